@@ -1,0 +1,70 @@
+"""Noise compensation for speech recognition. What is exported here is the public API; see docs/python.md."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
+    from dnakit.denoise.audio import AudioDenoiser
+    from dnakit.denoise.base import Denoiser, Estimate
+    from dnakit.denoise.registry import METHODS
+    from dnakit.errors import DnakitError
+    from dnakit.features.cepstra import fbank_to_mfcc
+    from dnakit.features.extract import compute_fbank, compute_mfcc
+    from dnakit.features.options import FbankOptions, MfccOptions
+    from dnakit.gmm.prior import Prior
+    from dnakit.io.archive import MatrixWriter, read_matrices
+    from dnakit.io.audio import read_audio
+    from dnakit.priors import default_prior, load_prior, save_prior, train_prior
+
+__version__ = "0.1.0"
+__all__ = [
+    "METHODS",
+    "AudioDenoiser",
+    "Denoiser",
+    "DnakitError",
+    "Estimate",
+    "FbankOptions",
+    "MatrixWriter",
+    "MfccOptions",
+    "Prior",
+    "compute_fbank",
+    "compute_mfcc",
+    "create_audio_denoiser",
+    "create_denoiser",
+    "default_prior",
+    "denoise_audio",
+    "fbank_to_mfcc",
+    "load_prior",
+    "read_audio",
+    "read_matrices",
+    "save_prior",
+    "train_prior",
+]
+
+# Imported on first use, so that the command line pays only for what a command needs.
+_HOMES = {
+    "api": ("create_audio_denoiser", "create_denoiser", "denoise_audio"),
+    "denoise.audio": ("AudioDenoiser",),
+    "denoise.base": ("Denoiser", "Estimate"),
+    "denoise.registry": ("METHODS",),
+    "errors": ("DnakitError",),
+    "features.cepstra": ("fbank_to_mfcc",),
+    "features.extract": ("compute_fbank", "compute_mfcc"),
+    "features.options": ("FbankOptions", "MfccOptions"),
+    "gmm.prior": ("Prior",),
+    "io.archive": ("MatrixWriter", "read_matrices"),
+    "io.audio": ("read_audio",),
+    "priors": ("default_prior", "load_prior", "save_prior", "train_prior"),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Files and streams: specifiers, archives, audio, data dirs, configs and model files."""

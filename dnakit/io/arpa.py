@@ -1,0 +1,70 @@
+"""ARPA language models up to bigrams, and pronunciation lexicons."""
+
+import math
+import re
+from typing import NamedTuple
+
+from dnakit.errors import DnakitError
+from dnakit.io.streams import Name, write_text
+from dnakit.io.text import read_lines, split_fields
+
+START, END = "<s>", "</s>"
+_LN_10 = math.log(10)
+
+
+class BackoffModel(NamedTuple):
+    """Natural-log probabilities and back-off weights."""
+
+    unigrams: dict[str, float]
+    backoffs: dict[str, float]
+    bigrams: dict[tuple[str, str], float]
+
+
+def read_arpa(name: Name) -> BackoffModel:
+    model, order, started = BackoffModel({}, {}, {}), 0, False
+    for number, line in read_lines(name):
+        fields = split_fields(line)
+        started = started or fields == ["\\data\\"]
+        if not (started and fields):
+            continue
+        if fields == ["\\end\\"]:
+            return model
+        if section := re.fullmatch(r"\\(\d+)-grams:", fields[0]):
+            if (order := int(section[1])) > 2:
+                raise DnakitError(f"{name}:{number}: {order}-grams; only unigram and bigram models are supported")
+        elif order:
+            try:
+                weights = [float(field) * _LN_10 for field in (fields[0], *fields[order + 1 :])]
+            except ValueError:
+                weights = []
+            if len(fields) <= order or len(weights) not in (1, 2) or any(map(math.isnan, weights)):
+                raise DnakitError(f"{name}:{number}: expected a log probability, {order} word(s) and a back-off")
+            if order == 2:
+                model.bigrams[fields[1], fields[2]] = weights[0]
+            else:
+                model.unigrams[fields[1]], model.backoffs[fields[1]] = weights[0], sum(weights[1:])
+    raise DnakitError(f"{name}: not a whole ARPA model: no \\data\\ or no \\end\\")
+
+
+def write_arpa(name: Name, model: BackoffModel) -> None:
+    lines = ["\\data\\", f"ngram 1={len(model.unigrams)}"]
+    lines += [f"ngram 2={len(model.bigrams)}"] if model.bigrams else []
+    lines += ["", "\\1-grams:"]
+    for word, weight in sorted(model.unigrams.items()):
+        backoff = f"\t{model.backoffs.get(word, 0.0) / _LN_10:.5f}" if model.bigrams else ""
+        lines.append(f"{weight / _LN_10:.5f}\t{word}{backoff}")
+    if model.bigrams:
+        lines += ["", "\\2-grams:"]
+        lines += [f"{weight / _LN_10:.5f}\t{a} {b}" for (a, b), weight in sorted(model.bigrams.items())]
+    write_text(name, "\n".join([*lines, "", "\\end\\", ""]))
+
+
+def read_lexicon(name: Name) -> dict[str, list[list[str]]]:
+    """`word phone ...` lines. Variants repeat the word, as in Kaldi, or are `word(2)`, as in Sphinx."""
+    lexicon: dict[str, list[list[str]]] = {}
+    for number, line in read_lines(name):
+        if fields := split_fields(line):
+            if len(fields) < 2:
+                raise DnakitError(f"{name}:{number}: the word '{fields[0]}' has no phones")
+            lexicon.setdefault(re.sub(r"(?<=.)\(\d+\)$", "", fields[0]), []).append(fields[1:])
+    return lexicon

@@ -1,0 +1,251 @@
+"""Kaldi data directories: reading, validating, fixing and splitting."""
+
+import logging
+import math
+import shutil
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from dnakit.errors import DnakitError
+from dnakit.io.streams import Name
+from dnakit.io.text import read_table, read_token_table, split_fields, table_rows, write_table
+
+MAX_OVERSHOOT_SECONDS = 0.5
+# Tables that are carried along unparsed, by what their keys are.
+RECORDING_TABLES = ("wav.scp", "reco2dur", "reco2file_and_channel", "recording_feats.scp", "clean.scp")
+UTTERANCE_TABLES = ("feats.scp", "noise.scp", "variance.scp", "utt2condition", "utt2dur", "utt2num_frames")
+SPEAKER_TABLES = ("spk2gender", "cmvn.scp")
+log = logging.getLogger("dnakit")
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A stretch of a recording, in seconds. An `end` of -1 is the recording's end."""
+
+    recording: str
+    start: float = 0.0
+    end: float = -1.0
+    channel: int | None = None
+
+    def bounds(self, rate: float, length: int) -> tuple[int, int]:
+        """First and one-past-last sample, with a small overshoot clipped."""
+        duration = length / rate
+        if self.end > duration + MAX_OVERSHOOT_SECONDS or self.start > duration:
+            raise DnakitError(
+                f"segment {self.start:g} to {self.end:g} s lies outside '{self.recording}' ({duration:.2f} s)"
+            )
+        return round(self.start * rate), length if self.end < 0 else min(round(self.end * rate), length)
+
+    def fields(self) -> list[str]:
+        times = [f"{time:.7f}".rstrip("0").rstrip(".") for time in (self.start, self.end)]
+        return [self.recording, *times, *([] if self.channel is None else [str(self.channel)])]
+
+
+def read_segments(name: Name) -> dict[str, Segment]:
+    segments = {}
+    for where, key, value in table_rows(name):
+        fields = split_fields(value)
+        try:
+            recording, start, end, *rest = fields
+            (channel,) = [int({"A": "0", "B": "1"}.get(name, name)) for name in rest] or [None]
+            segment = Segment(recording, float(start), float(end), channel)
+        except ValueError:
+            raise DnakitError(f"{where}: expected 'utterance recording start end [channel]'") from None
+        ordered = segment.end == -1 or segment.start < segment.end < math.inf
+        if not (0 <= segment.start < math.inf and ordered and (channel or 0) >= 0):
+            raise DnakitError(f"{where}: segment '{key}' needs 0 <= start < end (or end -1) and channel >= 0")
+        segments[key] = segment
+    return segments
+
+
+def read_utt2spk(name: Name) -> dict[str, str]:
+    speakers = {}
+    for where, key, value in table_rows(name):
+        if len(split_fields(value)) != 1:
+            raise DnakitError(f"{where}: expected one speaker for '{key}', got '{value}'")
+        speakers[key] = value
+    return speakers
+
+
+def group_by_value(mapping: Mapping[str, str]) -> dict[str, list[str]]:
+    groups: dict[str, list[str]] = {}
+    for key in sorted(mapping):
+        groups.setdefault(mapping[key], []).append(key)
+    return dict(sorted(groups.items()))
+
+
+@dataclass
+class DataDir:
+    utt2spk: dict[str, str] = field(default_factory=dict)
+    text: dict[str, list[str]] | None = None
+    segments: dict[str, Segment] | None = None
+    tables: dict[str, dict[str, str]] = field(default_factory=dict)
+    path: Path = Path()
+
+    @classmethod
+    def read(cls, path: Name, validate: bool = True) -> "DataDir":
+        """Read a data dir in any key order. Without utt2spk, each utterance is its own speaker."""
+        path = Path(path)
+        names = [n for n in RECORDING_TABLES + UTTERANCE_TABLES + SPEAKER_TABLES if (path / n).exists()]
+        if "wav.scp" not in names and "feats.scp" not in names:
+            raise DnakitError(f"{path}: not a data dir: it has neither wav.scp nor feats.scp")
+        data = cls(path=path, tables={name: read_table(path / name) for name in names})
+        data.text = read_token_table(path / "text") if (path / "text").exists() else None
+        data.segments = read_segments(path / "segments") if (path / "segments").exists() else None
+        if (path / "utt2spk").exists():
+            data.utt2spk = read_utt2spk(path / "utt2spk")
+        elif (path / "spk2utt").exists():
+            data.utt2spk = {u: s for s, utts in read_token_table(path / "spk2utt").items() for u in utts}
+        else:
+            data.utt2spk = {key: key for key in data.segments or data.tables[names[0]]}
+        if validate:
+            data.validate()
+        return data
+
+    @property
+    def utterances(self) -> list[str]:
+        return sorted(self.utt2spk)
+
+    @property
+    def spk2utt(self) -> dict[str, list[str]]:
+        return group_by_value(self.utt2spk)
+
+    @property
+    def reco2utt(self) -> dict[str, list[str]]:
+        return group_by_value({utterance: self.segment(utterance).recording for utterance in self.utt2spk})
+
+    def segment(self, utterance: str) -> Segment:
+        return Segment(utterance) if self.segments is None else self.segments[utterance]
+
+    def table(self, name: str) -> dict[str, str]:
+        if name not in self.tables:
+            raise DnakitError(f"{self.path / name}: missing")
+        return self.tables[name]
+
+    def transcripts(self) -> dict[str, list[str]]:
+        if self.text is None:
+            raise DnakitError(f"{self.path / 'text'}: missing")
+        return self.text
+
+    def _keyed_by_utterance(self) -> dict[str, Mapping[str, object]]:
+        names = UTTERANCE_TABLES + (RECORDING_TABLES if self.segments is None else ())
+        tables = {"segments": self.segments, "text": self.text, **{n: self.tables.get(n) for n in names}}
+        return {name: table for name, table in tables.items() if table is not None}
+
+    def validate(self) -> None:
+        advice = f"; 'dnakit fix-data-dir {self.path}' drops incomplete utterances"
+        if not self.utt2spk:
+            raise DnakitError(f"{self.path}: no utterances")
+        for name, table in self._keyed_by_utterance().items():
+            if missing := sorted(self.utt2spk.keys() - table.keys()):
+                raise DnakitError(f"{self.path / name}: no entry for utterance '{missing[0]}'{advice}")
+            if extra := sorted(table.keys() - self.utt2spk.keys()):
+                raise DnakitError(f"{self.path / name}: utterance '{extra[0]}' is not in utt2spk{advice}")
+        for utterance, segment in (self.segments or {}).items():
+            if "wav.scp" in self.tables and segment.recording not in self.tables["wav.scp"]:
+                raise DnakitError(
+                    f"{self.path / 'segments'}: '{utterance}' lies in '{segment.recording}', "
+                    f"which is not in wav.scp{advice}"
+                )
+
+    def validate_spk2utt(self) -> None:
+        """Only Kaldi's own tools read spk2utt when utt2spk is there, so only validation looks at it."""
+        if (self.path / "spk2utt").exists():
+            stored = {s: sorted(utts) for s, utts in read_token_table(self.path / "spk2utt").items()}
+            expected = self.spk2utt
+            if wrong := sorted(s for s in stored.keys() | expected.keys() if stored.get(s) != expected.get(s)):
+                raise DnakitError(f"{self.path / 'spk2utt'}: speaker '{wrong[0]}' disagrees with utt2spk")
+
+    def subset(self, utterances: Iterable[str]) -> "DataDir":
+        part = DataDir({u: self.utt2spk[u] for u in sorted(utterances)}, path=self.path)
+        part.text = None if self.text is None else {u: self.text[u] for u in part.utt2spk}
+        part.segments = None if self.segments is None else {u: self.segments[u] for u in part.utt2spk}
+        recordings, speakers = part.reco2utt, part.spk2utt
+        for name, table in self.tables.items():
+            keys = recordings if name in RECORDING_TABLES else speakers if name in SPEAKER_TABLES else part.utt2spk
+            part.tables[name] = {key: table[key] for key in keys if key in table}
+        return part
+
+    def complete_utterances(self) -> set[str]:
+        complete = set(self.utt2spk).intersection(*self._keyed_by_utterance().values())
+        recordings = self.tables.get("wav.scp")
+        return {u for u in complete if recordings is None or self.segment(u).recording in recordings}
+
+    def share(self, job: int, num_jobs: int, by_recording: bool = False) -> "DataDir":
+        """Job `job` (from 1) of `num_jobs`. Speakers, or recordings, stay whole; a share may be empty."""
+        groups = list((self.reco2utt if by_recording else self.spk2utt).values())
+        # Largest first, dealt in turn: the shares come out even, whatever the order of the keys.
+        groups.sort(key=len, reverse=True)
+        return self.subset(u for group in groups[job - 1 :: num_jobs] for u in group)
+
+    def one_channel_each(self) -> "DataDir":
+        """The same data, with a recording of its own for each channel that segments name."""
+        if not any(segment.channel for segment in (self.segments or {}).values()):
+            return self
+        segments, sources = {}, {}
+        for utterance in self.utterances:
+            segment = self.segment(utterance)
+            segments[utterance] = replace(segment, recording=f"{segment.recording}-ch{segment.channel or 0}")
+            sources[segments[utterance].recording] = self.table("wav.scp")[segment.recording]
+        tables = {name: table for name, table in self.tables.items() if name not in RECORDING_TABLES}
+        return replace(self, segments=segments, tables={**tables, "wav.scp": sources})
+
+    def absorb(self, other: "DataDir") -> None:
+        """Add another data dir's utterances."""
+        if repeated := sorted(self.utt2spk.keys() & other.utt2spk.keys()):
+            raise DnakitError(f"{other.path}: utterance '{repeated[0]}' is also in another data dir")
+        self.utt2spk |= other.utt2spk
+        if other.text is not None:
+            self.text = (self.text or {}) | other.text
+        if other.segments is not None:
+            self.segments = (self.segments or {}) | other.segments
+        for name, table in other.tables.items():
+            own = self.tables.setdefault(name, {})
+            if clashes := sorted(key for key in table if own.get(key, table[key]) != table[key]):
+                raise DnakitError(f"{other.path / name}: '{clashes[0]}' is something else in another data dir")
+            own |= table
+
+    def write(self, path: Path) -> None:
+        """Write every table sorted, and remove those of a former data dir that this one lacks."""
+        path.mkdir(parents=True, exist_ok=True)
+        tables: dict[str, Mapping[str, str | Iterable[str]]] = {**self.tables, "spk2utt": self.spk2utt}
+        if self.text is not None:
+            tables["text"] = self.text
+        if self.segments is not None:
+            tables["segments"] = {key: segment.fields() for key, segment in self.segments.items()}
+        for name, table in {**tables, "utt2spk": self.utt2spk}.items():
+            write_table(path / name, table)
+        for name in {"text", "segments", *RECORDING_TABLES, *UTTERANCE_TABLES, *SPEAKER_TABLES} - tables.keys():
+            (path / name).unlink(missing_ok=True)
+
+
+def fix_data_dir(path: Path) -> None:
+    """Sort every table, drop incomplete utterances and rebuild spk2utt. Originals go to a new backup folder."""
+    data = DataDir.read(path, validate=False)
+    complete = data.complete_utterances()
+    if not complete:
+        raise DnakitError(f"{path}: no utterance is in every table; nothing was changed")
+    known = set(data.utt2spk).union(*data._keyed_by_utterance().values())
+    backup, number = path / ".backup", 1
+    while backup.exists():
+        number += 1
+        backup = path / f".backup{number}"
+    backup.mkdir()
+    for name in ("utt2spk", "spk2utt", "text", "segments", *data.tables):
+        if (path / name).exists():
+            shutil.copy2(path / name, backup / name)
+    data.subset(complete).write(path)
+    log.info("kept %d of %d utterances; the originals are in %s", len(complete), len(known), backup)
+
+
+def split_data_dir(path: Path, num_jobs: int, by_recording: bool = False) -> None:
+    """Write path/splitN/1 to path/splitN/N."""
+    data = DataDir.read(path)
+    groups = len(data.reco2utt if by_recording else data.spk2utt)
+    if num_jobs > groups:
+        raise DnakitError(
+            f"{path}: cannot split {groups} {'recordings' if by_recording else 'speakers'} {num_jobs} ways"
+        )
+    for job in range(1, num_jobs + 1):
+        data.share(job, num_jobs, by_recording).write(path / f"split{num_jobs}" / str(job))

@@ -1,0 +1,145 @@
+"""Sequential reading of Kaldi tables, whatever they hold, and the policy for bad entries."""
+
+import io
+import logging
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import partial
+from typing import Generic, NamedTuple, TypeVar
+
+from dnakit.errors import DnakitError, located
+from dnakit.io.specifiers import parse_rspecifier
+from dnakit.io.streams import check_table_entry, describe, open_input
+from dnakit.io.text import sniff_encoding, table_rows
+
+MAX_KEY_BYTES = 4096
+T = TypeVar("T")
+R = TypeVar("R")
+log = logging.getLogger("dnakit")
+
+
+class Entry(NamedTuple, Generic[T]):
+    """One entry of a table. `open` is valid until the next entry is requested."""
+
+    where: str
+    key: str
+    open: Callable[[], AbstractContextManager[T]]
+
+
+class Holder(NamedTuple, Generic[T]):
+    """How to get one kind of object from a script's location and from inside an archive.
+
+    `inline` must leave the file at the object's end, even if the caller fails.
+    """
+
+    at: Callable[[str], AbstractContextManager[T]]
+    inline: Callable[[io.BufferedReader], AbstractContextManager[T]]
+
+
+def _read_key(file: io.BufferedReader) -> str | None:
+    key = bytearray()
+    while (byte := file.read(1)) and not (key and byte.isspace()):
+        if not byte.isspace():
+            key += byte
+        if key in (b"\0B", b"["):
+            raise DnakitError("an object with no key; name the file without 'ark:', or list it in an scp")
+        if len(key) > MAX_KEY_BYTES or (byte < b" " and not byte.isspace()):
+            raise DnakitError("not a Kaldi archive: binary data where a key should be")
+    if key and not byte:
+        raise DnakitError(f"truncated after the key {bytes(key)!r}")
+    try:
+        return key.decode("utf-8-sig") or None
+    except UnicodeDecodeError:
+        raise DnakitError(f"the key {bytes(key[:40])!r} is not UTF-8") from None
+
+
+def _as_utf8(file: io.BufferedReader) -> io.BufferedReader:
+    """Text archives that an editor saved as UTF-16 are small enough to convert at once."""
+    encoding = sniff_encoding(file.peek(4)[:4])
+    if encoding == "utf-8-sig":
+        return file
+    return io.BufferedReader(io.BytesIO(file.read().decode(encoding, "replace").encode()))
+
+
+class Table(Generic[T]):
+    """The entries behind an rspecifier."""
+
+    def __init__(self, rspecifier: str, holder: Holder[T]) -> None:
+        self.specifier = parse_rspecifier(rspecifier)
+        self.name = describe(self.specifier.source)
+        self.holder = holder
+        self.done = 0
+        self.skipped = 0
+        self._lost_position = False
+
+    def __iter__(self) -> Iterator[Entry[T]]:
+        return self._script_entries() if self.specifier.is_script else self._archive_entries()
+
+    def _script_entries(self) -> Iterator[Entry[T]]:
+        for where, key, location in table_rows(self.specifier.source):
+            yield Entry(f"{where}: key '{key}'", key, partial(self._open_location, location))
+
+    def _open_location(self, location: str) -> AbstractContextManager[T]:
+        check_table_entry(location)
+        return self.holder.at(location)
+
+    @contextmanager
+    def _open_inline(self, file: io.BufferedReader) -> Iterator[T]:
+        self._lost_position = True
+        with self.holder.inline(file) as value:
+            self._lost_position = False
+            yield value
+
+    def _archive_entries(self) -> Iterator[Entry[T]]:
+        seen = set()
+        with open_input(self.specifier.source) as raw:
+            file = _as_utf8(raw)
+            while not self._lost_position:
+                try:
+                    key = _read_key(file)
+                except DnakitError as error:
+                    self._skip_or_raise(DnakitError(f"{self.name}: entry {len(seen) + 1}: {error}"))
+                    break
+                if key is None:
+                    return
+                if key in seen:
+                    raise DnakitError(f"{self.name}: entry {len(seen) + 1}: duplicate key '{key}'")
+                seen.add(key)
+                yield Entry(f"{self.name}: key '{key}'", key, partial(self._open_inline, file))
+            log.warning("%s: nothing after the damaged entry can be read", self.name)
+
+    def _skip_or_raise(self, error: DnakitError) -> None:
+        if not self.specifier.permissive:
+            raise error
+        log.warning("skipped %s", error)
+        self.skipped += 1
+
+    def map(self, action: Callable[[str, T], R]) -> Iterator[tuple[str, R]]:
+        """Yield (key, action(key, value)) for every entry. With the `p` flag bad ones are skipped and counted."""
+        for entry in self:
+            try:
+                with located(entry.where), entry.open() as value:
+                    result = action(entry.key, value)
+            except DnakitError as error:
+                self._skip_or_raise(error)
+            else:
+                self.done += 1
+                yield entry.key, result
+
+    def for_each(self, action: Callable[[str, T], object]) -> None:
+        """Run `action` over the table, which must hold something, and log the count as Kaldi's tools do."""
+        for _ in progress(self.map(action)):
+            pass
+        if not self.done:
+            raise DnakitError(f"{self.name}: no {'usable ' if self.skipped else ''}entries")
+        log.info("done %d, skipped %d", self.done, self.skipped)
+
+
+def progress(items: Iterator[T], total: int | None = None, label: str = "") -> Iterator[T]:
+    """A progress bar, on a terminal only."""
+    if not sys.stderr.isatty():
+        return items
+    from tqdm import tqdm
+
+    return iter(tqdm(items, label, total, leave=False, delay=0.5))

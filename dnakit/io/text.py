@@ -1,0 +1,88 @@
+"""The one reader of text files: encodings, line ends and `key value` tables."""
+
+import codecs
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+from dnakit.errors import DnakitError
+from dnakit.io.streams import Name, describe, open_input, write_text
+
+MAX_LINE_CHARS = 1 << 24
+# Only ASCII white space separates fields, as in Kaldi: a no-break space belongs to its word.
+_SPACE = " \t\r\n\f\v"
+_FIELDS = re.compile(f"[{_SPACE}]+")
+_UNDECODED = re.compile("[\udc80-\udcff\0]")
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def sniff_encoding(start: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if start.startswith(mark):
+            return encoding
+    if len(start) >= 4 and start[0] and start[2] and start[1] == start[3] == 0:
+        return "utf-16-le"
+    if len(start) >= 4 and start[1] and start[3] and start[0] == start[2] == 0:
+        return "utf-16-be"
+    return "utf-8-sig"
+
+
+def read_lines(name: Name) -> Iterator[tuple[int, str]]:
+    """Yield (line number, line without its end), one at a time."""
+    with open_input(name) as file:
+        encoding = sniff_encoding(file.peek(4)[:4])
+        text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
+        number = 0
+        try:
+            while line := text.readline(MAX_LINE_CHARS):
+                number += 1
+                if len(line) == MAX_LINE_CHARS:
+                    raise DnakitError(f"{describe(name)}:{number}: line of over {MAX_LINE_CHARS} characters")
+                if _UNDECODED.search(line):
+                    raise DnakitError(f"{describe(name)}:{number}: not UTF-8 or UTF-16 text; save it as UTF-8")
+                # Files joined with cat carry a byte-order mark at each seam.
+                yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
+        except UnicodeError:
+            raise DnakitError(f"{describe(name)}:{number + 1}: broken {encoding} text") from None
+        finally:
+            text.detach()
+
+
+def split_fields(text: str, max_splits: int = 0) -> list[str]:
+    text = text.strip(_SPACE)
+    return _FIELDS.split(text, maxsplit=max_splits) if text else []
+
+
+def table_rows(name: Name, allow_empty: bool = False) -> Iterator[tuple[str, str, str]]:
+    """Yield (`file:line`, key, rest of the line). Blank lines are skipped; a repeated key is an error."""
+    first_seen: dict[str, int] = {}
+    for number, line in read_lines(name):
+        if not (fields := split_fields(line, 1)):
+            continue
+        where, key = f"{describe(name)}:{number}", fields[0]
+        if key in first_seen:
+            raise DnakitError(f"{where}: duplicate key '{key}' (first on line {first_seen[key]})")
+        if len(fields) == 1 and not allow_empty:
+            raise DnakitError(f"{where}: key '{key}' has no value")
+        first_seen[key] = number
+        yield where, key, fields[1] if len(fields) > 1 else ""
+
+
+def read_table(name: Name) -> dict[str, str]:
+    return {key: value for _, key, value in table_rows(name)}
+
+
+def read_token_table(name: Name) -> dict[str, list[str]]:
+    """A table of word lists, such as `text` or `spk2utt`. An empty list is valid."""
+    return {key: split_fields(value) for _, key, value in table_rows(name, allow_empty=True)}
+
+
+def write_table(name: Name, rows: Mapping[str, str | Iterable[str]]) -> None:
+    """Write `key value` lines in Kaldi's order (code points sort as UTF-8 bytes do under LC_ALL=C)."""
+    lines = (" ".join([key, *([value] if isinstance(value, str) else value)]) for key, value in sorted(rows.items()))
+    write_text(name, "".join(f"{line}\n" for line in lines))
