@@ -1,0 +1,1 @@
+"""Log-Mel and cepstral features as Kaldi defines them."""

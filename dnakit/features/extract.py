@@ -1,0 +1,141 @@
+"""Log-Mel and MFCC extraction from a stream of samples."""
+
+import zlib
+from collections.abc import Iterable, Iterator
+from functools import lru_cache
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+
+from dnakit.errors import DnakitError
+from dnakit.features.cepstra import cepstral_matrix
+from dnakit.features.mel import ENERGY_FLOOR, analysis_window, mel_weights
+from dnakit.features.options import FbankOptions, MelOptions, MfccOptions
+
+# Frames per pass, few enough for every intermediate to stay in the processor's cache.
+_BLOCK_FRAMES = 128
+
+
+def _reflected(blocks: Iterable[np.ndarray], size: int, shift: int) -> Iterator[np.ndarray]:
+    """Pad the stream so that plain framing gives Kaldi's frames for snip-edges=false."""
+    before = size // 2 - shift // 2
+    tail, total, started = np.zeros(0, np.float32), 0, False
+
+    def with_start(samples: np.ndarray) -> np.ndarray:
+        return np.pad(samples, (before, 0), "symmetric") if before >= 0 else samples[-before:]
+
+    for block in blocks:
+        total += len(block)
+        tail = np.concatenate([tail, block])
+        if started or len(tail) >= max(size, shift):
+            yield block if started else with_start(tail)
+            tail, started = tail[-size:], True
+    if count := (total + shift // 2) // shift:
+        after = max((count - 1) * shift + size - before - total, 0)
+        if started:
+            yield np.pad(tail, (0, after), "symmetric")[len(tail) :]
+        else:
+            yield np.pad(tail, (max(before, 0), after), "symmetric")[max(-before, 0) :]
+
+
+def _frame_blocks(blocks: Iterable[np.ndarray], options: MelOptions) -> Iterator[np.ndarray]:
+    size, shift = options.window_size, options.window_shift
+    held, skip = np.zeros(0, np.float32), 0
+    for block in blocks if options.snip_edges else _reflected(blocks, size, shift):
+        held = np.concatenate([held, block], dtype=np.float32)
+        held, skip = held[skip:], max(skip - len(held), 0)
+        if len(held) >= size:
+            frames = sliding_window_view(held, size)[::shift]
+            for start in range(0, len(frames), _BLOCK_FRAMES):
+                yield frames[start : start + _BLOCK_FRAMES]
+            held, skip = held[len(frames) * shift :], max(len(frames) * shift - len(held), 0)
+
+
+@lru_cache(maxsize=8)
+def _tables(options: MelOptions) -> tuple[np.ndarray, np.ndarray]:
+    hertz = np.fft.rfftfreq(options.fft_size, 1 / options.sample_frequency)
+    weights = mel_weights(options, hertz)
+    weights[options.fft_size // 2 :] = 0
+    return analysis_window(options, options.window_size).astype(np.float32), weights.astype(np.float32)
+
+
+def _log_energy(frames: np.ndarray, options: MelOptions) -> np.ndarray:
+    return np.log(np.maximum(np.einsum("ij,ij->i", frames, frames), max(ENERGY_FLOOR, options.energy_floor)))
+
+
+def _band_energies(
+    blocks: Iterable[np.ndarray], options: FbankOptions | MfccOptions, key: str
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield Mel energies (frames, bands) and log frame energies (frames,), the latter only if in use."""
+    window, weights = _tables(options)
+    size, coefficient = options.window_size, np.float32(options.preemphasis_coefficient)
+    generator = np.random.default_rng([options.seed, zlib.crc32(key.encode())])
+    padded = np.zeros((_BLOCK_FRAMES, options.fft_size), np.float32)
+    energy = np.zeros(0, np.float32)
+    for view in _frame_blocks(blocks, options):
+        frames = view.copy()
+        if options.dither:
+            frames += generator.standard_normal(frames.shape, np.float32) * np.float32(options.dither)
+        if options.remove_dc_offset:
+            frames -= np.einsum("ij->i", frames)[:, None] / np.float32(size)
+        if options.use_energy and options.raw_energy:
+            energy = _log_energy(frames, options)
+        # Pre-emphasis over the flat block is one fast pass; each frame's first sample is then put right.
+        first, flat = frames[:, 0] * (1 - coefficient), frames.ravel()
+        flat[1:] -= coefficient * flat[:-1]
+        frames[:, 0] = first
+        windowed = padded[: len(frames)]
+        np.multiply(frames, window, out=windowed[:, :size])
+        if options.use_energy and not options.raw_energy:
+            energy = _log_energy(windowed, options)
+        # Only with an explicit scale does NumPy keep the transform in single precision.
+        parts = np.fft.rfft(windowed, norm="forward").view(np.float32)
+        parts *= parts
+        power = (parts[:, ::2] + parts[:, 1::2]) * np.float32(options.fft_size**2)
+        yield (power if getattr(options, "use_power", True) else np.sqrt(power)) @ weights, energy
+
+
+def feature_blocks(
+    blocks: Iterable[np.ndarray], options: FbankOptions | MfccOptions, key: str = ""
+) -> Iterator[np.ndarray]:
+    """Turn blocks of int16-scale samples into blocks of feature frames. `key` seeds the dither."""
+    for bands, energy in _band_energies(blocks, options, key):
+        if isinstance(options, FbankOptions):
+            features = np.log(np.maximum(bands, ENERGY_FLOOR)) if options.use_log_fbank else bands
+            if options.use_energy:
+                features = np.column_stack([energy, features])
+            first_goes_last = options.htk_compat and options.use_energy
+        else:
+            matrix = cepstral_matrix(options.num_mel_bins, options.num_ceps, options.cepstral_lifter)
+            features = np.log(np.maximum(bands, ENERGY_FLOOR)) @ matrix
+            if options.use_energy:
+                features[:, 0] = energy
+            elif options.htk_compat:
+                features[:, 0] *= np.sqrt(2)
+            first_goes_last = options.htk_compat
+        yield np.roll(features, -1, axis=1) if first_goes_last else features
+
+
+def checked_samples(samples: np.ndarray) -> np.ndarray:
+    samples = np.asarray(samples, np.float32)
+    if samples.ndim != 1:
+        raise DnakitError(f"expected one channel of samples, got an array of shape {samples.shape}")
+    if not np.isfinite(samples).all():
+        raise DnakitError("the samples hold NaN or infinite values")
+    return samples
+
+
+def _compute(samples: np.ndarray, options: FbankOptions | MfccOptions, key: str, dim: int) -> np.ndarray:
+    return np.concatenate([np.zeros((0, dim), np.float32), *feature_blocks([checked_samples(samples)], options, key)])
+
+
+def compute_fbank(samples: np.ndarray, options: FbankOptions | None = None, key: str = "") -> np.ndarray:
+    """Log-Mel features (frames, bands) of samples on the int16 scale. `key` seeds the dither."""
+    options = options or FbankOptions()
+    return _compute(samples, options, key, options.num_mel_bins + options.use_energy)
+
+
+def compute_mfcc(samples: np.ndarray, options: MfccOptions | None = None, key: str = "") -> np.ndarray:
+    """MFCCs (frames, cepstra) of samples on the int16 scale. `key` seeds the dither."""
+    options = options or MfccOptions()
+    return _compute(samples, options, key, options.num_ceps)

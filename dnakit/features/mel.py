@@ -1,0 +1,50 @@
+"""Windows and Mel filter banks."""
+
+import numpy as np
+
+from dnakit.errors import DnakitError
+from dnakit.features.options import MelOptions
+
+ENERGY_FLOOR = float(np.finfo(np.float32).eps)
+
+
+def mel_scale(hertz: np.ndarray | float) -> np.ndarray:
+    return 1127.0 * np.log1p(np.asarray(hertz) / 700.0)
+
+
+def analysis_window(options: MelOptions, size: int) -> np.ndarray:
+    angle = 2 * np.pi * np.arange(size) / (size - 1)
+    hann, coefficient = 0.5 - 0.5 * np.cos(angle), options.blackman_coeff
+    return {
+        "povey": hann**0.85,
+        "hanning": hann,
+        "hamming": 0.54 - 0.46 * np.cos(angle),
+        "sine": np.sin(angle / 2),
+        "rectangular": np.ones(size),
+        "blackman": coefficient - 0.5 * np.cos(angle) + (0.5 - coefficient) * np.cos(2 * angle),
+    }[options.window_type]
+
+
+def band_edges(options: MelOptions) -> np.ndarray:
+    """The (num_mel_bins + 2,) corners of the triangles, in Mel."""
+    low, high, warp = options.low_freq, options.top_freq, options.vtln_warp
+    edges = np.linspace(mel_scale(low), mel_scale(high), options.num_mel_bins + 2)
+    if warp == 1:
+        return edges
+    upper = options.vtln_high + (options.sample_frequency / 2 if options.vtln_high < 0 else 0)
+    knees = options.vtln_low * max(1, warp), upper * min(1, warp)
+    if not low < knees[0] < knees[1] < high:
+        raise DnakitError("vtln-low and vtln-high must lie between low-freq and high-freq")
+    hertz = 700 * np.expm1(edges / 1127)
+    return mel_scale(np.interp(hertz, [low, *knees, high], [low, knees[0] / warp, knees[1] / warp, high]))
+
+
+def mel_weights(options: MelOptions, bin_hertz: np.ndarray) -> np.ndarray:
+    """(bins, num_mel_bins) weights of FFT bins at the given frequencies."""
+    edges, mel = band_edges(options), mel_scale(bin_hertz)[:, None]
+    rising = (mel - edges[:-2]) / (edges[1:-1] - edges[:-2])
+    falling = (edges[2:] - mel) / (edges[2:] - edges[1:-1])
+    weights = np.maximum(np.minimum(rising, falling), 0)
+    if not weights.any(axis=0).all():
+        raise DnakitError(f"num-mel-bins {options.num_mel_bins} is too many: a band holds no FFT bin")
+    return weights
