@@ -1,0 +1,1 @@
+"""Diagonal Gaussian mixtures: scoring, training, quantisation and fMLLR."""

@@ -1,0 +1,65 @@
+"""Compilation of kernels, and where the compiled code is kept."""
+
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import binding
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+def _fingerprint() -> str:
+    """Numba notices neither an edited helper in another file nor two kinds of node racing for one cache."""
+    digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_features().flatten()}".encode())
+    package = Path(__file__).parent.parent
+    for path in sorted(package.glob("*/*.py")):
+        source = path.read_bytes()
+        if b"@kernel" in source or path.parent.name == "kernels":
+            digest.update(source)
+    return digest.hexdigest()[:16]
+
+
+@cache
+def cache_dir() -> str | None:
+    """The first usable folder that only this user can write to; None means compiling on every run."""
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
+    candidates = (
+        os.environ.get("DNAKIT_CACHE_DIR"),
+        os.path.join(user_cache, "dnakit"),
+        os.path.join(tempfile.gettempdir(), f"dnakit-{os.getuid()}"),
+    )
+    for root in filter(None, candidates):
+        try:
+            os.makedirs(root, 0o700, exist_ok=True)
+            status = os.stat(root)
+            if status.st_uid == os.getuid() and not status.st_mode & 0o002:
+                folder = os.path.join(root, _fingerprint())
+                os.makedirs(folder, 0o700, exist_ok=True)
+                tempfile.TemporaryFile(dir=folder).close()
+                return folder
+        except OSError:
+            continue
+    return None
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls, and cache the result."""
+    folder, previous = cache_dir(), numba.config.CACHE_DIR
+    # The setting is global and is read on decoration; the caller's own kernels must not see ours.
+    numba.config.CACHE_DIR = folder or previous
+    try:
+        return cast(Function, numba.njit(function, cache=folder is not None, error_model="numpy", nogil=True))
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def helper(function: Function) -> Function:
+    """Compile a function that only kernels call; it is inlined into them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", **options))

@@ -1,0 +1,239 @@
+"""Sixteen float32 values as one Numba type.
+
+Kernels written with it are vectorised by construction, where LLVM's loop vectoriser gives up on
+calls, reductions and possible aliasing. LLVM maps it to AVX-512, AVX2, SSE or NEON registers.
+Arithmetic operators work between two Lanes and between Lanes and a number.
+"""
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.core.typing.templates import AbstractTemplate, infer_global
+from numba.extending import intrinsic, lower_builtin, models, register_model
+
+LANES = 16
+Lanes = Any
+_FLOATS = ir.VectorType(ir.FloatType(), LANES)
+_INTS = ir.VectorType(ir.IntType(32), LANES)
+# Fused multiply-add is allowed, reordering is not: results do not depend on how frames are chunked.
+_FLAGS = ("contract",)
+
+
+class _LanesType(types.Type):
+    pass
+
+
+_lanes = _LanesType("Lanes")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, _FLOATS)
+
+
+def padded(count: int) -> int:
+    return -(-count // LANES) * LANES
+
+
+def lane_array(*shape: int, fill: float = 0.0) -> np.ndarray:
+    """A float32 array whose last axis is padded to whole Lanes and whose rows start on cache lines."""
+    shape = (*shape[:-1], padded(shape[-1]))
+    size = int(np.prod(shape))
+    memory = np.full(size + LANES, fill, np.float32)
+    start = -memory.ctypes.data // 4 % LANES
+    return memory[start : start + size].reshape(shape)
+
+
+def to_lanes(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+    array = lane_array(*values.shape, fill=fill)
+    array[..., : values.shape[-1]] = values
+    return array
+
+
+def _shuffle(builder: Any, value: Any, order: list[int]) -> Any:
+    return builder.shuffle_vector(value, value, ir.Constant(_INTS, order))
+
+
+def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+    """Each argument as a vector, numbers being repeated in every lane."""
+    vectors = []
+    for kind, value in zip(signature.args, args, strict=True):
+        if kind != _lanes:
+            number = context.cast(builder, value, kind, types.float32)
+            first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
+            value = _shuffle(builder, first, [0] * LANES)
+        vectors.append(value)
+    return vectors
+
+
+def _define_operator(function: Callable[..., Any], instruction: str) -> None:
+    @infer_global(function)
+    class Template(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if _lanes in args and all(kind == _lanes or isinstance(kind, types.Number) for kind in args):
+                return _lanes(*args)
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return getattr(builder, instruction)(*_operands(context, builder, signature, args), flags=_FLAGS)
+
+    for pair in ((_LanesType, _LanesType), (_LanesType, types.Number), (types.Number, _LanesType)):
+        lower_builtin(function, *pair)(lower)
+
+
+for _name, _instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
+    _define_operator(getattr(operator, _name), _instruction)
+    _define_operator(getattr(operator, f"i{_name}"), _instruction)
+
+
+def _lanewise(build: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> tuple[Any, Any]:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return build(builder, *_operands(context, builder, signature, args))
+
+    return result(*kinds), lower
+
+
+def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array_kind, index_kind = signature.args[:2]
+    is_tuple = isinstance(index_kind, types.BaseTuple)
+    pairs = (
+        zip(cgutils.unpack_tuple(builder, args[1]), index_kind, strict=True) if is_tuple else [(args[1], index_kind)]
+    )
+    indices = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
+    array = context.make_array(array_kind)(context, builder, args[0])
+    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_kind, array, indices), _FLOATS.as_pointer())
+
+
+def _addressable(array: Any, index: Any) -> bool:
+    depth = len(index) if isinstance(index, types.BaseTuple) else 1
+    return array.dtype == types.float32 and array.layout == "C" and array.ndim == depth
+
+
+@intrinsic
+def load(typing: Any, array: Any, index: Any) -> Any:
+    """The LANES values from array[index] on. The last axis must be padded: nothing checks bounds."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, signature, args), align=4, typ=_FLOATS)
+
+    return (_lanes(array, index), lower) if _addressable(array, index) else None
+
+
+@intrinsic
+def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _pointer(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, index, _lanes), lower) if _addressable(array, index) else None
+
+
+@intrinsic
+def splat(typing: Any, number: Any) -> Any:
+    return _lanewise(lambda builder, value: value, number)
+
+
+def _pick(builder: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    return builder.select(builder.fcmp_ordered("<", left, right), if_less, otherwise)
+
+
+def _larger(builder: Any, left: Any, right: Any) -> Any:
+    return _pick(builder, left, right, right, left)
+
+
+@intrinsic
+def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    return _lanewise(_pick, left, right, if_less, otherwise)
+
+
+@intrinsic
+def maximum(typing: Any, left: Any, right: Any) -> Any:
+    return _lanewise(_larger, left, right)
+
+
+@intrinsic
+def minimum(typing: Any, left: Any, right: Any) -> Any:
+    return _lanewise(lambda builder, a, b: _pick(builder, a, b, a, b), left, right)
+
+
+@intrinsic
+def sqrt(typing: Any, value: Any) -> Any:
+    def build(builder: Any, vector: Any) -> Any:
+        kind = ir.FunctionType(_FLOATS, [_FLOATS])
+        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), [vector])
+
+    return _lanewise(build, value)
+
+
+def _fold(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
+    for half in (8, 4, 2, 1):
+        vector = combine(vector, _shuffle(builder, vector, [lane ^ half for lane in range(LANES)]))
+    return builder.extract_element(vector, ir.IntType(32)(0))
+
+
+@intrinsic
+def total(typing: Any, value: Any) -> Any:
+    return _lanewise(lambda builder, v: _fold(builder, v, builder.fadd), value, result=types.float32)
+
+
+@intrinsic
+def largest(typing: Any, value: Any) -> Any:
+    def build(builder: Any, vector: Any) -> Any:
+        return _fold(builder, vector, lambda a, b: _larger(builder, a, b))
+
+    return _lanewise(build, value, result=types.float32)
+
+
+def _ints(value: int) -> Any:
+    return ir.Constant(_INTS, [value] * LANES)
+
+
+@intrinsic
+def scale_by_low_bits(typing: Any, value: Any, carrier: Any) -> Any:
+    """value * 2**n, where n is the integer in the low mantissa bits of `carrier`."""
+
+    def build(builder: Any, vector: Any, bits: Any) -> Any:
+        exponent = builder.shl(builder.bitcast(bits, _INTS), _ints(23))
+        return builder.bitcast(builder.add(builder.bitcast(vector, _INTS), exponent), _FLOATS)
+
+    return _lanewise(build, value, carrier)
+
+
+@intrinsic
+def exponent_of(typing: Any, value: Any) -> Any:
+    """floor(log2(value)) of positive normal numbers."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        return builder.sitofp(builder.sub(builder.lshr(builder.bitcast(vector, _INTS), _ints(23)), _ints(127)), _FLOATS)
+
+    return _lanewise(build, value)
+
+
+@intrinsic
+def fraction_of(typing: Any, value: Any) -> Any:
+    """value / 2**floor(log2(value)), which lies in [1, 2)."""
+
+    def build(builder: Any, vector: Any) -> Any:
+        mantissa = builder.and_(builder.bitcast(vector, _INTS), _ints(0x7FFFFF))
+        return builder.bitcast(builder.or_(mantissa, _ints(0x3F800000)), _FLOATS)
+
+    return _lanewise(build, value)
+
+
+@intrinsic
+def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
+    """The lanes of `table` at the LANES int32 positions from positions[index] on: one permute instruction."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pointer = builder.bitcast(_pointer(context, builder, signature, args), _INTS.as_pointer())
+        chosen, result = builder.load(pointer, align=4, typ=_INTS), ir.Constant(_FLOATS, None)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = builder.extract_element(args[2], builder.extract_element(chosen, lane))
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return (_lanes(positions, index, _lanes), lower) if positions.dtype == types.int32 else None
