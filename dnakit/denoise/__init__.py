@@ -1,0 +1,1 @@
+"""The speech-noise interaction model, one module per method, and resynthesis."""

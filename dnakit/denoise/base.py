@@ -1,0 +1,190 @@
+"""What every denoiser is: log-Mel frames in, estimates out, in chunks of any size."""
+
+import hashlib
+from collections.abc import Iterable, Iterator
+from typing import ClassVar, Generic, TypeVar
+
+import numpy as np
+
+from dnakit.errors import DnakitError
+from dnakit.features.cepstra import MAX_LOG_ENERGY
+from dnakit.gmm.prior import Prior, frame_levels
+from dnakit.io import container
+from dnakit.options import Options
+
+Config = TypeVar("Config", bound=Options)
+# What a method writes for each frame: rows of `bands` (T, 4, F), and columns of `scalars` (T, 2).
+CLEAN, VARIANCE, NOISE, LOG_GAIN = range(4)
+SPEECH_PROBABILITY, RESTART_PROBABILITY = range(2)
+
+
+class Estimate:
+    """What a denoiser knows about a run of T frames with F bands. All levels are natural logs of power."""
+
+    def __init__(self, bands: np.ndarray, scalars: np.ndarray) -> None:
+        self._bands, self._scalars = bands, scalars
+
+    @classmethod
+    def _blank(cls, num_frames: int, num_bands: int) -> "Estimate":
+        return cls(np.zeros((num_frames, 4, num_bands), np.float32), np.zeros((num_frames, 2), np.float32))
+
+    @classmethod
+    def concatenate(cls, parts: Iterable["Estimate"]) -> "Estimate":
+        bands, scalars = zip(*((part._bands, part._scalars) for part in parts), strict=True)
+        return cls(np.concatenate(bands), np.concatenate(scalars))
+
+    def __len__(self) -> int:
+        return len(self._bands)
+
+    @property
+    def clean(self) -> np.ndarray:
+        """(T, F) denoised log-Mel features."""
+        return self._bands[:, CLEAN]
+
+    @property
+    def variance(self) -> np.ndarray:
+        """(T, F) posterior variance of the clean speech."""
+        return self._bands[:, VARIANCE]
+
+    @property
+    def noise(self) -> np.ndarray:
+        """(T, F) tracked noise level."""
+        return self._bands[:, NOISE]
+
+    @property
+    def log_gain(self) -> np.ndarray:
+        """(T, F) power gain that removes the noise from the audio, before any floor."""
+        return self._bands[:, LOG_GAIN]
+
+    @property
+    def speech_probability(self) -> np.ndarray:
+        """(T,)"""
+        return np.clip(self._scalars[:, SPEECH_PROBABILITY], 0, 1)
+
+    @property
+    def restart_probability(self) -> np.ndarray:
+        """(T,) probability that the tracker gave up its noise level for a new one."""
+        return np.clip(self._scalars[:, RESTART_PROBABILITY], 0, 1)
+
+    @property
+    def snr_db(self) -> np.ndarray:
+        """(T,) estimated speech power over tracked noise power."""
+        speech, noise = (frame_levels(np.clip(part, -300, 300)) for part in (self.clean, self.noise))
+        return (10 / np.log(10) * (speech - noise)).astype(np.float32)
+
+
+def check_made_by(saved: dict[str, object], own: dict[str, object]) -> None:
+    """Only what was saved is compared, so that a state outlives the arrival of new options."""
+    for name, value in saved.items():
+        if own.get(name) != value:
+            raise DnakitError(f"the state was saved with {name}={value}, this denoiser has {own.get(name)}")
+
+
+class Denoiser(Generic[Config]):
+    """A stateful feature denoiser; make one with `create_denoiser`.
+
+    A method is a subclass with `_initial_state` and `_run`. All that it remembers lives in the arrays of
+    `_state`, which is what makes any chunking, and saving and resuming, give the same output.
+    """
+
+    options_class: ClassVar[type[Options]]
+
+    def __init__(self, method: str, prior: Prior, options: Config) -> None:
+        self.method, self.prior, self.options = method, prior, options
+        self._prepare()
+        self.reset()
+
+    @property
+    def causal(self) -> bool:
+        """Whether every frame comes out at once. If not, frames are held back until `flush` at the latest."""
+        return True
+
+    def _prepare(self) -> None:
+        """Derive constant tables from the prior and the options."""
+
+    def _initial_state(self) -> dict[str, np.ndarray]:
+        raise NotImplementedError
+
+    def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
+        """Denoise `frames` (T, F), which follow `_frames_done` earlier ones, into `bands` and `scalars`."""
+        raise NotImplementedError
+
+    def _block_size(self) -> int:
+        """For methods that are not causal: how many frames `_run` gets at once."""
+        raise NotImplementedError
+
+    @property
+    def _frames_done(self) -> int:
+        return int(self._state["frames_done"][0])
+
+    def reset(self) -> None:
+        """Forget everything, as for a new recording."""
+        self._state = {**self._initial_state(), "frames_done": np.zeros(1, np.int64)}
+        self._held = np.zeros((0, self.prior.num_bands), np.float32)
+
+    def _estimate_now(self, frames: np.ndarray) -> Estimate:
+        estimate = Estimate._blank(len(frames), self.prior.num_bands)
+        if len(frames):
+            self._run(frames, estimate._bands, estimate._scalars)
+            self._state["frames_done"] += len(frames)
+        return estimate
+
+    def _checked(self, log_mel: np.ndarray) -> np.ndarray:
+        log_mel = np.asarray(log_mel)
+        if log_mel.ndim != 2:
+            raise DnakitError(f"expected log-Mel features of shape (frames, bands), got {log_mel.shape}")
+        if not len(log_mel):
+            return self._held[:0]
+        self.prior.check_dim(log_mel.shape[1])
+        if not np.isfinite(log_mel).all():
+            raise DnakitError("the features hold NaN or infinite values")
+        return np.ascontiguousarray(np.clip(log_mel, -MAX_LOG_ENERGY, MAX_LOG_ENERGY), np.float32)
+
+    def process(self, log_mel: np.ndarray) -> Estimate:
+        """Take the next frames (T, F) and return the estimates that are ready: all T, if the method is causal."""
+        frames = self._checked(log_mel)
+        if self.causal:
+            return self._estimate_now(frames)
+        held, size = np.concatenate([self._held, frames]), self._block_size()
+        *blocks, self._held = np.split(held, range(size, len(held) + 1, size))
+        return Estimate.concatenate(map(self._estimate_now, blocks or [frames[:0]]))
+
+    def flush(self) -> Estimate:
+        """Return the estimates of any frames held back. What was learned about the noise is kept."""
+        held, self._held = self._held, self._held[:0]
+        return self._estimate_now(held)
+
+    def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[Estimate]:
+        """`process` each block, then `flush`."""
+        yield from map(self.process, blocks)
+        yield self.flush()
+
+    def denoise(self, log_mel: np.ndarray) -> Estimate:
+        """A whole recording at once, from a fresh state."""
+        self.reset()
+        return Estimate.concatenate(self.stream([log_mel]))
+
+    def _identity(self) -> dict[str, object]:
+        digest = hashlib.sha256(self.prior.gmm.means.astype("<f4").tobytes()).hexdigest()[:16]
+        return {"method": self.method, "prior": digest, **self.options.as_dict()}
+
+    def save_state(self) -> bytes:
+        """Everything needed to go on later, in another process or on another machine."""
+        return container.pack("denoiser state", {"made_by": self._identity()}, {**self._state, "held": self._held})
+
+    def load_state(self, data: bytes) -> None:
+        """Resume from `save_state` of a denoiser with the same method, prior and options."""
+        with container.unpack("denoiser state", data) as (header, arrays):
+            check_made_by(header["made_by"], self._identity())
+            for name, array in self._state.items():
+                if arrays[name].shape != array.shape or arrays[name].dtype != array.dtype:
+                    raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+            self._check_state(arrays)
+            self._held = self._checked(arrays["held"])
+            for name, array in self._state.items():
+                array[...] = arrays[name]
+
+    def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
+        """Refuse stored values that a kernel would use as an index."""
+        if arrays["frames_done"][0] < 0:
+            raise DnakitError("the state's frame count is negative")

@@ -1,0 +1,150 @@
+"""The posterior of speech and noise in one frame, for every Gaussian of the prior (ALGONQUIN, section 3).
+
+Arrays are float32 with the Gaussians along the last axis, padded to whole Lanes.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnakit.denoise.base import CLEAN, LOG_GAIN, VARIANCE
+from dnakit.gmm.prior import Prior
+from dnakit.kernels.elementary import LOG_ZERO, log
+from dnakit.kernels.jit import helper, kernel
+from dnakit.kernels.lanes import LANES, lane_array, largest, load, splat, store, to_lanes, total
+from dnakit.kernels.logadd import linearise
+
+# Planes of a workspace (5, F, K). With innovation e and its variance S: PULL is e / S, PRECISION is 1 / S.
+SPEECH, NOISE_POINT, SHARE, PULL, PRECISION = range(5)
+# Rows of the sums (7, F) over Gaussians, weighted by their posteriors. For any Gaussian variable with prior
+# (m, v) that adds to the noise, the posterior mean is m + v NOISE_PULL, and the posterior mean of its
+# squared distance from m is v + v^2 (NOISE_PULL_SQUARED - NOISE_PRECISION).
+SPEECH_OFFSET, SPEECH_SQUARE, NOISE_PULL, NOISE_PULL_SQUARED, NOISE_PRECISION, SPEECH_PULL, SPEECH_PRECISION = range(7)
+NUM_SUMS = 7
+_NEGLIGIBLE_WEIGHT = 1e-9
+
+
+class SpeechModel(NamedTuple):
+    means: np.ndarray  # (F, K)
+    variances: np.ndarray  # (F, K)
+    log_weights: np.ndarray  # (K,)
+    speech: np.ndarray  # (K,)
+
+
+def speech_model(prior: Prior) -> SpeechModel:
+    gmm = prior.gmm
+    log_weights = to_lanes(gmm.log_weights, fill=LOG_ZERO)
+    return SpeechModel(to_lanes(gmm.means.T), to_lanes(gmm.variances.T, fill=1), log_weights, to_lanes(prior.speech))
+
+
+def workspaces(prior: Prior, count: int) -> np.ndarray:
+    return lane_array(count, 5, prior.num_bands, prior.gmm.num_gauss)
+
+
+@kernel
+def infer(
+    model: SpeechModel,
+    observed: np.ndarray,
+    noise_mean: np.ndarray,
+    noise_var: np.ndarray,
+    mismatch_var: float,
+    iterations: int,
+    log_prior: float,
+    work: np.ndarray,
+    scores: np.ndarray,
+) -> None:
+    """Iterate the linearisation from the prior means, for one Gaussian noise model.
+
+    Leaves the posterior in `work`, and in `scores` log_prior + log p(Gaussian, y) up to a constant.
+    One pass per iteration keeps neighbouring steps independent, so that the processor overlaps them.
+    """
+    num_bands, width = model.means.shape
+    mismatch, no_phase = splat(mismatch_var), splat(0.0)
+    for iteration in range(iterations):
+        for f in range(num_bands):
+            y, mean_n, var_n = splat(observed[f]), splat(noise_mean[f]), splat(noise_var[f])
+            for k in range(0, width, LANES):
+                mean_x, var_x = load(model.means, (f, k)), load(model.variances, (f, k))
+                x = load(work, (SPEECH, f, k)) if iteration else mean_x
+                n = load(work, (NOISE_POINT, f, k)) if iteration else mean_n
+                share, innovation, variance = linearise(y, x, n, mean_x, var_x, mean_n, var_n, mismatch, no_phase)
+                precision = 1.0 / variance
+                pull = innovation * precision
+                store(work, (SPEECH, f, k), mean_x + share * var_x * pull)
+                if iteration < iterations - 1:
+                    store(work, (NOISE_POINT, f, k), mean_n + (1.0 - share) * var_n * pull)
+                else:
+                    store(work, (SHARE, f, k), share)
+                    store(work, (PULL, f, k), pull)
+                    store(work, (PRECISION, f, k), precision)
+                    # The noise point is not needed again; its plane takes the band's squared error.
+                    store(work, (NOISE_POINT, f, k), innovation * pull)
+    for k in range(0, width, LANES):
+        cost, product = splat(0.0), splat(1.0)
+        for f in range(num_bands):
+            cost += load(work, (NOISE_POINT, f, k))
+            product *= load(work, (PRECISION, f, k))
+            # One logarithm serves four bands; more could leave the range of float32.
+            if f % 4 == 3 or f == num_bands - 1:
+                cost -= log(product)
+                product = splat(1.0)
+        store(scores, k, load(model.log_weights, k) + log_prior - 0.5 * cost)
+
+
+@kernel
+def summarise(
+    model: SpeechModel, observed: np.ndarray, work: np.ndarray, weights: np.ndarray, sums: np.ndarray
+) -> float:
+    """Add the weighted posterior to `sums`, and return the weight that speech Gaussians hold.
+
+    Speech moments are taken about the observation, where float32 loses least.
+    """
+    num_bands, width = model.means.shape
+    speech = splat(0.0)
+    for k in range(0, width, LANES):
+        speech += load(weights, k) * load(model.speech, k)
+    peak = splat(0.0)
+    for k in range(0, width, LANES):
+        peak += load(weights, k)
+    if largest(peak) < _NEGLIGIBLE_WEIGHT:
+        return 0.0
+    for f in range(num_bands):
+        offset = square = pull_n = squared_n = precision_n = pull_x = precision_x = splat(0.0)
+        for k in range(0, width, LANES):
+            weight, var_x = load(weights, k), load(model.variances, (f, k))
+            share, pull = load(work, (SHARE, f, k)), load(work, (PULL, f, k))
+            precision, rest = load(work, (PRECISION, f, k)), 1.0 - share
+            distance = load(work, (SPEECH, f, k)) - observed[f]
+            known = share * share * precision
+            offset += weight * distance
+            square += weight * (distance * distance + var_x - var_x * var_x * known)
+            pull_n += weight * (rest * pull)
+            squared_n += weight * (rest * pull) * (rest * pull)
+            precision_n += weight * rest * rest * precision
+            pull_x += weight * share * pull
+            precision_x += weight * known
+        sums[SPEECH_OFFSET, f] += total(offset)
+        sums[SPEECH_SQUARE, f] += total(square)
+        sums[NOISE_PULL, f] += total(pull_n)
+        sums[NOISE_PULL_SQUARED, f] += total(squared_n)
+        sums[NOISE_PRECISION, f] += total(precision_n)
+        sums[SPEECH_PULL, f] += total(pull_x)
+        sums[SPEECH_PRECISION, f] += total(precision_x)
+    return total(speech)
+
+
+@helper
+def write_speech(observed: np.ndarray, sums: np.ndarray, bands: np.ndarray) -> None:
+    """The MMSE estimate (DNA 2006, eq. 20) and its variance, from sums over all modes."""
+    for f in range(len(observed)):
+        offset = sums[SPEECH_OFFSET, f]
+        bands[CLEAN, f] = observed[f] + offset
+        bands[VARIANCE, f] = max(sums[SPEECH_SQUARE, f] - offset * offset, 0.0)
+        bands[LOG_GAIN, f] = min(offset, 0.0)
+
+
+@helper
+def clear(array: np.ndarray) -> None:
+    flat = array.reshape(-1)
+    for i in range(len(flat)):
+        flat[i] = 0

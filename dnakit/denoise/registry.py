@@ -1,0 +1,46 @@
+"""The methods by name. A method's module is imported only when it is used."""
+
+import importlib
+from collections.abc import Mapping
+from typing import Any
+
+from dnakit.denoise.base import Denoiser
+from dnakit.errors import DnakitError
+from dnakit.gmm.prior import Prior
+from dnakit.options import Options, Settings
+
+DEFAULT_METHOD = "dna"
+# name: (module in this package, class, the options that make it a preset)
+_METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
+    "dna": ("dna", "Dna", {}),
+    "dna1": ("dna2006", "Dna2006", {}),
+    "dna1r": ("dna2006", "Dna2006", {"restart_prob": 0.001}),
+    "dna2011": ("dna2011", "Dna2011", {}),
+    "algonquin": ("algonquin", "Algonquin", {}),
+    "algonquin-adaptive": ("algonquin", "AdaptiveAlgonquin", {}),
+    "alqn1ff": ("forgetting", "ForgettingAlgonquin", {}),
+    "alqn1ffr": ("forgetting", "ForgettingAlgonquin", {"restart_prob": 0.001}),
+    "rsne": ("rsne", "Rsne", {}),
+    "smc": ("smc", "MonteCarlo", {}),
+    "specsub": ("specsub", "SpectralSubtraction", {}),
+}
+METHODS = tuple(_METHODS)
+
+
+def _denoiser_class(method: str) -> type[Denoiser[Any]]:
+    if method not in _METHODS:
+        raise DnakitError(f"unknown method '{method}'; expected one of {', '.join(METHODS)}")
+    module, name, _ = _METHODS[method]
+    return getattr(importlib.import_module(f"{__package__}.{module}"), name)
+
+
+def method_options(method: str, values: Mapping[str, Any]) -> Options:
+    """A method's options: its preset, overridden by `values`."""
+    options_class = _denoiser_class(method).options_class
+    settings = Settings(_METHODS[method][2])
+    settings.merge(values)
+    return options_class.from_mapping(settings)
+
+
+def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Denoiser[Any]:
+    return _denoiser_class(method)(method, prior, method_options(method, values))
