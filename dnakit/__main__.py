@@ -1,0 +1,3 @@
+from dnakit.cli.main import main
+
+main()

@@ -1,0 +1,110 @@
+"""Declaring a command, and parsing Kaldi-style arguments for it."""
+
+import dataclasses
+import inspect
+import textwrap
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from dnakit.errors import DnakitError
+from dnakit.options import Options, Settings, option
+
+
+class UsageError(DnakitError):
+    pass
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class CommonOptions(Options):
+    config: tuple[str, ...] = option((), "File of options, in YAML or as --name=value lines; the command line wins")
+    forbid_commands: bool = option(False, "Refuse commands in scp files, for data from strangers")
+    verbose: int = option(0, "Log level: -1 for warnings only, 1 for detail", -1)
+    print_args: bool = option(False, "Log the command line")
+    help: bool = option(False, "Print this text")
+
+
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class JobOptions(Options):
+    job: int = option(1, "Which share of the data to work on, from 1", 1)
+    num_jobs: int = option(1, "Number of shares", 1)
+
+
+@dataclasses.dataclass(frozen=True)
+class Command:
+    """`run` takes the positional arguments, and by keyword an instance of each options class.
+
+    With `more`, which gives further classes once the other settings are known, it also takes `settings`.
+    """
+
+    run: Callable[..., None]
+    usage: str
+    classes: dict[str, type[Options]]
+    more: Callable[[Settings], Sequence[Options]] | None
+
+    def help(self, name: str, settings: Settings) -> str:
+        lines = [f"Usage: dnakit {name} [options] {self.usage}", "", inspect.getdoc(self.run) or "", "", "Options:"]
+        groups = [kind() for kind in self.classes.values()] + [
+            *(self.more(settings) if self.more else ()),
+            CommonOptions(),
+        ]
+        fields = {f.name: (f, getattr(group, f.name)) for group in groups for f in dataclasses.fields(group)}
+        for field, default in fields.values():
+            shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
+            text, choices = field.metadata["help"], ", ".join(filter(None, field.metadata["choices"]))
+            lines.append(f"  --{field.name.replace('_', '-')}={str(shown).lower() if field.type is bool else shown}")
+            lines.append(textwrap.indent(textwrap.fill(f"{text} ({choices})" if choices else text, 94), " " * 6))
+        return "\n".join(lines) + "\n"
+
+    def check_count(self, name: str, positionals: Sequence[str]) -> None:
+        words = self.usage.split()
+        least = sum(not word.startswith("[") for word in words)
+        if len(positionals) < least or (len(positionals) > len(words) and "..." not in self.usage):
+            raise UsageError(f"expected {self.usage}, got {len(positionals)} argument(s); see 'dnakit {name} --help'")
+
+    def call(self, positionals: Sequence[str], settings: Settings) -> None:
+        keywords: dict[str, Any] = {}
+        if self.more:
+            keywords["settings"] = settings
+        else:
+            settings.refuse_unknown(name for kind in self.classes.values() for name in kind.names())
+        for keyword, kind in self.classes.items():
+            keywords[keyword] = kind.from_mapping(settings.only(kind.names()))
+        self.run(*positionals, **keywords)
+
+
+def command(
+    usage: str, more: Callable[[Settings], Sequence[Options]] | None = None, **classes: type[Options]
+) -> Callable[[Callable[..., None]], Command]:
+    return lambda run: Command(run, usage, classes, more)
+
+
+def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings], bool]) -> tuple[list[str], Settings]:
+    """Split into positional arguments and settings, with those of --config files underneath."""
+    from dnakit.io.config import read_config
+
+    positionals, given, configs, rest = [], Settings(), [], list(arguments)
+    while rest:
+        word = rest.pop(0)
+        if word == "--":
+            positionals += rest
+            break
+        if not word.startswith("--") and word != "-h":
+            positionals.append(word)
+            continue
+        name, equals, value = word[2:].partition("=") if word != "-h" else ("help", "", "")
+        name = name.replace("-", "_")
+        if not equals:
+            if rest and (rest[0] in ("true", "false") or not (rest[0].startswith("--") or is_flag(name, given))):
+                value = rest.pop(0)
+            elif is_flag(name, given):
+                value = "true"
+            else:
+                raise UsageError(f"{word} is unknown or needs a value")
+        if name == "config":
+            configs.append(value)
+        else:
+            given[name] = value
+    settings = Settings()
+    for values in (*map(read_config, configs), given):
+        settings.merge(values)
+    return positionals, settings

@@ -1,0 +1,128 @@
+"""Commands on data dirs and corpora."""
+
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnakit.cli.command import JobOptions, command
+from dnakit.errors import DnakitError
+from dnakit.io import datadir
+from dnakit.io.datadir import DataDir
+from dnakit.options import Options, option
+
+log = logging.getLogger("dnakit")
+
+
+def distinct_folder(source: str, target: str) -> Path:
+    if Path(source).resolve() == Path(target).resolve():
+        raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
+    return Path(target)
+
+
+@command("DATA")
+def validate_data_dir(folder: str) -> None:
+    """Check that a data dir's tables are well formed and name the same utterances."""
+    data = DataDir.read(folder)
+    data.validate_spk2utt()
+    log.info("%s: %d utterances of %d speakers", folder, len(data.utt2spk), len(data.spk2utt))
+
+
+@command("DATA")
+def fix_data_dir(folder: str) -> None:
+    """Sort the tables, drop utterances that some table lacks, and rebuild spk2utt. The originals are kept."""
+    datadir.fix_data_dir(Path(folder))
+
+
+@dataclass(frozen=True, kw_only=True)
+class SplitOptions(Options):
+    by_recording: bool = option(False, "Keep recordings whole, not speakers")
+
+
+@command("DATA NUM-JOBS", options=SplitOptions)
+def split_data_dir(folder: str, count: str, *, options: SplitOptions) -> None:
+    """Write DATA/splitN/1 to DATA/splitN/N."""
+    datadir.split_data_dir(Path(folder), JobOptions.from_mapping({"num_jobs": count}).num_jobs, options.by_recording)
+
+
+@command("NEW-DATA DATA...")
+def combine_data_dirs(target: str, *sources: str) -> None:
+    """Merge data dirs whose utterances differ."""
+    from dnakit.pipeline import access
+
+    for source in sources:
+        distinct_folder(source, target)
+    access.combine_data_dirs(list(map(Path, sources)), Path(target))
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions(Options):
+    sample_frequency: int = option(16000, "Rate of the copy", 1000, 768000)
+    relative_to: str = option(".", "Folder that the data dir's relative paths and commands start from")
+
+
+@command("DATA NEW-DATA", options=ImportOptions)
+def import_data_dir(source: str, target: str, *, options: ImportOptions) -> None:
+    """Copy a data dir with its audio as mono float WAV files at one rate."""
+    from contextlib import chdir
+
+    from dnakit.pipeline import access
+
+    data, folder = DataDir.read(source), distinct_folder(source, target).absolute()
+    with chdir(options.relative_to):
+        access.import_data_dir(data, folder, options.sample_frequency)
+
+
+@dataclass(frozen=True, kw_only=True)
+class DownloadOptions(Options):
+    sources: str = option("", "List of names, addresses and checksums to use instead of the pinned one: a mirror")
+
+
+@command("NAME FOLDER", options=DownloadOptions)
+def download(name: str, folder: str, *, options: DownloadOptions) -> None:
+    """Fetch fsdd, an4 or noise into FOLDER/NAME, and verify it."""
+    from dnakit.pipeline import sources
+
+    sources.download(name, Path(folder), Path(options.sources or sources.SOURCES))
+
+
+@command("NAME CORPUS FOLDER")
+def prepare_corpus(name: str, corpus: str, folder: str) -> None:
+    """Make data dirs below FOLDER from fsdd, an4 or aurora2. demo is synthesised, and ignores CORPUS."""
+    from dnakit.pipeline.corpora import PREPARERS
+
+    if name not in PREPARERS:
+        raise DnakitError(f"unknown corpus '{name}'; expected one of {', '.join(PREPARERS)}")
+    if name != "demo" and not Path(corpus).is_dir():
+        raise DnakitError(f"{corpus}: no such folder")
+    PREPARERS[name](Path(corpus), Path(folder))
+
+
+@command("AUDIO...")
+def active_level(*files: str) -> None:
+    """Print each file's ITU-T P.56 active speech level (dBov) and activity (%)."""
+    from dnakit.corpus import p56
+    from dnakit.io.audio import read_audio
+
+    for file in files:
+        level = p56.active_level(*read_audio(file))
+        print(f"{file} {level.dbov:.3f} {100 * level.activity:.3f}")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EmbedOptions(JobOptions):
+    noise_dir: str = option("", "Folder of noises: a file, or a folder of files played in order, is one noise")
+    portion: str = option("all", "Of each noise: the first third, the rest, or all", choices=("dev", "test", "all"))
+
+
+@command("MIX-CONFIG DATA NEW-DATA", options=EmbedOptions)
+def embed_in_noise(config: str, source: str, target: str, *, options: EmbedOptions) -> None:
+    """Lay a data dir's utterances out in long noise recordings, under every condition of MIX-CONFIG."""
+    from dnakit.io.config import read_config
+    from dnakit.pipeline import mixing
+
+    mix, data = (
+        mixing.MixOptions.from_mapping(read_config(config)),
+        DataDir.read(source).share(options.job, options.num_jobs),
+    )
+    noise_dir = Path(options.noise_dir) if options.noise_dir else None
+    mixing.embed_in_noise(data, mix, noise_dir, options.portion, distinct_folder(source, target))

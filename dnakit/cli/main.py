@@ -1,0 +1,172 @@
+"""The `dnakit` entry point. A command's module is imported only when it runs, which keeps start-up short."""
+
+import dataclasses
+import difflib
+import importlib
+import logging
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from typing import NoReturn
+
+from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
+from dnakit.errors import DnakitError
+from dnakit.io.streams import FORBID_COMMANDS
+from dnakit.options import Settings
+
+# module: (heading, {command: summary}). The function's name is the command's, with underscores.
+_GROUPS = {
+    "denoise": ("Denoising", {
+        "denoise-wav": "denoise audio: files, folders, wav.scp or raw PCM",
+        "denoise-feats": "denoise log-Mel features",
+        "plot": "draw what a denoiser does to one file",
+    }),
+    "priors": ("Speech priors", {
+        "train-prior": "train a prior on clean log-Mel features",
+        "copy-prior": "convert a prior to or from Kaldi's DiagGmm",
+        "est-fmllr": "estimate fMLLR transforms against a prior's Gaussians",
+    }),
+    "features": ("Features", {
+        "compute-fbank-feats": "log-Mel features",
+        "compute-mfcc-feats": "MFCCs",
+        "fbank-to-mfcc": "MFCCs from log-Mel features",
+        "extract-segments": "cut utterances out of recordings",
+        "extract-feature-segments": "cut utterances out of the features of recordings",
+    }),
+    "matrices": ("Archives", {
+        "copy-feats": "copy, convert or compress",
+        "add-deltas": "append deltas",
+        "compute-cmvn-stats": "mean and variance statistics",
+        "apply-cmvn": "normalise mean and variance",
+        "transform-feats": "apply linear or affine transforms",
+    }),
+    "data": ("Data dirs and corpora", {
+        "validate-data-dir": "check that the tables agree",
+        "fix-data-dir": "sort, and drop incomplete utterances",
+        "split-data-dir": "split for parallel jobs",
+        "combine-data-dirs": "merge data dirs",
+        "import-data-dir": "copy as mono WAV files at one rate",
+        "download": "fetch and verify fsdd, an4 or the noises",
+        "prepare-corpus": "data dirs for demo, fsdd, an4 or aurora2",
+        "active-level": "ITU-T P.56 active speech level",
+        "embed-in-noise": "put utterances in long noise recordings",
+    }),
+    "experiment": ("Recipe steps", {
+        "make-features": "log-Mel features of a data dir's recordings",
+        "train-hmm": "train an acoustic model",
+        "train-lm": "estimate an ARPA unigram or bigram",
+        "plan-systems": "check and expand a systems.yaml",
+        "apply-front-end": "run a system's denoisers over a data dir",
+        "decode": "recognise a data dir",
+    }),
+    "evaluate": ("Evaluation", {
+        "compute-wer": "word error rate of two transcript tables",
+        "score": "score a decoding, and choose its best setting",
+        "collect-results": "write results.csv and print the WER table",
+        "compare-systems": "error reductions with confidence intervals",
+        "compute-stoi": "intelligibility of noisy and denoised audio",
+        "report": "write the HTML report",
+        "benchmark": "time dnakit beside its peers",
+    }),
+    "recipes": ("Recipes and jobs", {
+        "new-recipe": "copy the recipes and their scripts to a folder",
+        "run-jobs": "run jobs on this machine, as Kaldi's run.pl does",
+        "slurm-jobs": "run jobs as a Slurm array",
+        "begin-step": "say whether a step's folder is out of date",
+        "finish-step": "mark a step's folder as finished",
+    }),
+}  # fmt: skip
+COMMANDS = {name: module for module, (_, summaries) in _GROUPS.items() for name in summaries}
+# These take a foreign command line, whose options are not ours to parse.
+_VERBATIM = ("run-jobs", "slurm-jobs", "begin-step")
+log = logging.getLogger("dnakit")
+
+
+def _overview() -> str:
+    lines = ["Usage: dnakit COMMAND [options] ARGUMENTS...    ('dnakit COMMAND --help' lists the options)"]
+    for heading, summaries in _GROUPS.values():
+        lines += ["", f"{heading}:", *(f"  {name:26}{summary}" for name, summary in summaries.items())]
+    return "\n".join(lines) + "\n"
+
+
+def _dispatch(name: str, arguments: Sequence[str]) -> None:
+    if name not in COMMANDS:
+        close = difflib.get_close_matches(name, COMMANDS, n=1)
+        raise UsageError("unknown command; " + (f"did you mean '{close[0]}'?" if close else "see 'dnakit --help'"))
+    command: Command = getattr(importlib.import_module(f"dnakit.cli.{COMMANDS[name]}"), name.replace("-", "_"))
+    if name in _VERBATIM and arguments and arguments[0] not in ("--help", "-h"):
+        command.run(*arguments)
+        return
+
+    def is_flag(option: str, given: Settings) -> bool:
+        fields = {f.name: f for kind in (CommonOptions, *command.classes.values()) for f in dataclasses.fields(kind)}
+        if option not in fields and command.more:
+            fields = {f.name: f for group in command.more(given) for f in dataclasses.fields(group)}
+        return option in fields and fields[option].type is bool
+
+    positionals, settings = parse_arguments(arguments, is_flag)
+    common = CommonOptions.from_mapping(settings.only(CommonOptions.names()))
+    settings = settings.without(CommonOptions.names())
+    if common.help:
+        sys.stdout.write(command.help(name, settings))
+        return
+    log.setLevel(logging.INFO - 10 * min(common.verbose, 1))
+    if common.forbid_commands:
+        os.environ[FORBID_COMMANDS] = "1"
+    if common.print_args:
+        log.info("%s", " ".join(arguments))
+    command.check_count(name, positionals)
+    command.call(positionals, settings)
+
+
+def _one_line(message: object) -> str:
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(message))
+
+
+def run(arguments: Sequence[str]) -> int:
+    """Run one command line and return its exit status."""
+    if not arguments or arguments[0] in ("--help", "-h", "help"):
+        (sys.stdout if arguments else sys.stderr).write(_overview())
+        return 0 if arguments else 2
+    if arguments[0] == "--version":
+        from dnakit import __version__
+
+        print(f"dnakit {__version__}")
+        return 0
+    handler = logging.StreamHandler()
+    handler.setFormatter(logging.Formatter("dnakit %(command)s: %(message)s", defaults={"command": arguments[0]}))
+    log.handlers, log.propagate = [handler], False
+    try:
+        _dispatch(arguments[0], arguments[1:])
+        sys.stdout.flush()
+    except BrokenPipeError:
+        # The reader has what it wants. Python would complain when it flushes standard output at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 128 + signal.SIGPIPE
+    except DnakitError as error:
+        log.error("error: %s", _one_line(error))
+        return 2 if isinstance(error, UsageError) else 1
+    except OSError as error:
+        log.error("error: %s", _one_line(f"{error.filename or 'input or output'}: {error.strerror or error}"))
+        return 1
+    except MemoryError:
+        log.error("error: out of memory")
+        return 1
+    except KeyboardInterrupt:
+        return 128 + signal.SIGINT
+    return 0
+
+
+def main() -> NoReturn:
+    # Parallelism comes from jobs. One thread each also makes results independent of the number of cores.
+    for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(limit, "1")
+    # As an exception, termination unwinds the `with` blocks that remove unfinished files.
+    for number in (signal.SIGTERM, signal.SIGHUP):
+        if signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, lambda received, _: sys.exit(128 + received))
+    status = run(sys.argv[1:])
+    # All output is closed by now, and tearing down Numba's compiler takes longer than a short job.
+    sys.stderr.flush()
+    os._exit(status)

@@ -1,0 +1,85 @@
+"""Commands that make or use a speech prior."""
+
+from dataclasses import dataclass
+
+from dnakit.cli.command import command
+from dnakit.cli.matrices import read_speakers
+from dnakit.errors import located
+from dnakit.features.options import FbankOptions
+from dnakit.gmm.fmllr import FmllrStats
+from dnakit.gmm.prior import PriorOptions
+from dnakit.io.archive import MatrixWriter, matrix_table
+from dnakit.io.matrix import MatrixStream
+from dnakit.options import Options, Settings, option
+from dnakit.priors import PRIOR_FORMATS, PriorTrainer, load_prior, save_prior
+
+# Options of compute-fbank-feats that say nothing about its output, so that one config file can serve both tools.
+_READING_OPTIONS = ("allow_downsample", "allow_upsample", "channel", "min_duration")
+FEATURE_OPTIONS = (*(name for name in FbankOptions.names() if name != "seed"), *_READING_OPTIONS)
+
+
+def stated_features(settings: Settings, num_bands: int) -> FbankOptions | None:
+    """An archive does not say how its features were made; the options of compute-fbank-feats do, if given."""
+    stated = settings.only(FEATURE_OPTIONS).without(_READING_OPTIONS)
+    if not stated:
+        return None
+    stated.setdefault("num_mel_bins", num_bands)
+    return FbankOptions.from_mapping(stated)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FormatOptions(Options):
+    format: str = option("dnakit", "Format of the output; Kaldi's holds the Gaussians alone", choices=PRIOR_FORMATS)
+
+
+@command("FEATS-RSPECIFIER PRIOR", more=lambda _: [FbankOptions()], options=PriorOptions, output=FormatOptions)
+def train_prior(source: str, target: str, *, options: PriorOptions, output: FormatOptions, settings: Settings) -> None:
+    """Train a speech prior on clean log-Mel features.
+
+    Pass the options (or the --config) that compute-fbank-feats had: the prior records them. Those not passed
+    are recorded at Kaldi's defaults.
+    """
+    settings.refuse_unknown([*PriorOptions.names(), *FormatOptions.names(), *FEATURE_OPTIONS])
+    table = matrix_table(source)
+
+    def add(_: str, stream: MatrixStream) -> None:
+        if stream.rows and not trainer.features:
+            trainer.describe(stated_features(settings, stream.cols) or FbankOptions(num_mel_bins=stream.cols))
+        for block in stream.blocks:
+            trainer.add(block)
+
+    with PriorTrainer() as trainer:
+        table.for_each(add)
+        with located(table.name):
+            prior = trainer.fit(options)
+    save_prior(prior, target, output.format)
+
+
+@command("PRIOR NEW-PRIOR", output=FormatOptions)
+def copy_prior(source: str, target: str, *, output: FormatOptions) -> None:
+    """Convert between dnakit's priors and Kaldi's DiagGmm files, binary and text."""
+    save_prior(load_prior(source), target, output.format)
+
+
+@dataclass(frozen=True, kw_only=True)
+class FmllrOptions(Options):
+    spk2utt: str = option("", "Rspecifier of spk2utt, for transforms by speaker")
+    fmllr_min_count: float = option(500.0, "With fewer frames the transform is the identity", 0)
+    fmllr_num_iters: int = option(40, "Passes over the transform's rows", 1, 10_000)
+
+
+@command("GMM FEATS-RSPECIFIER WSPECIFIER", options=FmllrOptions)
+def est_fmllr(gmm_file: str, source: str, target: str, *, options: FmllrOptions) -> None:
+    """Estimate fMLLR transforms, as Kaldi's gmm-global-est-fmllr does. GMM is a prior or a Kaldi DiagGmm."""
+    prior, speakers = load_prior(gmm_file), read_speakers(options.spk2utt)
+    stats: dict[str, FmllrStats] = {}
+
+    def add(key: str, stream: MatrixStream) -> None:
+        if (group := speakers.get(key) if options.spk2utt else key) and stream.rows:
+            prior.check_dim(stream.cols)
+            stats.setdefault(group, FmllrStats(stream.cols)).add_from_gmm(stream.matrix(), prior.gmm)
+
+    matrix_table(source).for_each(add)
+    with MatrixWriter(target) as writer:
+        for group, own in stats.items():
+            writer.write_blocks(group, [own.estimate(options.fmllr_min_count, options.fmllr_num_iters)])

@@ -1,0 +1,59 @@
+"""Commands that the recipes' shell scripts are built on."""
+
+import logging
+import shutil
+from pathlib import Path
+
+from dnakit.cli.command import command
+from dnakit.errors import DnakitError
+from dnakit.pipeline import jobs, stamps
+
+_SCRIPT_FOLDERS = ("recipes", "steps", "local", "utils")
+log = logging.getLogger("dnakit")
+
+
+@command("FOLDER")
+def new_recipe(target: str) -> None:
+    """Copy recipes, steps, local and utils into a new folder. The copies use this installation of dnakit."""
+    import sys
+
+    package, folder = Path(__file__).parent.parent, Path(target)
+    # A wheel carries the scripts inside the package; a checkout has them beside it.
+    source = package / "scripts" if (package / "scripts").is_dir() else package.parent
+    if taken := [name for name in _SCRIPT_FOLDERS if (folder / name).exists()]:
+        raise DnakitError(f"{folder / taken[0]}: exists already; name a new folder")
+    for name in _SCRIPT_FOLDERS:
+        ignored = shutil.ignore_patterns("work", "__pycache__")
+        shutil.copytree(source / name, folder / name, ignore=ignored, copy_function=shutil.copyfile)
+        for path in (folder / name, *(folder / name).rglob("*")):
+            if path.is_dir() or path.read_bytes().startswith(b"#!"):
+                path.chmod(0o755)
+    (folder / "utils" / "python_path").write_text(f"{sys.executable}\n")
+    log.info("try %s", folder / "recipes" / "demo" / "run.sh")
+
+
+@command("[JOB=1:N] LOG COMMAND...")
+def run_jobs(*arguments: str) -> None:
+    """Run a command once for each JOB, with a log each, as Kaldi's run.pl does.
+
+    --max-jobs-run N and --num-threads N are obeyed; other queue options are accepted and ignored.
+    """
+    jobs.run_locally(jobs.JobArray.parse(arguments))
+
+
+@command("[JOB=1:N] LOG COMMAND...")
+def slurm_jobs(*arguments: str) -> None:
+    """Like run-jobs, as one Slurm job array. Options such as --mem 2G and --partition NAME go to sbatch."""
+    jobs.run_on_slurm(jobs.JobArray.parse(arguments))
+
+
+@command("FOLDER [INPUT...]")
+def begin_step(folder: str, *inputs: str) -> None:
+    """Print "current" if FOLDER was finished with these inputs. If not, unmark it and print "stale"."""
+    print("stale" if stamps.begin_step(Path(folder), inputs) else "current")
+
+
+@command("FOLDER")
+def finish_step(folder: str) -> None:
+    """Mark FOLDER as finished for the inputs given to begin-step."""
+    stamps.finish_step(Path(folder))

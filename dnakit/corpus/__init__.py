@@ -1,0 +1,1 @@
+"""Speech levels, simulated noise and speech, and embedding speech in noise."""

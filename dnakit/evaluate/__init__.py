@@ -1,0 +1,1 @@
+"""Error rates, confidence intervals, plots and the report."""

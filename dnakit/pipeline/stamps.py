@@ -1,0 +1,46 @@
+"""Deciding whether a step must run. Its folder is finished once it holds a stamp of the step's inputs."""
+
+import hashlib
+import os
+import shutil
+from collections.abc import Iterable
+from pathlib import Path
+
+from dnakit.io.streams import write_text
+
+DONE, _RUNNING = ".done", ".running"
+_MAX_HASHED_BYTES = 1 << 24
+
+
+def _identity(word: str) -> bytes:
+    """What stands for an input: a finished step's stamp, a file's contents, a folder's listing, or the word."""
+    path = Path(word)
+    if not word or not os.path.exists(word):
+        return b""
+    if (path / DONE).is_file():
+        return (path / DONE).read_bytes()
+    if path.is_file() and path.stat().st_size <= _MAX_HASHED_BYTES:
+        return path.read_bytes()
+    files = sorted(p for p in [path, *path.rglob("*")] if p.is_file() and ".git" not in p.parts)
+    return repr([(str(p), p.stat().st_size, p.stat().st_mtime_ns) for p in files]).encode()
+
+
+def begin_step(folder: Path, inputs: Iterable[str]) -> bool:
+    """False if the folder is finished for these inputs. Otherwise it stops looking finished."""
+    digest = hashlib.sha256()
+    for word in inputs:
+        digest.update(os.fsencode(word) + b"\0" + hashlib.sha256(_identity(word)).digest())
+    stamp = digest.hexdigest() + "\n"
+    if (folder / DONE).is_file() and (folder / DONE).read_text() == stamp:
+        return False
+    # Only a folder that a step began has parts that are ours to remove.
+    if (folder / DONE).exists() or (folder / _RUNNING).exists():
+        (folder / DONE).unlink(missing_ok=True)
+        shutil.rmtree(folder / "parts", ignore_errors=True)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_text(folder / _RUNNING, stamp)
+    return True
+
+
+def finish_step(folder: Path) -> None:
+    (folder / _RUNNING).replace(folder / DONE)
