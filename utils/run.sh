@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+# The local job runner, called as Kaldi's run.pl is: run.sh [options] [JOB=1:N] LOG COMMAND...
+exec dnakit run-jobs "$@"

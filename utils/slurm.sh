@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+# The Slurm job runner: slurm.sh [--mem 2G] [--partition NAME] [JOB=1:N] LOG COMMAND...
+exec dnakit slurm-jobs "$@"

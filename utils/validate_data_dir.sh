@@ -1,0 +1,3 @@
+#!/usr/bin/env bash
+# See: dnakit validate-data-dir --help
+exec dnakit validate-data-dir "$@"
