@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dnakit.denoise.base import Denoiser
-from dnakit.denoise.registry import DEFAULT_METHOD, build_denoiser
+from dnakit.denoise.registry import DEFAULT_METHOD, build_denoiser, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
@@ -16,8 +16,8 @@ from dnakit.priors import TRAINING_HINT, default_prior, load_prior
 
 if TYPE_CHECKING:
     from dnakit.denoise.audio import AudioDenoiser
+    from dnakit.denoise.resynthesis import ResynthesisOptions
 
-_AUDIO_BANDS = {16000: 40, 8000: 23}
 # The shipped priors follow the channel, so these differences from their features do no harm.
 _SHIPPED_TOLERATES = ("low-freq", "high-freq", "window-type", "preemphasis", "remove-dc", "round-to", "blackman")
 
@@ -62,16 +62,24 @@ def create_audio_denoiser(
 def audio_denoiser_from(
     sample_rate: float, method: str, prior: Prior | Name | None, settings: Settings
 ) -> "AudioDenoiser":
-    from dnakit.denoise.audio import AudioDenoiser, ResynthesisOptions
+    from dnakit.denoise.audio import AudioDenoiser
 
     if not sample_rate >= 8000:
         raise DnakitError(f"sample rate {sample_rate:g} Hz is below 8000 Hz; resample the audio first")
     if prior is None:
-        rate = 16000 if sample_rate >= 16000 else 8000
-        prior = default_prior(rate, _AUDIO_BANDS[rate])
+        prior = default_prior(16000 if sample_rate >= 16000 else 8000)
+    resynthesis, rest = split_audio_options(method, settings)
+    return AudioDenoiser(sample_rate, build_denoiser(method, resolve_prior(prior, None), rest), resynthesis)
+
+
+def split_audio_options(method: str, settings: Settings) -> "tuple[ResynthesisOptions, Settings]":
+    """Check an audio denoiser's options, and part those of resynthesis from those of the method."""
+    from dnakit.denoise.resynthesis import ResynthesisOptions
+
     own = ResynthesisOptions.names()
-    denoiser = build_denoiser(method, resolve_prior(prior, None), settings.without(own))
-    return AudioDenoiser(sample_rate, denoiser, ResynthesisOptions.from_mapping(settings.only(own)))
+    settings.refuse_unknown([*own, *method_options(method, {}).names()])
+    method_options(method, settings.without(own))
+    return ResynthesisOptions.from_mapping(settings.only(own)), settings.without(own)
 
 
 def denoise_audio(
@@ -81,11 +89,14 @@ def denoise_audio(
     prior: Prior | Name | None = None,
     **options: Any,
 ) -> np.ndarray:
-    """Denoise a whole recording, (samples,) or (samples, channels). The result is float32, of the same shape."""
+    """Denoise a whole recording, (samples,) or (samples, channels). The result is float32, of the same shape.
+
+    Like `dnakit denoise-wav`, and unlike a stream, `dna` makes two passes here unless `offline=False`.
+    """
     samples = np.asarray(samples)
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
-    denoiser = create_audio_denoiser(sample_rate, method, prior, **options)
+    denoiser = audio_denoiser_from(sample_rate, method, prior, for_whole_recordings(method, options))
 
     def run(channel: np.ndarray) -> np.ndarray:
         blocks: Iterable[np.ndarray] = denoiser.stream([channel])

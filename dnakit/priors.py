@@ -36,7 +36,7 @@ def load_prior(name: Name) -> Prior:
         with container.unpack("prior", data) as (header, arrays):
             features = header["features"] and FbankOptions.from_mapping(header["features"])
             gmm = DiagGmm(arrays["weights"], arrays["means"], arrays["variances"])
-            return Prior(gmm, arrays["speech"], arrays["transitions"], features)
+            return Prior(gmm, arrays["speech"], arrays["transitions"], arrays["factors"], features)
 
 
 def save_prior(prior: Prior, name: Name, format: str = "dnakit") -> None:
@@ -44,8 +44,9 @@ def save_prior(prior: Prior, name: Name, format: str = "dnakit") -> None:
     gmm = prior.gmm
     if format == "dnakit":
         arrays = {"weights": gmm.weights, "means": gmm.means, "variances": gmm.variances, "speech": prior.speech}
+        structure = {"transitions": prior.transitions.astype(np.float32), "factors": prior.factors}
         header = {"features": prior.features and prior.features.as_dict()}
-        data = container.pack("prior", header, {**arrays, "transitions": prior.transitions.astype(np.float32)})
+        data = container.pack("prior", header, {**arrays, **structure})
     elif format in PRIOR_FORMATS:
         data = encode_kaldi_gmm(gmm.weights, gmm.means, gmm.variances, binary=format == "kaldi")
     else:

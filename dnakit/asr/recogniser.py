@@ -10,7 +10,6 @@ from dnakit.asr.grammar import backoff_grammar, word_loop
 from dnakit.asr.graph import Graph, build_graph
 from dnakit.asr.logadd import LogAddScorer
 from dnakit.asr.model import AcousticModel
-from dnakit.asr.uncertainty import UncertaintyScorer
 from dnakit.asr.universal import UniversalScorer
 from dnakit.asr.viterbi import Path, best_path
 from dnakit.gmm.diag import normalise_scores, quadratic_terms
@@ -21,7 +20,7 @@ from dnakit.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class DecodeOptions(Options):
-    scorer: str = option("gmm", "Emission scorer", choices=("gmm", "log-add", "uncertainty", "universal"))
+    scorer: str = option("gmm", "Emission scorer", choices=("gmm", "log-add", "universal"))
     lm: str = option("", "ARPA unigram or bigram; by default a word loop")
     lm_scales: tuple[float, ...] = option((1.0,), "Language model scales to try", 0)
     word_penalties: tuple[float, ...] = option((0.0,), "Insertion penalties to try")
@@ -30,12 +29,11 @@ class DecodeOptions(Options):
     fmllr_min_count: float = option(500.0, "Frames that per-speaker fMLLR needs", 0)
     fmllr_rate: float = option(0.005, "Learning rate of online fMLLR", 0, 1)
     min_components: int = option(1, "Smallest subset that Universal Compensation may choose", 1)
-    uncertainty_scale: float = option(0.5, "Factor on the denoiser's variance in uncertainty decoding", 0, 100)
 
 
 class Utterance(NamedTuple):
     log_mel: np.ndarray
-    side: np.ndarray  # the noise track for log-add, the variances for uncertainty decoding, else unused
+    noise: np.ndarray  # the noise track, which only the log-add scorer reads
 
 
 Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
@@ -44,8 +42,6 @@ Scorer = Callable[[np.ndarray, np.ndarray], np.ndarray]
 def make_scorer(model: AcousticModel, options: DecodeOptions) -> Scorer:
     if options.scorer == "log-add":
         return LogAddScorer(model)
-    if options.scorer == "uncertainty":
-        return UncertaintyScorer(model, options.uncertainty_scale)
     plain = UniversalScorer(model, options.min_components) if options.scorer == "universal" else model.log_likelihoods
     return lambda features, _: plain(features)
 
@@ -68,9 +64,9 @@ class Recogniser:
         model, options = self.model, self.options
         stats = FmllrStats(model.means.shape[2])
         weights = [values[len(values) // 2] for values in (options.lm_scales, options.word_penalties)]
-        for log_mel, side in utterances:
+        for log_mel, noise in utterances:
             features = model.features(log_mel)
-            if path := self._search(self.scorer(features, side), *weights):
+            if path := self._search(self.scorer(features, noise), *weights):
                 posteriors = np.einsum("tmq,tq->tm", model.coefficients[path.states], quadratic_terms(features))
                 normalise_scores(posteriors)
                 # The coefficients hold mean / variance, then -0.5 / variance.
@@ -92,7 +88,7 @@ class Recogniser:
     ) -> Iterator[list[list[str]]]:
         """For each of one speaker's utterances, the words under each (LM scale, insertion penalty)."""
         adapt = self._adapter(utterances)
-        for log_mel, side in utterances:
-            scores = self.scorer(adapt(self.model.features(log_mel)), side)
+        for log_mel, noise in utterances:
+            scores = self.scorer(adapt(self.model.features(log_mel)), noise)
             paths = [self._search(scores, *pair) for pair in weights]
             yield [path.words if path else [] for path in paths]

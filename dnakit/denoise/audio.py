@@ -1,5 +1,6 @@
 """Denoising audio: a feature denoiser's band gains, applied to the short-time spectrum."""
 
+from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import Any
 
@@ -31,7 +32,7 @@ class AudioDenoiser:
         if features.top_freq > sample_rate / 2:
             raise DnakitError(f"the prior reaches {features.top_freq:g} Hz, beyond audio at {sample_rate:g} Hz")
         self.sample_rate, self.options, self._denoiser = sample_rate, options, denoiser
-        self._stft = Stft(sample_rate, features)
+        self._features, self._stft = features, Stft(sample_rate, features)
         self._gains = BinGains(self._stft, sample_rate, features, options)
         self.reset()
 
@@ -51,24 +52,29 @@ class AudioDenoiser:
         self._restart_stream()
 
     def _restart_stream(self) -> None:
+        self._waiting: deque[tuple[np.ndarray, np.ndarray]] = deque()  # spectra and offsets that await their gains
         self._state = {
             "unframed": _EMPTY,  # input that the next frame starts with
             "dry": _EMPTY,  # input whose output is still owed
-            "spectra": np.zeros((0, 2 * len(self._stft.hertz)), np.float32),  # frames that the denoiser holds back
-            "offsets": _EMPTY,
             "tail": np.zeros(self._stft.overlap, np.float32),
-            "gains": self._gains.initial_state(),
             "lead": np.array([-1]),  # output samples to drop, being the reflected start; -1 before it is made
         }
 
     def _finish(self, estimate: Estimate) -> np.ndarray:
-        state, count = self._state, len(estimate)
-        if not count:
-            return _EMPTY
+        """The output that these frames complete."""
         self._estimates.append(estimate)
-        spectra, state["spectra"] = np.split(state["spectra"], [count])
-        offsets, state["offsets"] = np.split(state["offsets"], [count])
-        self._gains.apply(estimate, spectra, state["gains"])
+        parts, log_gains = [_EMPTY], estimate.log_gain
+        while len(log_gains):
+            spectra, offsets = self._waiting.popleft()
+            if (count := len(log_gains)) < len(spectra):
+                self._waiting.appendleft((spectra[count:], offsets[count:]))
+            parts.append(self._synthesise(spectra[:count], offsets[:count], log_gains[: len(spectra)]))
+            log_gains = log_gains[len(spectra) :]
+        return np.concatenate(parts)
+
+    def _synthesise(self, spectra: np.ndarray, offsets: np.ndarray, log_gains: np.ndarray) -> np.ndarray:
+        state = self._state
+        self._gains.apply(log_gains, spectra)
         output, state["tail"] = self._stft.synthesise(
             spectra.view(np.complex64), offsets * self._gains.floor, state["tail"]
         )
@@ -92,8 +98,7 @@ class AudioDenoiser:
             return _EMPTY
         spectra, offsets = stft.analyse(frames)
         parts = spectra.view(np.float32)
-        state["spectra"] = np.concatenate([state["spectra"], parts]) if len(state["spectra"]) else parts
-        state["offsets"] = np.concatenate([state["offsets"], offsets])
+        self._waiting.append((parts, offsets))
         return self._finish(self._denoiser.process(self._gains.log_mel(parts)))
 
     def process(self, samples: np.ndarray) -> np.ndarray:
@@ -119,18 +124,24 @@ class AudioDenoiser:
     def _identity(self) -> dict[str, object]:
         return {"sample_rate": self.sample_rate, **self.options.as_dict()}
 
+    def _arrays(self) -> dict[str, np.ndarray]:
+        none_waiting = np.zeros((0, 2 * len(self._stft.hertz)), np.float32), _EMPTY
+        spectra, offsets = map(np.concatenate, zip(none_waiting, *self._waiting, strict=True))
+        return {**self._state, "spectra": spectra, "offsets": offsets}
+
     def save_state(self) -> bytes:
         """Everything needed to go on later, the samples in flight included."""
-        arrays = {**self._state, "denoiser": np.frombuffer(self._denoiser.save_state(), np.uint8)}
+        arrays = {**self._arrays(), "denoiser": np.frombuffer(self._denoiser.save_state(), np.uint8)}
         return container.pack("audio denoiser state", {"made_by": self._identity()}, arrays)
 
     def load_state(self, data: bytes) -> None:
         """Resume from `save_state` of a denoiser with the same rate, method, prior and options."""
         with container.unpack("audio denoiser state", data) as (header, arrays):
             check_made_by(header["made_by"], self._identity())
-            for name, array in self._state.items():
-                fixed = slice(0 if name in ("tail", "gains", "lead") else 1, None)
+            for name, array in self._arrays().items():
+                fixed = slice(0 if name in ("tail", "lead") else 1, None)
                 if arrays[name].dtype != array.dtype or arrays[name].shape[fixed] != array.shape[fixed]:
                     raise DnakitError(f"the state's '{name}' has the wrong shape or type")
             self._denoiser.load_state(arrays["denoiser"].tobytes())
             self._state, self._estimates = {name: arrays[name] for name in self._state}, []
+            self._waiting = deque([(arrays["spectra"], arrays["offsets"])] if len(arrays["spectra"]) else [])

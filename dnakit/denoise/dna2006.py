@@ -18,7 +18,7 @@ from dnakit.options import option
 class Dna2006Options(startup.InferenceOptions, startup.RestartOptions):
     num_modes: int = option(1, "Noise-level modes propagated to the next frame, K", 1, 64)
     drift_var: float = option(1e-3, "Variance of the noise level's random walk per frame, sigma_d^2", 0, 10)
-    restart_var: float = option(0.1, "Variance of the restart mode's noise level", 1e-4, 100)
+    restart_var: float = option(0.03, "Variance of the restart mode's noise level", 1e-4, 100)
 
 
 class _Settings(NamedTuple):

@@ -42,5 +42,12 @@ def method_options(method: str, values: Mapping[str, Any]) -> Options:
     return options_class.from_mapping(settings)
 
 
+def for_whole_recordings(method: str, values: Mapping[str, Any]) -> Settings:
+    """Where nobody waits for output frame by frame, `dna` makes two passes unless it is told not to."""
+    settings = Settings({"offline": True} if method == "dna" else {})
+    settings.merge(values)
+    return settings
+
+
 def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Denoiser[Any]:
     return _denoiser_class(method)(method, prior, method_options(method, values))

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.denoise.base import Estimate
 from dnakit.denoise.stft import Stft
 from dnakit.features.mel import band_edges, mel_scale, mel_weights
 from dnakit.features.options import FbankOptions
@@ -18,7 +17,7 @@ _LEAST_ENERGY = 1e-30
 
 @dataclass(frozen=True, kw_only=True)
 class ResynthesisOptions(Options):
-    gain_floor: float = option(-20.0, "Least gain in dB", -200, 0)
+    gain_floor: float = option(-30.0, "Least gain in dB", -200, 0)
     dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
 
 
@@ -65,13 +64,10 @@ class BinGains:
         pairs = np.take_along_axis(weights, lower[:, None] + [0, 1], axis=1)
         self._bins = _Bins(lower.astype(np.uint32), pairs, (position - lower).astype(np.float32))
 
-    def initial_state(self) -> np.ndarray:
-        return np.zeros(self._num_bands, np.float32)
-
     def log_mel(self, spectra: np.ndarray) -> np.ndarray:
         energies = np.full((len(spectra), self._num_bands), _LEAST_ENERGY)
         band_energies(self._bins, spectra, energies)
         return np.log(energies)
 
-    def apply(self, estimate: Estimate, spectra: np.ndarray, state: np.ndarray) -> None:
-        apply_gains(self._bins, np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self.floor), spectra)
+    def apply(self, log_gains: np.ndarray, spectra: np.ndarray) -> None:
+        apply_gains(self._bins, np.maximum(np.exp(np.maximum(log_gains, -80) / 2), self.floor), spectra)

@@ -14,7 +14,7 @@ MEAN, VAR, _SUM, _SQUARES = range(4)
 @dataclass(frozen=True, kw_only=True)
 class StartOptions(Options):
     init_frames: int = option(20, "Frames at the start, assumed free of speech, that set the noise model", 1, 10_000)
-    min_noise_var: float = option(0.15, "Floor on the noise variance measured there", 1e-4, 100)
+    min_noise_var: float = option(0.3, "Floor on the noise variance measured there", 1e-4, 100)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -14,6 +14,8 @@ from dnakit.options import Options, option
 Utterances = Callable[[], Iterable[np.ndarray]]
 MAX_GAUSSIANS = 4096
 _BLOCK_FRAMES = 1024
+_NUM_FACTORS = 12
+_MAX_EXPLAINED = 0.97
 # Options that leave the distribution of speech frames as it is.
 _HARMLESS_OPTIONS = {"dither", "seed", "snip_edges", "energy_floor", "raw_energy", "htk_compat"}
 
@@ -40,6 +42,22 @@ def is_speech(log_mel: np.ndarray) -> np.ndarray:
     return levels > max(floor + 0.2 * (peak - floor), peak - 10)
 
 
+def typical_correlation(num_bands: int) -> np.ndarray:
+    """For want of data: a little that all bands share, and more between neighbours."""
+    position = np.arange(num_bands) / num_bands
+    return 0.1 + 0.6 * np.exp(-np.abs(position[:, None] - position) / 0.07) + 0.3 * np.eye(num_bands)
+
+
+def _leading_factors(covariances: np.ndarray) -> np.ndarray:
+    deviations = np.sqrt(np.diagonal(covariances, axis1=1, axis2=2))
+    values, vectors = np.linalg.eigh(covariances / deviations[:, :, None] / deviations[:, None, :])
+    rank = min(_NUM_FACTORS, values.shape[1] - 1)
+    # As in probabilistic PCA, the mean of the other eigenvalues is independent noise.
+    excess = values[:, values.shape[1] - rank :] - values[:, : values.shape[1] - rank].mean(axis=1, keepdims=True)
+    factors = vectors[:, :, values.shape[1] - rank :] * np.sqrt(np.maximum(excess, 0))[:, None]
+    return factors.transpose(0, 2, 1).astype(np.float16)
+
+
 @dataclass(frozen=True, eq=False)
 class Prior:
     """A model of clean speech. Get one from `load_prior`, `default_prior` or `train_prior`."""
@@ -47,11 +65,13 @@ class Prior:
     gmm: DiagGmm
     speech: np.ndarray  # (K,): how much of each Gaussian's data was speech and not pause
     transitions: np.ndarray  # (K, K): from the row's Gaussian in one frame to the column's in the next
+    factors: np.ndarray  # (K, R, F): the leading factors of each Gaussian's correlation between bands
     features: FbankOptions | None = None
 
     def __post_init__(self) -> None:
         size = self.gmm.num_gauss
-        if self.speech.shape != (size,) or self.transitions.shape != (size, size):
+        shapes = self.speech.shape, self.transitions.shape, self.factors.shape[::2]
+        if shapes != ((size,), (size, size), (size, self.gmm.dim)):
             raise DnakitError("the prior's parts differ in their number of Gaussians")
         if not ((self.transitions >= 0).all() and np.allclose(self.transitions.sum(axis=1), 1, atol=0.01)):
             raise DnakitError("the prior's transitions are not probabilities")
@@ -65,7 +85,17 @@ class Prior:
             raise DnakitError(f"{gmm.num_gauss} Gaussians exceed the limit of {MAX_GAUSSIANS}")
         transitions = DiagGmm(gmm.weights, gmm.means, 4 * gmm.variances).posteriors(gmm.means)[0]
         speech = is_speech(np.clip(gmm.means, -100, 100)).astype(float)
-        return cls(gmm, speech, 0.95 * transitions + 0.05 * gmm.weights / gmm.weights.sum())
+        factors = np.tile(_leading_factors(typical_correlation(gmm.dim)[None]), (gmm.num_gauss, 1, 1))
+        return cls(gmm, speech, 0.95 * transitions + 0.05 * gmm.weights / gmm.weights.sum(), factors)
+
+    def covariances(self) -> np.ndarray:
+        """(K, F, F). What the factors leave of each band's variance is independent."""
+        factors = self.factors.astype(np.float64)
+        factors /= np.maximum(np.sqrt((factors**2).sum(axis=1, keepdims=True) / _MAX_EXPLAINED), 1)
+        correlations = factors.transpose(0, 2, 1) @ factors
+        correlations[:, range(self.num_bands), range(self.num_bands)] = 1
+        deviations = np.sqrt(self.gmm.variances)
+        return correlations * deviations[:, :, None] * deviations[:, None, :]
 
     @property
     def num_bands(self) -> int:
@@ -138,6 +168,11 @@ def fit_prior(utterances: Utterances, options: PriorOptions, features: FbankOpti
     else:
         gmm = fit(options.num_gauss, lambda frames: frames)
 
+    return _with_structure(gmm, utterances, features)
+
+
+def _with_structure(gmm: DiagGmm, utterances: Utterances, features: FbankOptions | None) -> Prior:
+    """One more pass, for what a diagonal mixture leaves out: order in time, and correlation between bands."""
     pairs, speech_counts, counts = np.tile(gmm.weights, (gmm.num_gauss, 1)), np.zeros(gmm.num_gauss), 1e-6
     for frames in utterances():
         posteriors = gmm.posteriors(frames)[0]
@@ -145,4 +180,11 @@ def fit_prior(utterances: Utterances, options: PriorOptions, features: FbankOpti
         pairs += posteriors[:-1].T @ posteriors[1:]
         speech_counts += is_speech(frames) @ posteriors
         counts += posteriors.sum(axis=0)
-    return Prior(gmm, np.minimum(speech_counts / counts, 1), pairs / pairs.sum(axis=1, keepdims=True), features)
+    scatter = np.tile(20 * typical_correlation(gmm.dim), (gmm.num_gauss, 1, 1))
+    for frames in _regrouped(utterances()):
+        nearest = gmm.posteriors(frames)[0].argmax(axis=1)
+        residuals = (frames - gmm.means[nearest]) / np.sqrt(gmm.variances[nearest])
+        for k in np.unique(nearest):
+            scatter[k] += (own := residuals[nearest == k]).T @ own
+    transitions = pairs / pairs.sum(axis=1, keepdims=True)
+    return Prior(gmm, np.minimum(speech_counts / counts, 1), transitions, _leading_factors(scatter), features)

@@ -48,15 +48,21 @@ def cache_dir() -> str | None:
     return None
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls, and cache the result."""
+def kernel(function: Function, allocates: bool = True) -> Function:
+    """Compile a function that Python or another kernel calls, and cache the result."""
     folder, previous = cache_dir(), numba.config.CACHE_DIR
     # The setting is global and is read on decoration; the caller's own kernels must not see ours.
     numba.config.CACHE_DIR = folder or previous
     try:
-        return cast(Function, numba.njit(function, cache=folder is not None, error_model="numpy", nogil=True))
+        options = {"cache": folder is not None, "error_model": "numpy", "nogil": True, "_nrt": allocates}
+        return cast(Function, numba.njit(function, **options))
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def kernel_without_allocation(function: Function) -> Function:
+    """A kernel that makes no arrays need not count references, which is costly with tuples of many arrays."""
+    return kernel(function, allocates=False)
 
 
 def helper(function: Function) -> Function:

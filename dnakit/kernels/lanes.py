@@ -237,3 +237,53 @@ def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
         return result
 
     return (_lanes(positions, index, _lanes), lower) if positions.dtype == types.int32 else None
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    array = context.make_array(signature.args[0])(context, builder, args[0])
+    row = context.cast(builder, args[1], signature.args[1], types.intp)
+    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row], inbounds=True)
+
+
+@intrinsic
+def load_row(typing: Any, array: Any, row: Any) -> Any:
+    """Row `row` of a C array seen as (-1, LANES). The constant stride makes short inner loops much cheaper."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.load(_row_pointer(context, builder, signature, args), align=4, typ=_FLOATS)
+
+    return (_lanes(array, row), lower) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+@intrinsic
+def store_row(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
+        return context.get_dummy_value()
+
+    return (types.none(array, row, _lanes), lower) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+@intrinsic
+def gather_columns(typing: Any, table: Any, rows: Any, column: Any, target: Any) -> Any:
+    """target[column + c, lane] = table[rows[lane], column + c] for LANES columns: a transpose in registers."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        source, chosen, result = (context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 1, 3))
+        vectors = []
+        for lane in map(ir.IntType(64), range(LANES)):
+            row = builder.load(builder.gep(chosen.data, [lane]))
+            pointer = cgutils.get_item_pointer(context, builder, table, source, [row, args[2]])
+            vectors.append(builder.load(builder.bitcast(pointer, _FLOATS.as_pointer()), align=4, typ=_FLOATS))
+        half = LANES // 2
+        orders = [ir.Constant(_INTS, [start + i // 2 + i % 2 * LANES for i in range(LANES)]) for start in (0, half)]
+        for _ in range(4):
+            vectors = [
+                builder.shuffle_vector(vectors[i], vectors[i + half], order) for i in range(half) for order in orders
+            ]
+        first = builder.gep(builder.bitcast(result.data, _FLOATS.as_pointer()), [args[2]])
+        for offset, vector in enumerate(vectors):
+            builder.store(vector, builder.gep(first, [ir.IntType(64)(offset)]), align=4)
+        return context.get_dummy_value()
+
+    return types.none(table, rows, types.intp, target), lower
