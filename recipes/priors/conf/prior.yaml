@@ -1,0 +1,2 @@
+num-gauss: 128
+normalise-level: true
