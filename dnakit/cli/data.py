@@ -6,6 +6,7 @@ from pathlib import Path
 
 from dnakit.cli.command import JobOptions, command
 from dnakit.errors import DnakitError
+from dnakit.features.options import FbankOptions
 from dnakit.io import datadir
 from dnakit.io.datadir import DataDir
 from dnakit.options import Options, option
@@ -56,20 +57,22 @@ def combine_data_dirs(target: str, *sources: str) -> None:
 
 @dataclass(frozen=True, kw_only=True)
 class ImportOptions(Options):
-    sample_frequency: int = option(16000, "Rate of the copy", 1000, 768000)
+    max_utterances: int = option(0, "Copy only so many, evenly spread; 0 for all", 0)
     relative_to: str = option(".", "Folder that the data dir's relative paths and commands start from")
 
 
-@command("DATA NEW-DATA", options=ImportOptions)
-def import_data_dir(source: str, target: str, *, options: ImportOptions) -> None:
-    """Copy a data dir with its audio as mono float WAV files at one rate."""
+@command("DATA NEW-DATA", options=ImportOptions, features=FbankOptions)
+def import_data_dir(source: str, target: str, *, options: ImportOptions, features: FbankOptions) -> None:
+    """Copy a data dir with its audio as mono float WAV files at --sample-frequency. Other feature options have no effect."""
     from contextlib import chdir
 
     from dnakit.pipeline import access
 
     data, folder = DataDir.read(source), distinct_folder(source, target).absolute()
+    if options.max_utterances:
+        data = data.subset(data.utterances[:: -(-len(data.utt2spk) // options.max_utterances)])
     with chdir(options.relative_to):
-        access.import_data_dir(data, folder, options.sample_frequency)
+        access.import_data_dir(data, folder, round(features.sample_frequency))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -120,9 +123,8 @@ def embed_in_noise(config: str, source: str, target: str, *, options: EmbedOptio
     from dnakit.io.config import read_config
     from dnakit.pipeline import mixing
 
-    mix, data = (
-        mixing.MixOptions.from_mapping(read_config(config)),
-        DataDir.read(source).share(options.job, options.num_jobs),
-    )
+    mix, data = mixing.MixOptions.from_mapping(read_config(config)), DataDir.read(source)
+    speakers = list(data.spk2utt.values())[: mix.max_speakers or None]
+    data = data.subset(key for keys in speakers for key in keys).share(options.job, options.num_jobs)
     noise_dir = Path(options.noise_dir) if options.noise_dir else None
     mixing.embed_in_noise(data, mix, noise_dir, options.portion, distinct_folder(source, target))

@@ -62,5 +62,69 @@ def compare_systems(config: str, *experiments: str, options: PartOptions) -> Non
     from dnakit.pipeline import scoring
 
     claims = scoring.Claims.from_mapping(read_config(config))
-    scores = list(scoring.read_scores(list(map(Path, experiments)), options.part))
+    scores = list(scoring.read_scores(list(map(Path, experiments)), options.part, always_prefix=True))
     print("\n" + format_table(scoring.compare_systems(scores, claims), text_columns=3), end="")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StoiOptions(Options):
+    seconds: float = option(0.0, "Cut each recording to its first so many seconds; 0 keeps it whole", 0)
+
+
+@command("DATA", options=StoiOptions)
+def compute_stoi(source: str, *, options: StoiOptions) -> None:
+    """Mean STOI of what embed-in-noise wrote, untreated and denoised with the defaults. Needs pystoi."""
+    from dnakit.evaluate.results import format_table
+    from dnakit.io.datadir import DataDir
+    from dnakit.pipeline.intelligibility import stoi_table
+
+    print(format_table(stoi_table(DataDir.read(source), options.seconds)), end="")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReportOptions(Options):
+    examples: str = option("", "Data dir to take the spectrograms and audio from")
+    method: str = option("dna", "Denoiser of the examples")
+    prior: str = option("", "Its prior; by default one that ships")
+    note: str = option("", "A sentence on the data, for the top of the page")
+
+
+@command("RESULTS-CSV HTML", options=ReportOptions)
+def report(results: str, target: str, *, options: ReportOptions) -> None:
+    """Write one self-contained page: WER by SNR, spectrograms, noise tracks and audio."""
+    from dnakit.evaluate.report import report_page
+    from dnakit.io.datadir import DataDir
+    from dnakit.io.streams import write_text
+    from dnakit.pipeline.reporting import data_examples
+    from dnakit.pipeline.scoring import group_by_experiment, read_results
+
+    examples = (
+        [*data_examples(DataDir.read(options.examples), options.method, options.prior)] if options.examples else []
+    )
+    write_text(target, report_page(options.note, group_by_experiment(read_results(Path(results))), examples))
+
+
+@dataclass(frozen=True, kw_only=True)
+class BenchmarkOptions(Options):
+    audio: str = option("", "Audio whose first minute is used; by default synthetic speech in synthetic noise")
+    repeats: int = option(3, "Runs of each task; the fastest counts", 1)
+    hours: tuple[float, ...] = option(
+        (), "Also stream recordings of these lengths, such as 1,10 (0.2 GB of disk an hour)", 0
+    )
+
+
+@command("", options=BenchmarkOptions)
+def benchmark(*, options: BenchmarkOptions) -> None:
+    """Time dnakit beside kaldi-native-fbank, and beside noisereduce and RNNoise where they are installed."""
+    import numpy as np
+
+    from dnakit.evaluate.results import format_table
+    from dnakit.io.audio import read_audio, resample
+    from dnakit.pipeline import benchmark as bench
+
+    samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
+    samples = np.resize(samples, bench.RATE * bench.SECONDS)
+    print(format_table(bench.throughput(samples, options.repeats)), flush=True)
+    print(format_table(bench.whole_commands(samples, options.repeats)), flush=True)
+    if options.hours:
+        print(format_table(bench.long_recordings(samples, options.hours)))

@@ -1,8 +1,6 @@
 """Commands that compute features, or cut utterances out of recordings."""
 
-import io
 import logging
-import wave
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +12,7 @@ from dnakit.features import cepstra
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import CepstrumOptions, FbankOptions, MfccOptions
 from dnakit.io.archive import MatrixWriter, matrix_table
-from dnakit.io.audio import Audio, audio_table, resample_blocks, to_int16
+from dnakit.io.audio import Audio, audio_table, resample_blocks, wav_bytes
 from dnakit.io.datadir import Segment, group_by_value, read_segments
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import table_file
@@ -115,14 +113,6 @@ class _Segments:
             log.warning("skipped %s", message)
 
 
-def _wav_bytes(samples: np.ndarray, rate: int) -> bytes:
-    buffer = io.BytesIO()
-    with wave.open(buffer, "wb") as file:
-        file.setparams((1, 2, rate, len(samples), "NONE", ""))
-        file.writeframes(to_int16(samples).tobytes())
-    return buffer.getvalue()
-
-
 @command("WAV-RSPECIFIER SEGMENTS WAV-WSPECIFIER")
 def extract_segments(source: str, segments_file: str, target: str) -> None:
     """Cut utterances out of recordings, into an archive of 16-bit WAV files."""
@@ -133,7 +123,7 @@ def extract_segments(source: str, segments_file: str, target: str) -> None:
             if audio.channels > 1 and segment.channel is None:
                 raise DnakitError(f"the audio has {audio.channels} channels, but segment '{key}' names none")
             samples = audio.read(segment.channel or 0, *segment.bounds(audio.rate, audio.length))
-            writer.write_bytes(key, _wav_bytes(samples, audio.rate))
+            writer.write_bytes(key, wav_bytes(samples, audio.rate))
 
     with MatrixWriter(target) as writer:
         table.for_each(cut)

@@ -94,10 +94,15 @@ def error_reduction(system: Sequence[Score], baseline: Sequence[Score]) -> Reduc
     return Reduction(baseline_wer, system_wer, percent(baseline_wer - system_wer, baseline_wer), low, high)
 
 
+def _cell(results: Sequence[Result]) -> str:
+    """Where nothing was said there is no rate, only a count of false words."""
+    return f"{pooled_wer(results):.1f}" if any(r.words for r in results) else f"{sum(r.errors for r in results)} words"
+
+
 def wer_table(results: Sequence[Result]) -> list[list[str]]:
     """Rows of text: conditions down, systems across, and all noisy conditions pooled at the foot."""
     systems = list(dict.fromkeys(result.system for result in results))
-    cells = {(r.system, r.noise, r.snr_db): f"{r.wer:.1f}" for r in results}
+    cells = {(r.system, r.noise, r.snr_db): _cell([r]) for r in results}
     rows = [["noise", "SNR", *systems]]
     for noise, snr in dict.fromkeys((result.noise, result.snr_db) for result in results):
         rows.append(
@@ -105,7 +110,7 @@ def wer_table(results: Sequence[Result]) -> list[list[str]]:
         )
     noisy = [[r for r in results if r.system == system and math.isfinite(r.snr_db)] for system in systems]
     if any(noisy):
-        rows.append(["all noisy", "", *(f"{pooled_wer(group):.1f}" if group else "" for group in noisy)])
+        rows.append(["all noisy", "", *(_cell(group) if group else "" for group in noisy)])
     return rows
 
 

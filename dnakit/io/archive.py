@@ -95,8 +95,11 @@ class PendingMatrix:
 
     def append(self, block: np.ndarray) -> None:
         if block.size:
-            block = np.asarray(block, "<f8" if self.double else "<f4").reshape(len(block), -1)
-            self.rows, self.cols = self.rows + len(block), block.shape[1]
+            block = np.asarray(block, "<f8" if self.double else "<f4")
+            if self.is_vector:
+                block, self.rows, self.cols = block.reshape(1, -1), 1, self.cols + block.size
+            else:
+                self.rows, self.cols = self.rows + len(block), block.shape[1]
             self._spool.write(codec.text_rows(block, self.is_vector) if self.text else block.tobytes())
 
     def copy_to(self, file: IO[bytes]) -> int:

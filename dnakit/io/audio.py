@@ -5,6 +5,7 @@ import os
 import shutil
 import struct
 import tempfile
+import wave
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -208,6 +209,15 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
 
 def to_int16(samples: np.ndarray) -> np.ndarray:
     return np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2")
+
+
+def wav_bytes(samples: np.ndarray, rate: int) -> bytes:
+    """A mono 16-bit WAV file."""
+    buffer = io.BytesIO()
+    with wave.open(buffer, "wb") as file:
+        file.setparams((1, 2, rate, len(samples), "NONE", ""))
+        file.writeframes(to_int16(samples).tobytes())
+    return buffer.getvalue()
 
 
 def _output_format(name: Name, subtype: str) -> tuple[str, str]:

@@ -14,7 +14,7 @@ from dnakit.io.text import read_table, read_token_table, split_fields, table_row
 MAX_OVERSHOOT_SECONDS = 0.5
 # Tables that are carried along unparsed, by what their keys are.
 RECORDING_TABLES = ("wav.scp", "reco2dur", "reco2file_and_channel", "recording_feats.scp", "clean.scp")
-UTTERANCE_TABLES = ("feats.scp", "noise.scp", "variance.scp", "utt2condition", "utt2dur", "utt2num_frames")
+UTTERANCE_TABLES = ("feats.scp", "noise.scp", "utt2condition", "utt2dur", "utt2num_frames")
 SPEAKER_TABLES = ("spk2gender", "cmvn.scp")
 log = logging.getLogger("dnakit")
 

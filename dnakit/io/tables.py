@@ -69,6 +69,7 @@ class Table(Generic[T]):
         self.specifier = parse_rspecifier(rspecifier)
         self.name = describe(self.specifier.source)
         self.holder = holder
+        self._rows: list[tuple[str, str, str]] | None = None
         self.done = 0
         self.skipped = 0
         self._lost_position = False
@@ -76,8 +77,13 @@ class Table(Generic[T]):
     def __iter__(self) -> Iterator[Entry[T]]:
         return self._script_entries() if self.specifier.is_script else self._archive_entries()
 
+    def locations(self) -> list[str]:
+        """All that a script points to. It is then held in memory, since a pipe cannot be read twice."""
+        self._rows = list(table_rows(self.specifier.source)) if self.specifier.is_script else []
+        return [location for _, _, location in self._rows]
+
     def _script_entries(self) -> Iterator[Entry[T]]:
-        for where, key, location in table_rows(self.specifier.source):
+        for where, key, location in table_rows(self.specifier.source) if self._rows is None else self._rows:
             yield Entry(f"{where}: key '{key}'", key, partial(self._open_location, location))
 
     def _open_location(self, location: str) -> AbstractContextManager[T]:

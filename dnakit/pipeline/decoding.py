@@ -15,7 +15,6 @@ from dnakit.pipeline.peers import Sphinx, SphinxOptions
 from dnakit.pipeline.systems import BackEndConfig, write_config
 
 Hypotheses = dict[str, list[str]]
-_SIDE_TABLES = {"log-add": "noise.scp", "uncertainty": "variance.scp"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,7 +53,7 @@ def _with_own(data: DataDir, config: BackEndConfig, choices: Sequence[Choice]) -
     from dnakit.pipeline.training import load_model
 
     options = DecodeOptions.from_mapping(config.decode_settings)
-    language_model, side = read_arpa(options.lm) if options.lm else None, _SIDE_TABLES.get(options.scorer)
+    language_model = read_arpa(options.lm) if options.lm else None
     for model in dict.fromkeys(choice.model for choice in choices):
         acoustic_model = load_model(Path(model))
         with located(model):
@@ -63,9 +62,9 @@ def _with_own(data: DataDir, config: BackEndConfig, choices: Sequence[Choice]) -
         weights = [(choice.lm_scale, choice.word_penalty) for choice in results]
         for speaker, keys in data.spk2utt.items():
             features = [load_entry(data, "feats.scp", key) for key in keys]
-            sides = [load_entry(data, side, key) for key in keys] if side else features
+            noises = [load_entry(data, "noise.scp", key) for key in keys] if options.scorer == "log-add" else features
             with located(f"{data.path}: speaker '{speaker}'"):
-                decoded = recogniser.recognise(list(map(Utterance, features, sides)), weights)
+                decoded = recogniser.recognise(list(map(Utterance, features, noises)), weights)
                 for key, alternatives in zip(keys, decoded, strict=True):
                     for hypotheses, words in zip(results.values(), alternatives, strict=True):
                         hypotheses[key] = words

@@ -1,13 +1,14 @@
 """Running features and a system's front end over the whole recordings of a data dir."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dnakit.api import create_audio_denoiser, create_denoiser, split_audio_options
+from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import FbankOptions
@@ -19,9 +20,6 @@ from dnakit.io.text import read_table
 from dnakit.options import Options, Settings, option
 from dnakit.pipeline.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.pipeline.systems import PEERS, FrontEndConfig
-
-if TYPE_CHECKING:
-    from dnakit.denoise.base import Denoiser
 
 Blocks = Iterable[np.ndarray]
 _RECORDING_FEATURES = "recording_feats.scp"
@@ -36,13 +34,15 @@ class TrackOptions(Options):
 
 
 def _split_stage(stage: Settings) -> tuple[str, str | None, Settings]:
-    return stage["method"], stage.get("prior"), stage.without(["method", "prior"])
+    return (
+        stage["method"],
+        stage.get("prior"),
+        for_whole_recordings(stage["method"], stage.without(["method", "prior"])),
+    )
 
 
 def check_front_end(config: FrontEndConfig) -> None:
     """Refuse unknown methods and options before any job starts."""
-    from dnakit.denoise.audio import ResynthesisOptions
-    from dnakit.denoise.registry import METHODS, method_options
     from dnakit.kernels.particles import ParticleOptions
 
     for stages, is_audio in ((config.audio, True), (config.denoise, False)):
@@ -54,10 +54,10 @@ def check_front_end(config: FrontEndConfig) -> None:
                 stage.fail(
                     "method", f"unknown method '{method}'; expected one of {', '.join(METHODS + PEERS * is_audio)}"
                 )
+            elif is_audio:
+                split_audio_options(method, options)
             else:
-                own = ResynthesisOptions.names() if is_audio else []
-                ResynthesisOptions.from_mapping(options.only(own))
-                method_options(method, options.without(own))
+                method_options(method, options)
     for stage in config.noise_track:
         TrackOptions.from_mapping(stage.only(TrackOptions.names()))
         ParticleOptions.from_mapping(stage.without(TrackOptions.names()))
@@ -121,8 +121,6 @@ def audio_stage(stage: Settings, rate: int) -> Callable[[Blocks], Blocks]:
         from dnakit.pipeline.peers import denoise_with_peer
 
         return lambda blocks: [denoise_with_peer(method, np.concatenate(list(blocks)), rate)]
-    from dnakit.api import create_audio_denoiser
-
     return create_audio_denoiser(rate, method, prior, **options).stream
 
 
@@ -157,19 +155,8 @@ def _noise_tracker(stage: Settings) -> Callable[[np.ndarray], np.ndarray]:
     return lambda log_mel: monte_carlo_noise(log_mel, options.init_frames, model, graph, particles)
 
 
-def _chained(denoisers: "list[Denoiser]", blocks: Blocks) -> Iterator[dict[str, np.ndarray]]:
-    if not denoisers:
-        yield from ({"feats": block} for block in blocks)
-        return
-    denoisers[-1].reset()
-    for estimate in denoisers[-1].stream(block["feats"] for block in _chained(denoisers[:-1], blocks)):
-        yield {"feats": estimate.clean, "variance": estimate.variance}
-
-
 def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path) -> None:
     """The input is what `make_features` wrote. Nothing here looks at segments until the output is cut up."""
-    from dnakit.api import create_denoiser
-
     options = feature_options(data)
     if config.audio:
         make_features(_denoise_audio(data, config.audio, folder / "audio"), options, folder)
@@ -180,16 +167,19 @@ def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path) -> None
     for method, prior, values in map(_split_stage, config.denoise):
         denoisers.append(create_denoiser(method, prior, features=options, **values))
     tracker = _noise_tracker(config.noise_track[-1]) if config.noise_track else None
-    names = ["feats"] + ["noise"] * bool(tracker) + ["variance"] * (config.keep_variance and bool(denoisers))
+    names = ["feats"] + ["noise"] * bool(tracker)
     with _Outputs(data, options, folder / "frames", names) as outputs:
         for recording in data.reco2utt:
             location = data.table(_RECORDING_FEATURES)[recording]
             check_table_entry(location)
             with located(f"{data.path}: recording '{recording}'"), open_matrix(location) as stream:
-                results = _chained(denoisers, stream.blocks)
+                blocks: Blocks = stream.blocks
+                for denoiser in denoisers:
+                    denoiser.reset()
+                    blocks = (estimate.clean for estimate in denoiser.stream(blocks))
                 if tracker:
-                    parts = list(results)
-                    whole = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
-                    results = iter([whole | {"noise": tracker(whole["feats"])}])
-                outputs.write(recording, results)
+                    log_mel = np.concatenate(list(blocks))
+                    outputs.write(recording, [{"feats": log_mel, "noise": tracker(log_mel)}])
+                else:
+                    outputs.write(recording, ({"feats": block} for block in blocks))
     replace(data, tables=data.tables | outputs.tables()).write(folder)

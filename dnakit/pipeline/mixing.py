@@ -36,6 +36,7 @@ class Conditions(Options):
     channel: str = option("none", "Filter on the speech", choices=CHANNELS)
     gain_db: float = option(0.0, "Gain on the finished recording", -100, 100)
     recording_seconds: float = option(600.0, "Speech in one recording, at most; 0 gives each utterance its own", 0)
+    noise_only_seconds: float = option(0.0, "Leave the speech out, and keep this much noise at its level", 0, 3600)
     label: str = option("", "Appended to the noise's name in the results, as noise@label")
 
 
@@ -45,6 +46,7 @@ class MixOptions(Options):
     sample_frequency: int = option(0, "Rate to resample the speech to; 0 keeps it", 0, 768000)
     floor: float = option(3.0, "Deviation of the faint noise in the gaps of noise-free recordings", 0)
     every: int = option(1, "Each condition takes every so-manieth utterance of a speaker, from another start", 1)
+    max_speakers: int = option(0, "Use only the first so many speakers; 0 for all", 0)
     seed: int = option(0, "Seed of the synthetic noises", 0)
 
 
@@ -94,6 +96,8 @@ def load_noise(files: tuple[Path, ...], rate: int, portion: str) -> np.ndarray:
 def _expand(options: MixOptions, recorded: dict[str, list[Path]], folder: Path | None) -> list[_Condition]:
     conditions = []
     for settings in options.conditions:
+        if settings.noise_only_seconds and CLEAN in settings.noises:
+            raise DnakitError("noise-only-seconds cannot go with the noise 'clean'")
         if "all" in settings.noises and not recorded:
             raise DnakitError(f"{folder or 'no noise folder'}: no audio files")
         if not settings.gaps or not (settings.snrs or set(settings.noises) == {CLEAN}):
@@ -166,6 +170,9 @@ class _Mixer:
                     floored = with_floor(layout, self.options.floor, self._generator(name))
                     layouts[settings, name] = layout, self._write(f"{key}.speech", floored, rate, settings)
                 layout, location = layouts[settings, name]
+                if settings.noise_only_seconds:
+                    self._add_noise_alone(condition, name, layout, rate)
+                    continue
                 self.mixed.tables["clean.scp"][key] = location
                 if condition.noise != CLEAN:
                     with located(f"recording '{key}'"):
@@ -175,6 +182,15 @@ class _Mixer:
                 self.mixed.tables["wav.scp"][key] = location
                 for source, (start, stop) in zip(group, layout.spans, strict=True):
                     self._add_utterance(source, condition, Segment(key, start / rate, stop / rate))
+
+    def _add_noise_alone(self, condition: _Condition, name: str, layout: Layout, rate: int) -> None:
+        """One utterance with an empty transcript."""
+        key, length = f"{condition.prefix}-{name}", round(condition.settings.noise_only_seconds * rate)
+        whole = Layout(np.zeros(length, np.float32), [(0, length)], layout.speech_power)
+        noise = scale_noise(whole, self._noise(condition.noise, name, length, rate), condition.snr_db)
+        self.mixed.tables["wav.scp"][key] = self._write(key, noise, rate, condition.settings)
+        self.segments[key], self.mixed.utt2spk[key], self.mixed.transcripts()[key] = Segment(key), key, []
+        self.mixed.tables["utt2condition"][key] = f"{condition.label} {condition.snr_db:g} {name}"
 
     def _add_utterance(self, source: str, condition: _Condition, segment: Segment) -> None:
         key = f"{condition.prefix}-{source}"

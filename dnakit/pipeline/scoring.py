@@ -51,11 +51,11 @@ def score_decoding(data: DataDir, folder: Path) -> None:
     write_csv(folder / "scores.csv", Score._fields[1:], rows)
 
 
-def read_scores(experiments: Sequence[Path], part: str) -> Iterator[Score]:
+def read_scores(experiments: Sequence[Path], part: str, always_prefix: bool = False) -> Iterator[Score]:
     """With several experiments, a system is named experiment/system."""
     for experiment in experiments:
         for _, system in read_lines(experiment / "systems.txt"):
-            name = f"{experiment.name}/{system}" if len(experiments) > 1 else system
+            name = f"{experiment.name}/{system}" if len(experiments) > 1 or always_prefix else system
             for where, row in read_csv(experiment / system / part / "scores.csv", Score._fields[1:]):
                 try:
                     yield Score(name, row[0], float(row[1]), row[2], int(row[3]), int(row[4]))

@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from dnakit import __version__
 from dnakit.io.streams import write_text
 
 DONE, _RUNNING = ".done", ".running"
@@ -27,7 +28,7 @@ def _identity(word: str) -> bytes:
 
 def begin_step(folder: Path, inputs: Iterable[str]) -> bool:
     """False if the folder is finished for these inputs. Otherwise it stops looking finished."""
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(__version__.encode())
     for word in inputs:
         digest.update(os.fsencode(word) + b"\0" + hashlib.sha256(_identity(word)).digest())
     stamp = digest.hexdigest() + "\n"

@@ -23,7 +23,6 @@ class FrontEndConfig(Options):
     audio: tuple[Settings, ...] = option((), "Waveform denoisers: method (ours or a peer), prior and options")
     denoise: tuple[Settings, ...] = option((), "Feature denoisers: method, prior and options")
     noise_track: tuple[Settings, ...] = option((), "For log-add: method (stationary or smc), model and options")
-    keep_variance: bool = option(False, "Keep the last feature denoiser's variance, for uncertainty decoding")
 
     @property
     def stages(self) -> tuple[Settings, ...]:
