@@ -1,9 +1,9 @@
 #!/usr/bin/env bash
 # For each system of the config: denoise, choose the model and weights on DEV, and decode TEST with those.
-# With --dev-only true, TEST is left alone and DEV is decoded even where there is nothing to choose.
+# With --part dev, TEST is left alone and DEV is decoded even where there is nothing to choose.
 usage="[options] SYSTEMS-CONFIG DEV TEST FOLDER"
-dev_only=false
-options="dev_only"
+part=test
+options="part"
 source utils/step.sh
 (($# == 4)) || die "expected $usage"
 dev=$2 test=$3 folder=$4
@@ -34,9 +34,9 @@ while IFS="|" read -ru 3 system front_end retrain tune model_list front_files ba
     done
   fi
   choice=""
-  if $tune || [[ $dev_only == true ]]; then
+  if $tune || [[ $part == dev ]]; then
     decode "$dev" dev ""
     choice=$own/dev/choice.yaml
   fi
-  [[ $dev_only == true ]] || decode "$test" test "$choice"
+  [[ $part == dev ]] || decode "$test" test "$choice"
 done 3<<<"$plan"

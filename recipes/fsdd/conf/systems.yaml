@@ -7,3 +7,4 @@ systems:
   algonquin: {denoise: algonquin}
   dna1: {denoise: dna1}
   dna1r: {denoise: dna1r}
+  dna: {denoise: dna}

@@ -1,0 +1,2 @@
+sample-frequency: 8000
+num-mel-bins: 23

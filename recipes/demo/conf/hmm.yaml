@@ -1,0 +1,2 @@
+states-per-unit: 12
+num-mixtures: 4

@@ -1,0 +1,9 @@
+defaults:
+  prior: exp/prior/final.prior
+  models: [exp/hmm, exp/hmm_cmn]
+  decode: {word-penalties: [0, 40, 80, 160], beam: 1000}
+systems:
+  none: {}
+  dna1: {denoise: dna1}
+  dna1r: {denoise: dna1r}
+  dna: {denoise: dna}

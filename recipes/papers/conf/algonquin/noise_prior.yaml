@@ -1,0 +1,1 @@
+num-gauss: 8

@@ -1,0 +1,2 @@
+conditions:
+  - {noises: [car, passing_cars, subway], snrs: [10, 0], gaps: [4]}

@@ -1,0 +1,2 @@
+num-gauss: 256
+num-silence-gauss: 16

@@ -1,0 +1,24 @@
+defaults:
+  prior: exp/an4_prior/final.prior
+  models: [exp/an4_clean, exp/an4_clean_cmn]
+  decode: {lm: exp/lm/lm.arpa, lm-scales: [14], word-penalties: [-10, 10, 30], beam: 600}
+systems:
+  clean: {}
+  clean+ss: {denoise: [specsub]}
+  clean+dna: {denoise: [dna2011]}
+  clean+ss+dna: {denoise: [specsub, dna2011]}
+  clean+fmllr: {decode: {fmllr: online}}
+  clean+ss+fmllr: {denoise: [specsub], decode: {fmllr: online}}
+  clean+dna+fmllr: {denoise: [dna2011], decode: {fmllr: online}}
+  clean+ss+dna+fmllr: {denoise: [specsub, dna2011], decode: {fmllr: online}}
+  multi: {models: &multi [exp/an4_multi, exp/an4_multi_cmn]}
+  multi+ss: {models: *multi, denoise: [specsub]}
+  multi+dna: {models: *multi, denoise: [dna2011]}
+  multi+ss+dna: {models: *multi, denoise: [specsub, dna2011]}
+  multi+fmllr: {models: *multi, decode: {fmllr: online}}
+  multi+ss+fmllr: {models: *multi, denoise: [specsub], decode: {fmllr: online}}
+  multi+dna+fmllr: {models: *multi, denoise: [dna2011], decode: {fmllr: online}}
+  multi+ss+dna+fmllr: {models: *multi, denoise: [specsub, dna2011], decode: {fmllr: online}}
+  clean+dna+speaker_fmllr: {denoise: dna2011, decode: {fmllr: speaker}}
+  clean+dna_unquantised: {denoise: {method: dna2011, atoms-per-band: 0}}
+  clean+dna_no_channel: {denoise: {method: dna2011, adapt-channel: false}}

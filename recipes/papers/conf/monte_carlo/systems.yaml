@@ -1,0 +1,14 @@
+defaults:
+  models: [exp/yao]
+  decode: {scorer: log-add, word-penalties: [0, 20, 40, 80, 160], beam: 1000}
+systems:
+  none: {models: [exp/yao, exp/yao_cmn], decode: {scorer: gmm}}
+  stationary: {noise-track: stationary}
+  n60_v1e-3: {noise-track: {method: smc, model: exp/yao, num-particles: 60, driving-var: 1e-3}}
+  n60_v1e-4: {noise-track: {method: smc, model: exp/yao, num-particles: 60, driving-var: 1e-4}}
+  n120_v1e-3: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-3}}
+  n120_v1e-4: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-4}}
+  smc_features:
+    denoise: {method: smc, prior: exp/prior/final.prior, init-frames: 400}
+    models: [exp/yao, exp/yao_cmn]
+    decode: {scorer: gmm}
