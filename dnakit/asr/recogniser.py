@@ -27,7 +27,7 @@ class DecodeOptions(Options):
     beam: float = option(400.0, "Beam in log-likelihood", 1)
     fmllr: str = option("none", "Speaker adaptation", choices=("none", "speaker", "online"))
     fmllr_min_count: float = option(500.0, "Frames that per-speaker fMLLR needs", 0)
-    fmllr_rate: float = option(0.005, "Learning rate of online fMLLR", 0, 1)
+    fmllr_rate: float = option(0.06, "Learning rate of online fMLLR", 0, 1)
     min_components: int = option(1, "Smallest subset that Universal Compensation may choose", 1)
 
 

@@ -63,7 +63,10 @@ class ImportOptions(Options):
 
 @command("DATA NEW-DATA", options=ImportOptions, features=FbankOptions)
 def import_data_dir(source: str, target: str, *, options: ImportOptions, features: FbankOptions) -> None:
-    """Copy a data dir with its audio as mono float WAV files at --sample-frequency. Other feature options have no effect."""
+    """Copy a data dir with its audio as mono float WAV files at --sample-frequency.
+
+    The other feature options are accepted so that a feature config can be passed.
+    """
     from contextlib import chdir
 
     from dnakit.pipeline import access

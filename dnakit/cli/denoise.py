@@ -1,5 +1,6 @@
 """The denoising commands."""
 
+import logging
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -17,15 +18,19 @@ from dnakit.cli.priors import FEATURE_OPTIONS, stated_features
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, build_denoiser, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
+from dnakit.features.bandwidth import RateGuesser
 from dnakit.features.cepstra import check_log_mel
 from dnakit.features.options import FbankOptions
+from dnakit.gmm.prior import Prior
 from dnakit.io.archive import MatrixWriter, matrix_table
 from dnakit.io.datadir import read_utt2spk
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import is_table, table_file
 from dnakit.options import Options, Settings, option
 from dnakit.pipeline.tracks import TrackOutputs, TrackWriter
-from dnakit.priors import load_prior
+from dnakit.priors import default_prior, load_prior
+
+log = logging.getLogger("dnakit")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,25 +63,35 @@ class _FeatureDenoisers:
         self._choice, self._settings = choice, settings
         self._values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
         method_options(choice.method, self._values)
-        self._prior = load_prior(choice.prior) if choice.prior else None
+        self._given_prior = load_prior(choice.prior) if choice.prior else None
         self._table = table_file(speakers.utt2spk or speakers.spk2utt)
         self._speakers = read_utt2spk(self._table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
         self._denoiser: Denoiser[Any] | None = None
         self._states: dict[str, bytes] = {}
+        self._guesser = RateGuesser()
 
-    def before(self, key: str, num_bands: int) -> Denoiser[Any]:
+    def _prior_for(self, log_mel: np.ndarray) -> Prior:
+        features = stated_features(self._settings, log_mel.shape[1])
+        if prior := self._given_prior:
+            with located(self._choice.prior):
+                prior.check_dim(log_mel.shape[1])
+                if features:
+                    prior.check_features(features)
+            return prior
+        if features:
+            return resolve_prior(None, features)
+        rate = self._guesser.observe(log_mel)
+        prior = default_prior(rate, log_mel.shape[1])
+        if not self._denoiser or self._denoiser.prior is not prior:
+            log.info("taking the features for %d bands at %d Hz; --sample-frequency overrides", prior.num_bands, rate)
+        return prior
+
+    def before(self, key: str, first_frames: np.ndarray) -> Denoiser[Any]:
         if self._table and key not in self._speakers:
             raise DnakitError(f"no speaker in {self._table}")
-        if self._denoiser is None:
-            features = stated_features(self._settings, num_bands)
-            if self._prior is None:
-                prior = resolve_prior(None, features or FbankOptions(num_mel_bins=num_bands))
-            else:
-                with located(self._choice.prior):
-                    (prior := self._prior).check_dim(num_bands)
-                    if features:
-                        prior.check_features(features)
-            self._denoiser = build_denoiser(self._choice.method, prior, self._values)
+        prior = self._prior_for(first_frames)
+        if not self._denoiser or self._denoiser.prior is not prior:
+            self._denoiser, self._states = build_denoiser(self._choice.method, prior, self._values), {}
         self._denoiser.reset()
         if self._speakers.get(key) in self._states:
             self._denoiser.load_state(self._states[self._speakers[key]])
@@ -106,7 +121,7 @@ def denoise_feats(
     """Denoise log-Mel features. Each entry is one recording, unless --utt2spk joins a speaker's.
 
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
-    or are checked against --prior.
+    or are checked against --prior. Without them the sample rate is guessed from the features.
     """
     own = [*MethodOptions.names(), *SpeakerOptions.names(), *TrackOutputs.names()]
     table, denoisers = matrix_table(source), _FeatureDenoisers(choice, speakers, settings.without(own))
@@ -120,7 +135,7 @@ def denoise_feats(
         pending, blocks = writer.begin(), checked(stream)
         with track_writer.entry(key):
             if (first := next(blocks, None)) is not None:
-                for estimate in denoisers.before(key, stream.cols).stream(chain([first], blocks)):
+                for estimate in denoisers.before(key, first).stream(chain([first], blocks)):
                     pending.append(estimate.clean)
                     track_writer.add(estimate)
                 denoisers.after(key)

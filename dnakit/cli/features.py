@@ -39,7 +39,7 @@ class InputOptions(Options):
 
 def _compute(source: str, target: str, features: FbankOptions | MfccOptions, options: InputOptions) -> None:
     warps, speakers = (read_table(table_file(name)) if name else {} for name in (options.vtln_map, options.utt2spk))
-    table, rate, durations = audio_table(source), features.sample_frequency, []
+    table, rate, durations = audio_table(source), features.sample_frequency, list[str]()
 
     def compute(key: str, audio: Audio) -> None:
         if audio.rate != rate and not (options.allow_downsample if audio.rate > rate else options.allow_upsample):

@@ -13,7 +13,7 @@ from typing import NoReturn
 from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
 from dnakit.errors import DnakitError
 from dnakit.io.streams import FORBID_COMMANDS
-from dnakit.options import Settings
+from dnakit.options import Options, Settings
 
 # module: (heading, {command: summary}). The function's name is the command's, with underscores.
 _GROUPS = {
@@ -100,9 +100,10 @@ def _dispatch(name: str, arguments: Sequence[str]) -> None:
         return
 
     def is_flag(option: str, given: Settings) -> bool:
-        fields = {f.name: f for kind in (CommonOptions, *command.classes.values()) for f in dataclasses.fields(kind)}
-        if option not in fields and command.more:
-            fields = {f.name: f for group in command.more(given) for f in dataclasses.fields(group)}
+        kinds: list[type[Options]] = [CommonOptions, *command.classes.values()]
+        if command.more and not any(option in kind.names() for kind in kinds):
+            kinds += map(type, command.more(given))
+        fields = {field.name: field for kind in kinds for field in dataclasses.fields(kind)}
         return option in fields and fields[option].type is bool
 
     positionals, settings = parse_arguments(arguments, is_flag)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.corpus.p56 import active_level
+from dnakit.corpus.p56 import ActiveLevel, active_level
 from dnakit.errors import DnakitError
 
 
@@ -29,6 +29,12 @@ def lay_out(utterances: Sequence[np.ndarray], rate: int, gaps: Sequence[float], 
     for utterance, (start, stop) in zip(utterances, spans, strict=True):
         samples[start:stop] = utterance
     return Layout(samples, spans, float(np.mean([active_level(u, rate).power for u in utterances])))
+
+
+def at_level(layout: Layout, dbov: float) -> Layout:
+    power = ActiveLevel(dbov, 1).power
+    gain = np.sqrt(power / layout.speech_power) if layout.speech_power else 0
+    return Layout(layout.samples * np.float32(gain), layout.spans, power)
 
 
 def _inside(layout: Layout) -> np.ndarray:

@@ -88,7 +88,8 @@ def refine(
     for i in range(size):
         share, innovation, mismatch = linearise(
             splat(observed[i]), load_row(group, SPEECH * size + i), load_row(group, NOISE * size + i),
-            load_row(group, PRIOR_MEAN * size + i), zero, splat(noise_mean[i]), zero, splat(mismatch_var), splat(phase_var),
+            load_row(group, PRIOR_MEAN * size + i), zero, splat(noise_mean[i]), zero,
+            splat(mismatch_var), splat(phase_var),
         )  # fmt: skip
         store_row(group, SHARE * size + i, share)
         store_row(matrix, last_row + i, innovation)

@@ -18,7 +18,7 @@ from dnakit.options import Options, option
 # A frame's gain varies more than the prior's Gaussians allow, if only because the level is an estimate.
 _GAIN_VAR = 0.3
 _OFFLINE_BLOCK_FRAMES = 6000
-_BACKWARD_SHARE = 0.25
+_BACKWARD_SHARE, _MESSAGE_SCALE = 0.25, 0.7
 _NATS_PER_DB = np.log(10) / 10
 _CLOSED_LOG_GAIN = -35 * _NATS_PER_DB
 
@@ -139,32 +139,34 @@ class Dna(Denoiser[DnaOptions]):
         )
         return bands, scalars
 
-    def _smooth(
-        self, state: env.Environment, frames: np.ndarray, messages: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """A backward pass tells the forward one which Gaussians suit the future, and how the recording starts."""
+    def _smooth(self, state: env.Environment, frames: np.ndarray, messages: np.ndarray) -> tuple[np.ndarray, ...]:
+        """A backward pass tells the forward one which Gaussians suit the future, and how the recording starts.
+
+        Also returns the higher of the two noise levels: a step in the noise fools one pass only.
+        """
         reverse = env.Environment(*(array.copy() for array in state))
+        env.preset_level(reverse, frames[::-1])
         back_bands = self._filter(reverse, frames[::-1].copy(), messages, backward=True)[0][::-1]
         if self._frames_done == 0:
             for array, learned in zip(state, reverse, strict=True):
                 array[...] = learned
-            # The backward pass may have settled on a wrong channel, so the forward one keeps some doubt.
-            state.counters[env.SPEECH_FRAMES] /= 4
-        bands, scalars = self._filter(state, frames, messages[::-1].copy())
+            # The backward pass may have settled on a wrong channel, so the forward one doubts it anew.
+            state.counters[env.SPEECH_FRAMES] = 0
+        bands, scalars = self._filter(state, frames, messages[::-1] * np.float32(_MESSAGE_SCALE))
+        noise = np.maximum(bands[:, NOISE], back_bands[:, NOISE])
         disagreement = (bands[:, CLEAN] - back_bands[:, CLEAN]) ** 2
         bands += _BACKWARD_SHARE * (back_bands - bands)
         bands[:, VARIANCE] += _BACKWARD_SHARE * (1 - _BACKWARD_SHARE) * disagreement
-        return bands, scalars
+        return bands, scalars, noise
 
-    def _gate(self, bands: np.ndarray, scalars: np.ndarray) -> None:
-        inputs = [np.array(a) for a in (bands[:, CLEAN], bands[:, NOISE], scalars[:, SPEECH_PROBABILITY])]
-        presence = np.zeros(len(bands), np.float32)
-        talker_presence(inputs[0], inputs[1], inputs[2], self.options.talker_frames, self._state["talker"], presence)
+    def _gate(self, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
+        excess = np.maximum(bands[:, CLEAN] - noise, 0) * scalars[:, SPEECH_PROBABILITY, None]
+        hold = self.options.talker_frames
+        presence = talker_presence(excess, hold, self.options.offline, self._state["talker"])
         if self.options.offline:
-            coming = np.zeros_like(presence)
-            clean, noise, speech = (a[::-1].copy() for a in inputs)
-            talker_presence(clean, noise, speech, self.options.talker_frames // 5 + 1, np.zeros(2), coming)
-            presence = np.maximum(presence, coming[::-1])
+            presence = np.maximum(
+                presence, talker_presence(excess[::-1].copy(), hold // 5 + 1, True, np.zeros(2))[::-1]
+            )
         absence = 1 - presence[:, None]
         bands[:, CLEAN] -= absence * np.maximum(bands[:, CLEAN] - bands[:, dna_filter.BACKGROUND], 0)
         bands[:, LOG_GAIN] += absence * (_CLOSED_LOG_GAIN - bands[:, LOG_GAIN])
@@ -176,11 +178,12 @@ class Dna(Denoiser[DnaOptions]):
             pooled_frames = self._pooling.frames(frames[part])
             messages = np.zeros((len(pooled_frames), len(state.belief)), np.float32)
             if self.options.offline:
-                pooled, scalars[part] = self._smooth(state, pooled_frames, messages)
+                pooled, scalars[part], noise = self._smooth(state, pooled_frames, messages)
             else:
                 pooled, scalars[part] = self._filter(state, pooled_frames, messages)
+                noise = pooled[:, NOISE]
             if self.options.talker_frames:
-                self._gate(pooled, scalars[part])
+                self._gate(pooled, scalars[part], noise)
             pooled = pooled[:, : dna_filter.BACKGROUND]
             if self._pooling.active:
                 self._pooling.spread(frames[part], pooled_frames, pooled, bands[part])

@@ -23,7 +23,7 @@ _NEGLIGIBLE_WEIGHT = 1e-7
 
 @dataclass(frozen=True, kw_only=True)
 class Dna2011Options(startup.InferenceOptions):
-    drift_var: float = option(1e-3, "Variance of the noise level's random walk per frame, gamma^2", 0, 10)
+    drift_var: float = option(5e-3, "Variance of the noise level's random walk per frame, gamma^2", 0, 10)
     atoms_per_band: int = option(8, "Gaussians that each band is quantised to; 0 for no quantisation", 0, 4096)
     adapt_channel: bool = option(True, "Adapt the channel; if false it stays at 0")
     channel_forgetting: float = option(0.999, "Share of the channel's information that each frame keeps", 0, 1)
@@ -76,7 +76,9 @@ def _infer_atoms(
                     store(work, (_WEIGHT, a, f), 0.5 * (log(precision) - innovation * pull))
     for a in range(num_atoms):
         for f in range(len(table)):
-            table[f, a], work[_WEIGHT, a, f] = work[_WEIGHT, a, f], 0
+            table[f, a] = work[_WEIGHT, a, f]
+        for f in range(0, width, LANES):
+            store(work, (_WEIGHT, a, f), splat(0.0))
 
 
 @helper

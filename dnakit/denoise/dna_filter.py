@@ -42,12 +42,13 @@ _EVIDENCE_SCALE, _DIAGONAL_SCALE, _DIAGONAL_MISMATCH = 0.7, 0.8, 0.4
 # The prior's pauses hold its own corpus's background. Capping them below the noise keeps them possible.
 _PAUSE_BELOW_NOISE = 2.0
 _BURST_RISE, _BURST_VAR, _BURST_PERSISTENCE = 1.0, 0.6, 0.5
+_BURST_DOUBT = 6.0
 _MIN_NOISE_VAR = 0.02
 _TRANSITION_FLOOR = 0.002
 _NOT_WORTH_REFINING = 3.0
 _TINY = 1e-30
-# Kaldi's floor on log energies is -15.94. Two frames on, the window still reaches into the silence.
-_DIGITAL_SILENCE, _SETTLING_FRAMES = -15.9, 2
+# For this many frames after digital silence, the window still reaches into it.
+_SETTLING_FRAMES = 2
 
 
 class Settings(NamedTuple):
@@ -141,7 +142,7 @@ def _shortlist(tables: Tables, scratch: Scratch) -> None:
     model, vectors, work, chosen = scratch.model, scratch.vectors, scratch.work, scratch.chosen
     scores, ranks = scratch.scores[_SCORE], scratch.scores[_RANK]
     joint.infer(
-        model, vectors[_OBSERVED], vectors[_NOISE_MEAN], vectors[_NOISE_VAR], _DIAGONAL_MISMATCH, np.int64(1), 0.0,
+        model, vectors[_OBSERVED], vectors[_NOISE_MEAN], vectors[_NOISE_VAR], _DIAGONAL_MISMATCH, joint.ONCE, 0.0,
         work, scores,
     )  # fmt: skip
     size, pause = len(tables.gaussians), -1
@@ -223,7 +224,8 @@ def _weigh(tables: Tables, settings: Settings, state: env.Environment, scratch: 
         g = first // LANES
         if g == BURST_GROUP:
             burst = settings.burst_prob + _BURST_PERSISTENCE * state.counters[env.BURST]
-            _start_burst(tables, np.log(burst / (1 - burst)), scratch)
+            # Speech through an unknown channel fits no Gaussian well, and would pass for a burst.
+            _start_burst(tables, np.log(burst / (1 - burst)) - _BURST_DOUBT * env.channel_doubt(state), scratch)
         else:
             _lay_out(tables, env.channel_doubt(state), scratch, g)
         score = splat(0.0)
@@ -292,7 +294,7 @@ def _average(
 
 @helper
 def _is_digital_silence(frame: np.ndarray, counters: np.ndarray) -> bool:
-    silent = frame[0] < _DIGITAL_SILENCE
+    silent = frame[0] < env.DIGITAL_SILENCE
     for f in range(len(frame)):
         silent = silent and frame[f] == frame[0]
     skip = silent or counters[env.SETTLING] > 0

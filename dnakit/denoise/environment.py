@@ -17,14 +17,16 @@ FRAMES, LEVEL_FRAMES, COVARIANCE_FRAMES, SPEECH_FRAMES, HEARD_SOUND, BURST, SETT
 NUM_COUNTERS = 7
 
 # Levels are natural logs of power: 1 is 4.3 dB.
+DIGITAL_SILENCE = -15.9  # Kaldi's floor on log energies is -15.94
+_PRESET_FRAMES = 200
 _SMOOTHING = 0.5
 _START_VAR = 0.3
 _START_FRAMES = 6
 _DROP_DEVIATIONS, _MAX_DEVIATION, _MAX_DROP = 3.0, 0.7, 0.5
-_RESTART_RISE = 0.5
+_RESTART_RISE, _RESTART_FALL = 0.5, 0.15
 _SOUND_ABOVE_NOISE = 1.5
 _PEAK_ABOVE_SPEECH = 1.5
-_MAX_RESIDUAL = 3.0
+_MAX_RESIDUAL, _OUTLYING, _LEAST_VAR = 3.0, 2.5, 0.02
 _SWELL_DECAY = 0.9
 _CHANNEL_KNOWN_AFTER = 60
 
@@ -45,6 +47,16 @@ class Rates(NamedTuple):
     channel_rate: float
     start_snr: float
     min_snr: float
+
+
+def preset_level(state: Environment, frames: np.ndarray) -> None:
+    """Where the coming frames are known, start from the quieter of them and not from the first, which may be speech."""
+    audible = frames[(frames[:, 0] >= DIGITAL_SILENCE) | (np.ptp(frames, axis=1) > 0)][:_PRESET_FRAMES]
+    if len(audible):
+        levels = audible.mean(axis=1)
+        state.tracks[LEVEL] = audible[levels <= np.quantile(levels, 0.3)].mean(axis=0)
+        state.tracks[SWELL], state.history[:] = 0, -np.inf
+        state.counters[LEVEL_FRAMES] = 2 * _START_FRAMES
 
 
 @helper
@@ -72,7 +84,8 @@ def bound_levels(
     counters[FRAMES] += 1
     for f in range(num_bands):
         if frame == 0:
-            tracks[LEVEL, f] = tracks[SMOOTHED, f] = observed[f]
+            tracks[SMOOTHED, f] = observed[f]
+            tracks[LEVEL, f] = tracks[LEVEL, f] if counters[LEVEL_FRAMES] else observed[f]
             for other in range(num_bands):
                 state.noise_cov[f, other] = _START_VAR * typical[f, other]
         tracks[SMOOTHED, f] += _SMOOTHING * (observed[f] - tracks[SMOOTHED, f])
@@ -82,13 +95,19 @@ def bound_levels(
         for past in range(1, len(history)):
             least = minimum(least, load(history, (past, f)))
         store(lowest, f, least)
-    rise = 0.0
+    rise = fall = 0.0
     for f in range(num_bands):
         level = max(tracks[LEVEL, f], lowest[f])
         rise += (level - tracks[LEVEL, f]) / num_bands
         ceiling = tracks[SMOOTHED, f] + _DROP_DEVIATIONS * min(np.sqrt(state.noise_cov[f, f]), _MAX_DEVIATION)
         tracks[LEVEL, f] = min(level, max(ceiling, level - _MAX_DROP))
-    if rise > _RESTART_RISE:
+        fall += (level - tracks[LEVEL, f]) / num_bands
+    if fall > _RESTART_FALL and rates.covariance_rate:
+        # What was taken for noise may have been speech, so its covariance is unlearned as well.
+        for f in range(num_bands):
+            for other in range(num_bands):
+                state.noise_cov[f, other] += fall * (_START_VAR * typical[f, other] - state.noise_cov[f, other])
+    if rise > _RESTART_RISE or fall > _RESTART_FALL:
         counters[LEVEL_FRAMES] = min(counters[LEVEL_FRAMES], 2 * _START_FRAMES)
 
     # Means of logs, since total power would be that of the few highest bands, after pre-emphasis.
@@ -123,16 +142,19 @@ def learn(
     Each rate starts as that of a running mean and falls to its configured value.
     """
     tracks, counters, num_bands = state.tracks, state.counters, len(observed)
-    pause = max(1 - speech_probability, 0.0) if counters[FRAMES] > _START_FRAMES else 1.0
+    pause = max(1 - speech_probability, 0.0) if counters[LEVEL_FRAMES] >= _START_FRAMES else 1.0
     counters[LEVEL_FRAMES] += pause
     counters[COVARIANCE_FRAMES] += pause
     counters[SPEECH_FRAMES] += speech_probability * speech_share
-    mean_error = 0.0
+    mean_error = outlyingness = 0.0
     for f in range(num_bands):
         residual[f] = min(max(observed[f] - tracks[LEVEL, f] - tracks[SWELL, f], -_MAX_RESIDUAL), _MAX_RESIDUAL)
         mean_error += speech_error[f] / num_bands
+        outlyingness += residual[f] ** 2 / (state.noise_cov[f, f] + _LEAST_VAR) / num_bands
     if rates.covariance_rate:
         step = pause * max(rates.covariance_rate, 1 / (counters[COVARIANCE_FRAMES] + 20))
+        # Speech that is taken for noise must not widen the noise until it explains all speech.
+        step *= min(_OUTLYING / max(outlyingness, _OUTLYING), 1.0) ** 2
         for f in range(num_bands):
             for other in range(0, num_bands, LANES):
                 old = load(state.noise_cov, (f, other))

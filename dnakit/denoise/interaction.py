@@ -21,6 +21,8 @@ SPEECH, NOISE_POINT, SHARE, PULL, PRECISION = range(5)
 # squared distance from m is v + v^2 (NOISE_PULL_SQUARED - NOISE_PRECISION).
 SPEECH_OFFSET, SPEECH_SQUARE, NOISE_PULL, NOISE_PULL_SQUARED, NOISE_PRECISION, SPEECH_PULL, SPEECH_PRECISION = range(7)
 NUM_SUMS = 7
+# Typed, because a literal 1 would make Numba compile `infer` a second time.
+ONCE = np.int64(1)
 _NEGLIGIBLE_WEIGHT = 1e-9
 
 
@@ -48,7 +50,7 @@ def infer(
     noise_mean: np.ndarray,
     noise_var: np.ndarray,
     mismatch_var: float,
-    iterations: int,
+    iterations: int | np.int64,
     log_prior: float,
     work: np.ndarray,
     scores: np.ndarray,

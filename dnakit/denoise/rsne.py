@@ -44,7 +44,7 @@ def estimate_noise(
     sums, information = np.zeros((joint.NUM_SUMS, num_bands), np.float32), np.zeros(num_bands)
     for t in range(len(frames)):
         for _ in range(iterations):
-            joint.infer(model, frames[t], estimate[0], noise_var, mismatch_var, np.int64(1), 0.0, work, scores)
+            joint.infer(model, frames[t], estimate[0], noise_var, mismatch_var, joint.ONCE, 0.0, work, scores)
             softmax(scores, scores)
             joint.clear(sums)
             joint.summarise(model, frames[t], work, scores, sums)

@@ -18,7 +18,7 @@ from dnakit.options import option
 class SubtractionOptions(startup.StartOptions):
     forgetting: float = option(0.9, "Share of the noise power that each speech-free frame keeps, alpha", 0, 1)
     floor: float = option(0.2, "Least output power as a share of the noise power, beta", 1e-6, 1)
-    detector_var: float = option(1.0, "Variance that the speech detector allows beyond its models'", 1e-3, 100)
+    detector_var: float = option(0.5, "Variance that the speech detector allows beyond its models'", 1e-3, 100)
 
 
 class _Settings(NamedTuple):
@@ -54,7 +54,7 @@ def subtract(
         else:
             for f in range(num_bands):
                 noise_mean[f], noise_var[f] = np.log(noise_power[f]), start[startup.VAR, f]
-            joint.infer(model, observed, noise_mean, noise_var, settings.detector_var, np.int64(1), 0.0, work, scores)
+            joint.infer(model, observed, noise_mean, noise_var, settings.detector_var, joint.ONCE, 0.0, work, scores)
             softmax(scores, scores)
             posterior = 0.0
             for k in range(len(scores)):

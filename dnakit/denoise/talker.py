@@ -14,6 +14,8 @@ EVIDENCE, PRESENCE = range(2)
 # shows in the lower bands, where drips and clatter do not; anything counts if it is loud enough.
 _VOICED_EXCESS, _LOUD_EXCESS, _VOICED_SHARE_OF_BANDS = 0.6, 2.0, 0.44
 _DOUBTFUL, _CONVINCING = 1.0, 4.0
+# With two passes, waiting costs no onset, so the evidence must also last longer than a knock does.
+_PATIENT_STEP, _PATIENT_DOUBTFUL = 0.35, 3.0
 # Presence is set this far above 1, so that it stays whole for most of the hold before it fades.
 _RESERVE = 4.0
 
@@ -24,25 +26,20 @@ def initial_talker_state() -> np.ndarray:
 
 
 @kernel
-def talker_presence(
-    clean: np.ndarray,
-    noise: np.ndarray,
-    speech_probability: np.ndarray,
-    hold_frames: int,
-    state: np.ndarray,
-    presence: np.ndarray,
-) -> None:
-    """A cumulative-sum test with a hold. presence (T,) gets values from 0 to 1."""
-    num_bands = clean.shape[1]
+def talker_presence(excess: np.ndarray, hold_frames: int, patient: bool, state: np.ndarray) -> np.ndarray:
+    """From the excess (T, F) of speech over noise to values (T,) from 0 to 1: a cumulative-sum test with a hold."""
+    num_bands, presence = excess.shape[1], np.zeros(len(excess), np.float32)
     num_voiced = max(int(_VOICED_SHARE_OF_BANDS * num_bands), 1)
-    for t in range(len(clean)):
+    doubtful = _PATIENT_DOUBTFUL if patient else _DOUBTFUL
+    for t in range(len(excess)):
         voiced = overall = 0.0
         for f in range(num_bands):
-            excess = max(clean[t, f] - noise[t, f], 0.0) * speech_probability[t]
-            overall += excess / num_bands
-            voiced += excess / num_voiced if f < num_voiced else 0.0
+            overall += excess[t, f] / num_bands
+            voiced += excess[t, f] / num_voiced if f < num_voiced else 0.0
         step = max(voiced - _VOICED_EXCESS, overall - _LOUD_EXCESS)
+        step = min(step, _PATIENT_STEP) if patient else step
         state[EVIDENCE] = min(max(state[EVIDENCE] + step, 0.0), _CONVINCING)
-        belief = (state[EVIDENCE] - _DOUBTFUL) / (_CONVINCING - _DOUBTFUL)
+        belief = (state[EVIDENCE] - doubtful) / (_CONVINCING - doubtful)
         state[PRESENCE] = max(state[PRESENCE] - _RESERVE / hold_frames, _RESERVE if belief >= 1 else belief, 0.0)
         presence[t] = min(state[PRESENCE], 1.0)
+    return presence

@@ -48,7 +48,8 @@ def read_segments(name: Name) -> dict[str, Segment]:
         fields = split_fields(value)
         try:
             recording, start, end, *rest = fields
-            (channel,) = [int({"A": "0", "B": "1"}.get(name, name)) for name in rest] or [None]
+            letter_or_number = " ".join(rest)
+            channel = int({"A": "0", "B": "1"}.get(letter_or_number, letter_or_number)) if rest else None
             segment = Segment(recording, float(start), float(end), channel)
         except ValueError:
             raise DnakitError(f"{where}: expected 'utterance recording start end [channel]'") from None

@@ -42,7 +42,7 @@ def _read_key(file: io.BufferedReader) -> str | None:
     while (byte := file.read(1)) and not (key and byte.isspace()):
         if not byte.isspace():
             key += byte
-        if key in (b"\0B", b"["):
+        if key in (b"\0", b"["):
             raise DnakitError("an object with no key; name the file without 'ark:', or list it in an scp")
         if len(key) > MAX_KEY_BYTES or (byte < b" " and not byte.isspace()):
             raise DnakitError("not a Kaldi archive: binary data where a key should be")
@@ -98,7 +98,7 @@ class Table(Generic[T]):
             yield value
 
     def _archive_entries(self) -> Iterator[Entry[T]]:
-        seen = set()
+        seen: set[str] = set()
         with open_input(self.specifier.source) as raw:
             file = _as_utf8(raw)
             while not self._lost_position:

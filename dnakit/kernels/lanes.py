@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.types.containers import BaseTuple
 from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import intrinsic, lower_builtin, models, register_model
 
@@ -99,7 +100,7 @@ def _lanewise(build: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> t
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_kind, index_kind = signature.args[:2]
-    is_tuple = isinstance(index_kind, types.BaseTuple)
+    is_tuple = isinstance(index_kind, BaseTuple)
     pairs = (
         zip(cgutils.unpack_tuple(builder, args[1]), index_kind, strict=True) if is_tuple else [(args[1], index_kind)]
     )
@@ -109,7 +110,7 @@ def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _addressable(array: Any, index: Any) -> bool:
-    depth = len(index) if isinstance(index, types.BaseTuple) else 1
+    depth = len(index) if isinstance(index, BaseTuple) else 1
     return array.dtype == types.float32 and array.layout == "C" and array.ndim == depth
 
 

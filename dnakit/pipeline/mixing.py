@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from dnakit.corpus.channels import CHANNELS, apply_channel, band_limit
-from dnakit.corpus.embed import Layout, lay_out, scale_noise, with_floor
+from dnakit.corpus.embed import Layout, at_level, lay_out, scale_noise, with_floor
 from dnakit.corpus.noises import SYNTHETIC_NOISES, join_smoothly, loopable
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.results import CLEAN
@@ -34,6 +34,7 @@ class Conditions(Options):
     gaps: tuple[float, ...] = option((4.0,), "Seconds after each utterance, in turn: the paper's UTV", 0, 3600)
     lead_in: float = option(1.0, "Seconds of noise before the first utterance", 0, 3600)
     channel: str = option("none", "Filter on the speech", choices=CHANNELS)
+    speech_dbov: float = option(0.0, "Active level to bring each recording's speech to; 0 keeps it", -100, 0)
     gain_db: float = option(0.0, "Gain on the finished recording", -100, 100)
     recording_seconds: float = option(600.0, "Speech in one recording, at most; 0 gives each utterance its own", 0)
     noise_only_seconds: float = option(0.0, "Leave the speech out, and keep this much noise at its level", 0, 3600)
@@ -167,6 +168,7 @@ class _Mixer:
                 if (settings, name) not in layouts:
                     filtered = [apply_channel(speech[u], rate, settings.channel) for u in group]
                     layout = lay_out(filtered, rate, settings.gaps, settings.lead_in)
+                    layout = at_level(layout, settings.speech_dbov) if settings.speech_dbov else layout
                     floored = with_floor(layout, self.options.floor, self._generator(name))
                     layouts[settings, name] = layout, self._write(f"{key}.speech", floored, rate, settings)
                 layout, location = layouts[settings, name]
