@@ -2,7 +2,7 @@
 # For each system of the config: denoise, choose the model and weights on DEV, and decode TEST with those.
 # With --part dev, TEST is left alone and DEV is decoded even where there is nothing to choose.
 usage="[options] SYSTEMS-CONFIG DEV TEST FOLDER"
-part=test
+part="test"
 options="part"
 source utils/step.sh
 (($# == 4)) || die "expected $usage"

@@ -17,7 +17,7 @@ while [[ ${1-} == --* || ${1-} == -h ]]; do
   option_flag=${1%%=*}
   option_name=${option_flag#--}
   option_name=${option_name//-/_}
-  [[ $option_name =~ ^[a-z_]+$ && " ${options-} " == *" $option_name "* ]] ||
+  [[ $option_name =~ ^[a-z0-9_]+$ && " ${options-} " == *" $option_name "* ]] ||
     die "unknown option $option_flag; see --help"
   if [[ $1 == *=* ]]; then
     option_value=${1#*=}
@@ -28,6 +28,9 @@ while [[ ${1-} == --* || ${1-} == -h ]]; do
   fi
   if [[ ${!option_name} =~ ^[0-9]+$ && ! $option_value =~ ^(0|[1-9][0-9]*)$ ]]; then
     die "$option_flag expects a whole number, got '$option_value'"
+  fi
+  if [[ ${!option_name} =~ ^(true|false)$ && ! $option_value =~ ^(true|false)$ ]]; then
+    die "$option_flag expects true or false, got '$option_value'"
   fi
   printf -v "$option_name" %s "$option_value"
   shift

@@ -1,4 +1,5 @@
 # shellcheck shell=bash
 # Puts dnakit on the PATH. Add what your site needs, such as `module load`, here.
+if [[ ${peers-} == true ]]; then extras=peers; fi
 # shellcheck source=utils/environment.sh
 source "$(dirname "${BASH_SOURCE[0]}")/../../utils/environment.sh"

@@ -1,8 +1,9 @@
 #!/usr/bin/env bash
 # Speaker-independent phone models at 16 kHz (AN4) in real noise. Without --corpus and --noise-dir, both are downloaded.
-usage="[--corpus AN4] [--noise-dir NOISES] [options]"
-corpus="" noise_dir=""
+usage="[--corpus AN4] [--noise-dir NOISES] [--peers true] [--ablation true] [options]"
+corpus="" noise_dir="" peers=false ablation=false
 paths="corpus noise_dir"
+options="peers ablation"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
 
@@ -34,10 +35,26 @@ if stage 5 "phone models, without and with CMN"; then
 fi
 
 if stage 6 "denoising and decoding"; then
-  steps/run_systems.sh conf/systems.yaml feats/dev feats/test exp/systems
+  steps/run_systems.sh conf/systems.yaml feats/dev feats/test exp/backend
 fi
 
-if stage 7 "results"; then
+experiments=(exp/backend)
+if [[ $peers == true ]]; then
+  experiments+=(exp/peers exp/pocketsphinx)
+  if stage 7 "the peers, through our back-end"; then
+    steps/run_systems.sh conf/peers.yaml feats/dev feats/test exp/peers
+  fi
+  if stage 8 "everything into stock PocketSphinx"; then
+    steps/run_systems.sh conf/pocketsphinx.yaml feats/dev feats/test exp/pocketsphinx
+  fi
+fi
+
+if [[ $ablation == true ]] && stage 9 "the default method without each of its parts, on dev"; then
+  steps/run_systems.sh --part dev conf/ablation.yaml feats/dev feats/test exp/ablation
+  dnakit collect-results --part=dev ablation.csv exp/ablation
+fi
+
+if stage 10 "results"; then
   steps/score.sh --examples data/test --claims conf/claims.yaml \
-    --note "Real speech (AN4; the test speakers are unseen) mixed with recorded noise." exp/systems
+    --note "Real speech (AN4; the test speakers are unseen) mixed with recorded noise." "${experiments[@]}"
 fi

@@ -47,6 +47,7 @@ if stage 3 "DNA 2011: by spectral subtraction, by fMLLR, by back-end"; then
   steps/make_fbank.sh conf/fbank_16k.yaml data/an4/train feats/an4_train
   noisy dna2011/multi an4/train dev fbank_16k
   steps/train_prior.sh conf/dna2011/prior.yaml feats/an4_train exp/an4_prior
+  steps/train_prior.sh conf/dna2011/prior.yaml feats/dna2011_multi exp/an4_multi_prior
   both_cmn conf/dna2011/hmm.yaml feats/an4_train exp/an4_clean
   both_cmn conf/dna2011/hmm.yaml feats/dna2011_multi exp/an4_multi
   experiment dna2011 an4 fbank_16k
@@ -59,7 +60,9 @@ if stage 4 "ALGONQUIN: fixed and learned noise models"; then
 fi
 
 if stage 5 "sequential Monte Carlo"; then
-  both_cmn conf/monte_carlo/hmm.yaml feats/fsdd_train exp/yao
+  noisy monte_carlo/train fsdd/train dev fbank_8k
+  both_cmn conf/monte_carlo/hmm.yaml feats/monte_carlo_train exp/yao
+  steps/train_prior.sh conf/prior.yaml feats/monte_carlo_train exp/yao_prior
   experiment monte_carlo fsdd fbank_8k
 fi
 

@@ -6,3 +6,5 @@ systems:
   none: {}
   remove_noise: {decode: {remove-noise: true}}
   noisereduce: {audio: noisereduce}
+  # Ours runs as `dnakit denoise-wav` does, with the shipped prior.
+  dna: {audio: dna}

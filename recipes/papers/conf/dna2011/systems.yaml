@@ -11,14 +11,14 @@ systems:
   clean+ss+fmllr: {denoise: [specsub], decode: {fmllr: online}}
   clean+dna+fmllr: {denoise: [dna2011], decode: {fmllr: online}}
   clean+ss+dna+fmllr: {denoise: [specsub, dna2011], decode: {fmllr: online}}
-  multi: {models: &multi [exp/an4_multi, exp/an4_multi_cmn]}
-  multi+ss: {models: *multi, denoise: [specsub]}
-  multi+dna: {models: *multi, denoise: [dna2011]}
-  multi+ss+dna: {models: *multi, denoise: [specsub, dna2011]}
-  multi+fmllr: {models: *multi, decode: {fmllr: online}}
-  multi+ss+fmllr: {models: *multi, denoise: [specsub], decode: {fmllr: online}}
-  multi+dna+fmllr: {models: *multi, denoise: [dna2011], decode: {fmllr: online}}
-  multi+ss+dna+fmllr: {models: *multi, denoise: [specsub, dna2011], decode: {fmllr: online}}
+  multi: &multi {models: [exp/an4_multi, exp/an4_multi_cmn], prior: exp/an4_multi_prior/final.prior}
+  multi+ss: {<<: *multi, denoise: [specsub]}
+  multi+dna: {<<: *multi, denoise: [dna2011]}
+  multi+ss+dna: {<<: *multi, denoise: [specsub, dna2011]}
+  multi+fmllr: {<<: *multi, decode: {fmllr: online}}
+  multi+ss+fmllr: {<<: *multi, denoise: [specsub], decode: {fmllr: online}}
+  multi+dna+fmllr: {<<: *multi, denoise: [dna2011], decode: {fmllr: online}}
+  multi+ss+dna+fmllr: {<<: *multi, denoise: [specsub, dna2011], decode: {fmllr: online}}
   clean+dna+speaker_fmllr: {denoise: dna2011, decode: {fmllr: speaker}}
   clean+dna_unquantised: {denoise: {method: dna2011, atoms-per-band: 0}}
   clean+dna_no_channel: {denoise: {method: dna2011, adapt-channel: false}}

@@ -9,6 +9,6 @@ systems:
   n120_v1e-3: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-3}}
   n120_v1e-4: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-4}}
   smc_features:
-    denoise: {method: smc, prior: exp/prior/final.prior, init-frames: 400}
+    denoise: {method: smc, prior: exp/yao_prior/final.prior, init-frames: 400}
     models: [exp/yao, exp/yao_cmn]
     decode: {scorer: gmm}

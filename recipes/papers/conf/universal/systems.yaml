@@ -1,6 +1,8 @@
 defaults:
   models: [exp/ming]
-  decode: {word-penalties: [0, 5, 10, 20, 40, 80, 160], beam: 1000}
+  decode: {word-penalties: [20, 40, 60, 100, 160, 240], beam: 1000}
 systems:
   no_selection: {}
   universal: {decode: {scorer: universal}}
+  # Not in the paper: subsets of at least 12 of the 18 components.
+  universal_min12: {decode: {scorer: universal, min-components: 12}}
