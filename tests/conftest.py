@@ -1,0 +1,132 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import NamedTuple
+
+for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
+    os.environ.setdefault(limit, "1")
+
+import numpy as np  # noqa: E402
+import pytest  # noqa: E402
+from hypothesis import HealthCheck, settings  # noqa: E402
+
+import dnakit  # noqa: E402
+from dnakit.cli.main import run  # noqa: E402
+from dnakit.corpus.noises import simulated_car  # noqa: E402
+from dnakit.corpus.strings import DIGITS  # noqa: E402
+from dnakit.io.audio import resample  # noqa: E402
+
+ROOT = Path(__file__).parent.parent
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, max_examples=60, suppress_health_check=list(HealthCheck)
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared():
+    folder = Path(os.environ.get("DNAKIT_SHARED", ROOT.parent / "shared"))
+    if not (folder / "kaldi_golden").is_dir():
+        pytest.skip("needs Kaldi's reference files and the corpora in ../shared or $DNAKIT_SHARED")
+    return folder.resolve()
+
+
+@pytest.fixture
+def golden(shared, monkeypatch):
+    monkeypatch.chdir(shared / "kaldi_golden")
+    return shared / "kaldi_golden"
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    return tmp_path
+
+
+class Outcome(NamedTuple):
+    status: int
+    out: str
+    err: str
+
+
+class Cli:
+    """Runs commands in this process."""
+
+    def __init__(self, capture):
+        self._capture = capture
+
+    def run(self, *arguments):
+        status = run([str(argument) for argument in arguments])
+        return Outcome(status, *self._capture.readouterr())
+
+    def __call__(self, *arguments):
+        outcome = self.run(*arguments)
+        assert outcome.status == 0, outcome.err
+        return outcome
+
+    def fails(self, *arguments):
+        """Returns the message, having checked that it is one line."""
+        outcome = self.run(*arguments)
+        assert outcome.status != 0
+        assert outcome.err.count("error:") == 1
+        assert "error:" in outcome.err.splitlines()[-1]
+        return outcome.err.splitlines()[-1]
+
+
+@pytest.fixture
+def cli(capfd, monkeypatch):
+    monkeypatch.setenv("DNAKIT_FORBID_COMMANDS", "")
+    return Cli(capfd)
+
+
+@pytest.fixture(scope="session")
+def shell():
+    """Runs a command line in bash, with this dnakit on the PATH."""
+    environment = {"PATH": f"{Path(sys.executable).parent}:{os.environ['PATH']}", "DNAKIT_PYTHON": sys.executable}
+
+    def run_line(line, check=True, **options):
+        command = ["bash", "-o", "pipefail", "-ec", line]
+        done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True, **options)
+        assert not check or done.returncode == 0, done.stdout + done.stderr
+        return done
+
+    return run_line
+
+
+@pytest.fixture(scope="session")
+def synthesiser():
+    from dnakit.corpus.espeak import Synthesiser
+
+    return Synthesiser()
+
+
+@pytest.fixture(scope="session")
+def speech(synthesiser):
+    """12 s of synthetic digits at 16 kHz, with pauses and a faint floor. The first second is a pause."""
+    generator = np.random.default_rng(0)
+    said = [synthesiser.say(" ".join(generator.choice(DIGITS, 4)), "en-us", 160, 50) for _ in range(8)]
+    samples = resample(np.concatenate([np.pad(s, (synthesiser.rate, 0)) for s in said]), synthesiser.rate, 16000)
+    return (0.3 * samples[:192000] + generator.normal(0, 5, 192000)).astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def noisy(speech):
+    noise = simulated_car(len(speech), 16000, np.random.default_rng(1))
+    return np.rint(speech + noise * 0.5 * speech.std() / noise.std()).astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def clean_mel(speech):
+    return dnakit.compute_fbank(speech)
+
+
+@pytest.fixture(scope="session")
+def noisy_mel(noisy):
+    return dnakit.compute_fbank(noisy)
+
+
+@pytest.fixture(scope="session")
+def prior(clean_mel):
+    """Twenty Gaussians, so that the last vector of each kernel is part padding."""
+    return dnakit.train_prior([clean_mel], dnakit.FbankOptions(), num_gauss=20, num_iters=8)
