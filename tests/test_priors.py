@@ -8,6 +8,7 @@ import pytest
 import dnakit
 from dnakit import DnakitError
 from dnakit.gmm.train import train_gmm
+from dnakit.io.audio import resample
 
 
 @pytest.fixture
@@ -51,6 +52,20 @@ def test_features_that_do_not_fit_are_refused(cli, here, arks, noisy):
         "denoise-feats", "--prior=p", "ark:wide.ark", "ark:out"
     )
     assert "dnakit train-prior" in cli.fails("denoise-feats", "ark:wide.ark", "ark:out")
+
+
+def test_an_unstated_sample_rate_is_guessed(cli, here, arks, noisy):
+    with dnakit.MatrixWriter("ark:8k.ark") as writer:
+        writer.write(
+            "a",
+            frames := dnakit.compute_fbank(resample(noisy, 16000, 8000), dnakit.FbankOptions(sample_frequency=8000)),
+        )
+    cli("denoise-feats", "ark:8k.ark", "ark:out")
+    expected = dnakit.create_denoiser(prior=dnakit.default_prior(8000), offline=True).denoise(frames).clean
+    np.testing.assert_array_equal(dict(dnakit.read_matrices("ark:out"))["a"], expected)
+    cli("train-prior", "--num-gauss=4", "ark:8k.ark", "p")
+    assert dnakit.load_prior("p").features.sample_frequency == 8000
+    assert "look like 16000 Hz" in cli("denoise-feats", "--prior=p", "ark:noisy.ark", "ark:out").err
 
 
 @pytest.mark.parametrize("method", ["dna1r", "dna"])

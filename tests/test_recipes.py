@@ -65,6 +65,8 @@ def project(tmp_path_factory, synthesiser, shell):
     shell("dnakit new-recipe .", cwd=folder)
     conf = folder / "recipes/custom/conf"
     (conf / "fbank.yaml").write_text("sample-frequency: 8000\n")
+    # One synthetic voice gives Gaussians far sharper than any real corpus does.
+    (conf / "words.yaml").write_text("num-mixtures: 1\nvariance-floor: 0.3\n")
     (conf / "prior.yaml").write_text("num-gauss: 16\n")
     (conf / "mix.yaml").write_text("conditions: [{noises: [clean, all], snrs: [5], gaps: [0.5]}]\n")
     (conf / "systems.yaml").write_text(

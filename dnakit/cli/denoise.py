@@ -68,7 +68,7 @@ class _FeatureDenoisers:
         self._speakers = read_utt2spk(self._table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
         self._denoiser: Denoiser[Any] | None = None
         self._states: dict[str, bytes] = {}
-        self._guesser = RateGuesser()
+        self._guesser, self._warned = RateGuesser(), False
 
     def _prior_for(self, log_mel: np.ndarray) -> Prior:
         features = stated_features(self._settings, log_mel.shape[1])
@@ -77,6 +77,16 @@ class _FeatureDenoisers:
                 prior.check_dim(log_mel.shape[1])
                 if features:
                     prior.check_features(features)
+            if not features and prior.features and not self._warned:
+                rate = self._guesser.observe(log_mel)
+                if self._guesser.contradicts(prior.features):
+                    log.warning(
+                        "the features look like %d Hz, but %s is for %g Hz",
+                        rate,
+                        self._choice.prior,
+                        prior.features.sample_frequency,
+                    )
+                    self._warned = True
             return prior
         if features:
             return resolve_prior(None, features)

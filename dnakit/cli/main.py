@@ -8,6 +8,7 @@ import os
 import signal
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import NoReturn
 
 from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
@@ -169,5 +170,7 @@ def main() -> NoReturn:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
     status = run(sys.argv[1:])
     # All output is closed by now, and tearing down Numba's compiler takes longer than a short job.
-    sys.stderr.flush()
+    with suppress(OSError):
+        sys.stdout.flush()
+        sys.stderr.flush()
     os._exit(status)

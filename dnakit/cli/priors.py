@@ -1,10 +1,12 @@
 """Commands that make or use a speech prior."""
 
+import logging
 from dataclasses import dataclass
 
 from dnakit.cli.command import command
 from dnakit.cli.matrices import read_speakers
 from dnakit.errors import located
+from dnakit.features.bandwidth import RateGuesser
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.fmllr import FmllrStats
 from dnakit.gmm.prior import PriorOptions
@@ -16,6 +18,7 @@ from dnakit.priors import PRIOR_FORMATS, PriorTrainer, load_prior, save_prior
 # Options of compute-fbank-feats that say nothing about its output, so that one config file can serve both tools.
 _READING_OPTIONS = ("allow_downsample", "allow_upsample", "channel", "min_duration")
 FEATURE_OPTIONS = (*(name for name in FbankOptions.names() if name != "seed"), *_READING_OPTIONS)
+log = logging.getLogger("dnakit")
 
 
 def stated_features(settings: Settings, num_bands: int) -> FbankOptions | None:
@@ -37,20 +40,26 @@ def train_prior(source: str, target: str, *, options: PriorOptions, output: Form
     """Train a speech prior on clean log-Mel features.
 
     Pass the options (or the --config) that compute-fbank-feats had: the prior records them. Those not passed
-    are recorded at Kaldi's defaults.
+    are recorded at Kaldi's defaults. If none is passed, the sample rate is guessed from the features.
     """
     settings.refuse_unknown([*PriorOptions.names(), *FormatOptions.names(), *FEATURE_OPTIONS])
-    table = matrix_table(source)
+    table, guesser = matrix_table(source), RateGuesser()
 
     def add(_: str, stream: MatrixStream) -> None:
-        if stream.rows and not trainer.features:
-            trainer.describe(stated_features(settings, stream.cols) or FbankOptions(num_mel_bins=stream.cols))
+        if stream.rows and not trainer.features and (features := stated_features(settings, stream.cols)):
+            trainer.describe(features)
         for block in stream.blocks:
             trainer.add(block)
+            guesser.observe(block)
 
     with PriorTrainer() as trainer:
         table.for_each(add)
         with located(table.name):
+            if trainer.dim and not trainer.features:
+                log.info(
+                    "recording Kaldi's default options at %d Hz; pass the features' own if they differ", guesser.rate
+                )
+                trainer.describe(FbankOptions(sample_frequency=guesser.rate, num_mel_bins=trainer.dim))
             prior = trainer.fit(options)
     save_prior(prior, target, output.format)
 

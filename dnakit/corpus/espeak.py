@@ -36,20 +36,23 @@ class Synthesiser:
         if self.rate <= 0:
             raise DnakitError("eSpeak NG could not load its voices; reinstall espeakng-loader")
         self._library.espeak_ng_SetRandSeed(ctypes.c_long(1))
-        self._pieces: list[np.ndarray] = []
-        self._callback = _Callback(self._collect)
-        self._library.espeak_SetSynthCallback(self._callback)
+        self._pieces = pieces = list[np.ndarray]()
 
-    def _collect(self, samples: Any, count: int, _events: Any) -> int:
-        if count > 0:
-            self._pieces.append(np.ctypeslib.as_array(samples, (count,)).astype(np.float32))
-        return 0
+        # Not a method: a reference cycle would keep the link above from being removed.
+        def collect(samples: Any, count: int, _events: Any) -> int:
+            if count > 0:
+                pieces.append(np.ctypeslib.as_array(samples, (count,)).astype(np.float32))
+            return 0
+
+        self._callback = _Callback(collect)
+        self._library.espeak_SetSynthCallback(self._callback)
 
     def say(self, text: str, voice: str, words_per_minute: int, pitch: int) -> np.ndarray:
         if self._library.espeak_SetVoiceByName(voice.encode()):
             raise DnakitError(f"eSpeak NG has no voice '{voice}'")
         self._library.espeak_SetParameter(_RATE, words_per_minute, 0)
         self._library.espeak_SetParameter(_PITCH, pitch, 0)
-        self._pieces, data = [], text.encode() + b"\0"
+        self._pieces.clear()
+        data = text.encode() + b"\0"
         self._library.espeak_Synth(data, ctypes.c_size_t(len(data)), 0, _BY_CHARACTER, 0, _UTF8, None, None)
         return np.concatenate(self._pieces)

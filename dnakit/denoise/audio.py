@@ -28,7 +28,9 @@ class AudioDenoiser:
 
     def __init__(self, sample_rate: float, denoiser: Denoiser[Any], options: ResynthesisOptions) -> None:
         prior = denoiser.prior
-        features = prior.features or FbankOptions(sample_frequency=sample_rate, num_mel_bins=prior.num_bands)
+        # A Kaldi GMM does not say what it was trained on.
+        assumed_rate = 16000 if sample_rate >= 16000 else 8000
+        features = prior.features or FbankOptions(sample_frequency=assumed_rate, num_mel_bins=prior.num_bands)
         if features.top_freq > sample_rate / 2:
             raise DnakitError(f"the prior reaches {features.top_freq:g} Hz, beyond audio at {sample_rate:g} Hz")
         self.sample_rate, self.options, self._denoiser = sample_rate, options, denoiser

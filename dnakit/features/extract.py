@@ -14,6 +14,8 @@ from dnakit.features.options import FbankOptions, MelOptions, MfccOptions
 
 # Frames per pass, few enough for every intermediate to stay in the processor's cache.
 _BLOCK_FRAMES = 128
+# Larger samples would overflow float32 once squared and summed.
+_MAX_AMPLITUDE = 1e13
 
 
 def _reflected(blocks: Iterable[np.ndarray], size: int, shift: int) -> Iterator[np.ndarray]:
@@ -120,8 +122,8 @@ def checked_samples(samples: np.ndarray) -> np.ndarray:
     samples = np.asarray(samples, np.float32)
     if samples.ndim != 1:
         raise DnakitError(f"expected one channel of samples, got an array of shape {samples.shape}")
-    if not np.isfinite(samples).all():
-        raise DnakitError("the samples hold NaN or infinite values")
+    if not (np.abs(samples) < _MAX_AMPLITUDE).all():
+        raise DnakitError("the samples hold NaN, infinite or absurdly large values")
     return samples
 
 

@@ -132,7 +132,8 @@ def _decode(file: IO[bytes], piped: bool, stack: ExitStack) -> Audio:
         # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
         sound = stack.enter_context(soundfile.SoundFile(os.dup(file.fileno())))
     except soundfile.LibsndfileError as error:
-        raise DnakitError(f"not readable as audio: {error.error_string}") from None
+        hint = " Raw PCM needs 'denoise-wav --raw'." if piped else ""
+        raise DnakitError(f"not readable as audio: {error.error_string}{hint}") from None
     if not MIN_SAMPLE_RATE <= sound.samplerate <= MAX_SAMPLE_RATE:
         raise DnakitError(f"sample rate {sound.samplerate} is outside {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz")
     return Audio(sound)

@@ -1,0 +1,71 @@
+"""What users stored, and what their programs call, keeps working. The files in stored/ are never regenerated."""
+
+import math
+import pkgutil
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import dnakit
+from dnakit.asr.model import AcousticModel
+from dnakit.cli.main import COMMANDS
+from dnakit.pipeline.scoring import read_results
+
+STORED = Path(__file__).parent / "stored"
+EXPECTED = np.load(STORED / "v1_expected.npz")
+
+
+@pytest.mark.parametrize(
+    "path", sorted(set(STORED.glob("v1_*.state")) - {STORED / "v1_audio.state"}), ids=lambda p: p.stem
+)
+def test_version_1_priors_and_states(path):
+    method = path.stem.removeprefix("v1_")
+    denoiser = dnakit.create_denoiser(method, STORED / "v1.prior")
+    denoiser.load_state(path.read_bytes())
+    resumed = dnakit.Estimate.concatenate(denoiser.stream([EXPECTED["log_mel"][60:70]]))
+    np.testing.assert_allclose(resumed.clean[-10:], EXPECTED[method], atol=0.01)
+
+
+def test_version_1_audio_state():
+    denoiser = dnakit.create_audio_denoiser(8000, prior=STORED / "v1.prior")
+    denoiser.load_state((STORED / "v1_audio.state").read_bytes())
+    np.testing.assert_allclose(denoiser.process(EXPECTED["samples"]), EXPECTED["audio"], atol=0.5)
+
+
+def test_version_1_acoustic_model_and_results():
+    model = AcousticModel.from_bytes((STORED / "v1.mdl").read_bytes())
+    assert model.lexicon.pronunciations["b"] == [["y"], ["x", "y"]]
+    scores = model.log_likelihoods(model.features(EXPECTED["log_mel"]))[:5]
+    np.testing.assert_allclose(scores, EXPECTED["scores"], rtol=1e-3, atol=0.01)
+    rows = [result[:6] for result in read_results(STORED / "v1_results.csv")]
+    assert rows == [("none", "clean", math.inf, 4, 1, 25), ("none", "car", -5, 4, 3, 75)]
+
+
+@pytest.mark.parametrize("name", dnakit.__all__)
+def test_exports_exist_and_are_documented(name):
+    assert getattr(dnakit, name) is not None
+    assert name in (STORED.parent.parent / "docs/python.md").read_text()
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_commands_have_help_and_refuse_bad_usage(cli, name):
+    assert cli(name, "--help").out.startswith(f"Usage: dnakit {name}")
+    assert "error:" in (cli.fails(name, "surplus") if name == "benchmark" else cli.fails(name))
+
+
+def imports_of(package):
+    folder = Path(dnakit.__file__).parent / package
+    return {
+        name for path in folder.glob("*.py") for name in re.findall(r"(?:from|import) dnakit\.(\w+)", path.read_text())
+    }
+
+
+def test_imports_run_one_way():
+    siblings = {"denoise", "asr", "corpus", "evaluate"}
+    for package in (module.name for module in pkgutil.iter_modules(dnakit.__path__) if module.ispkg):
+        above = {"cli"} if package == "pipeline" else set() if package == "cli" else {"cli", "pipeline", *siblings}
+        assert not imports_of(package) & above - {package}, package
+    users = [path.name for path in Path(dnakit.__file__).parent.rglob("*.py") if "from kaldiio" in path.read_text()]
+    assert users == ["matrix.py"]

@@ -1,0 +1,35 @@
+"""The kernel cache, and what commands import."""
+
+import os
+import sys
+
+PYTHON = f"'{sys.executable}'"
+SCRIPT = """
+import numpy as np
+from dnakit.denoise import talker
+from dnakit.kernels.jit import cache_dir
+talker.talker_presence(np.ones((3, 4), "f4"), 5, False, np.zeros(2))
+print(cache_dir(), sum(talker.talker_presence.stats.cache_hits.values()))
+"""
+
+
+def test_many_jobs_fill_one_cache_outside_the_package(shell, here):
+    (here / "job.py").write_text(SCRIPT)
+    shell(f"export DNAKIT_CACHE_DIR=$PWD/cache; dnakit run-jobs --max-jobs-run 4 JOB=1:4 JOB.log {PYTHON} job.py")
+    folder, hits = shell(f"DNAKIT_CACHE_DIR=$PWD/cache {PYTHON} job.py").stdout.rsplit(maxsplit=1)
+    assert (os.path.dirname(folder), hits) == (str(here / "cache"), "1")
+
+
+def test_unusable_and_world_writable_cache_folders_are_passed_over(shell, here):
+    (here / "job.py").write_text(SCRIPT)
+    (here / "open").mkdir()
+    (here / "open").chmod(0o777)
+    output = shell(f"DNAKIT_CACHE_DIR=$PWD/open XDG_CACHE_HOME=/dev/null/x TMPDIR=$PWD {PYTHON} job.py").stdout
+    assert output.startswith(str(here / f"dnakit-{os.getuid()}"))
+
+
+def test_io_tools_start_without_the_heavy_libraries(shell):
+    code = (
+        "import sys, dnakit.cli.features, dnakit.cli.data, dnakit.cli.evaluate, dnakit.cli.priors; print(*sys.modules)"
+    )
+    assert not {"numba", "scipy", "matplotlib"} & set(shell(f"{PYTHON} -c '{code}'").stdout.split())
