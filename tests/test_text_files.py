@@ -33,6 +33,11 @@ def test_tables_and_configs(here, save):
     assert read_config("f") == {"dither": "0", "use_energy": "true"}
 
 
+def test_comments_may_be_in_any_code_page(here):
+    (here / "f").write_bytes("# café\ndither: 0  # für\n".encode("cp1252"))
+    assert read_config("f") == {"dither": 0}
+
+
 @pytest.mark.parametrize(
     ("content", "cause"),
     [

@@ -21,7 +21,7 @@ _WORDS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "o
 def read_config(name: Name) -> Settings:
     """Read either kind of config. In option names `-` becomes `_`."""
     lines, size = [], 0
-    for _, line in read_lines(Path(name)):
+    for _, line in read_lines(Path(name), has_comments=True):
         lines.append(line)
         if (size := size + len(line) + 1) > MAX_CONFIG_CHARS:
             raise DnakitError(f"{name}: config of over {MAX_CONFIG_CHARS} characters")

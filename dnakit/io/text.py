@@ -32,8 +32,8 @@ def sniff_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
-def read_lines(name: Name) -> Iterator[tuple[int, str]]:
-    """Yield (line number, line without its end), one at a time."""
+def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, str]]:
+    """Yield (line number, line without its end), one at a time. A `#` comment may be in any code page."""
     with open_input(name) as file:
         encoding = sniff_encoding(file.peek(4)[:4])
         text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
@@ -43,6 +43,8 @@ def read_lines(name: Name) -> Iterator[tuple[int, str]]:
                 number += 1
                 if len(line) == MAX_LINE_CHARS:
                     raise DnakitError(f"{describe(name)}:{number}: line of over {MAX_LINE_CHARS} characters")
+                if has_comments and _UNDECODED.search(line):
+                    line = re.sub(r"(^|\s)#.*", "", line)
                 if _UNDECODED.search(line):
                     raise DnakitError(f"{describe(name)}:{number}: not UTF-8 or UTF-16 text; save it as UTF-8")
                 # Files joined with cat carry a byte-order mark at each seam.
