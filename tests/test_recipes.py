@@ -156,7 +156,7 @@ def test_shipped_configs_are_valid(cli, tmp_path, config):
 def test_slurm_gives_the_same_results_and_names_a_failed_log(project, shell, results):
     (project / "on_slurm.sh").write_text(
         f"{RUN} --work-dir slurm --cmd 'utils/slurm.sh --mem 500M'\n"
-        "echo 'num-gauss: 2000' >big.yaml; cd slurm\n"
+        "echo 'num-gauss: 5000' >big.yaml; cd slurm\n"
         "steps/train_prior.sh --cmd utils/slurm.sh ../big.yaml feats/train exp/big\n"
     )
     done = shell("utils/with_local_slurm.sh bash -e on_slurm.sh", check=False, cwd=project)
