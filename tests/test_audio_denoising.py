@@ -77,8 +77,16 @@ def test_silence_stays_silent_and_clipping_stays_finite(noisy):
 
 def test_noise_alone_is_turned_down_evenly():
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
-    gains = dnakit.denoise_audio(noise, 16000)[96000:].reshape(-1, 1600).std(1) / noise[96000:].reshape(-1, 1600).std(1)
+    gains = dnakit.denoise_audio(noise, 16000).reshape(-1, 1600).std(1) / noise.reshape(-1, 1600).std(1)
     np.testing.assert_allclose(20 * np.log10(gains), -30, atol=1)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_a_faint_talker_in_steady_noise_is_not_turned_down(speech, offline):
+    talk = np.tile(speech, 3)[: 25 * 16000]
+    noisy = talk + np.random.default_rng(0).normal(0, 2 * talk.std(), len(talk))
+    gated, ungated = (dnakit.denoise_audio(noisy, 16000, offline=offline, talker_frames=frames) for frames in (1500, 0))
+    assert np.std(gated - ungated) < 0.1 * ungated.std()
 
 
 @pytest.mark.parametrize("channel", ["none", "telephone", "bright", "dull", "room"])

@@ -8,7 +8,7 @@ SCRIPT = """
 import numpy as np
 from dnakit.denoise import talker
 from dnakit.kernels.jit import cache_dir
-talker.talker_presence(np.ones((3, 4), "f4"), 5, False, np.zeros(2))
+talker.talker_presence(np.ones((3, 4), "f4"), np.ones(3, "f4"), 5, False, talker.initial_talker_state())
 print(cache_dir(), sum(talker.talker_presence.stats.cache_hits.values()))
 """
 

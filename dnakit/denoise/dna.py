@@ -9,7 +9,7 @@ from dnakit.denoise import environment as env
 from dnakit.denoise import interaction as joint
 from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARIANCE, Denoiser
 from dnakit.denoise.pooling import BandPooling
-from dnakit.denoise.talker import initial_talker_state, talker_presence
+from dnakit.denoise.talker import initial_talker_state, presence_both_ways, talker_presence
 from dnakit.errors import DnakitError
 from dnakit.gmm.prior import typical_correlation
 from dnakit.kernels.lanes import LANES, lane_array, to_lanes
@@ -159,14 +159,14 @@ class Dna(Denoiser[DnaOptions]):
         bands[:, VARIANCE] += _BACKWARD_SHARE * (1 - _BACKWARD_SHARE) * disagreement
         return bands, scalars, noise
 
-    def _gate(self, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
+    def _gate(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
         excess = np.maximum(bands[:, CLEAN] - noise, 0) * scalars[:, SPEECH_PROBABILITY, None]
-        hold = self.options.talker_frames
-        presence = talker_presence(excess, hold, self.options.offline, self._state["talker"])
+        dips = np.maximum((bands[:, NOISE] - frames).mean(axis=1), 0)
+        hold, state = self.options.talker_frames, self._state["talker"]
         if self.options.offline:
-            presence = np.maximum(
-                presence, talker_presence(excess[::-1].copy(), hold // 5 + 1, True, np.zeros(2))[::-1]
-            )
+            presence = presence_both_ways(excess, dips, hold, self._frames_done == 0, state)
+        else:
+            presence = talker_presence(excess, dips, hold, False, state)
         absence = 1 - presence[:, None]
         bands[:, CLEAN] -= absence * np.maximum(bands[:, CLEAN] - bands[:, dna_filter.BACKGROUND], 0)
         bands[:, LOG_GAIN] += absence * (_CLOSED_LOG_GAIN - bands[:, LOG_GAIN])
@@ -183,7 +183,7 @@ class Dna(Denoiser[DnaOptions]):
                 pooled, scalars[part] = self._filter(state, pooled_frames, messages)
                 noise = pooled[:, NOISE]
             if self.options.talker_frames:
-                self._gate(pooled, scalars[part], noise)
+                self._gate(pooled_frames, pooled, scalars[part], noise)
             pooled = pooled[:, : dna_filter.BACKGROUND]
             if self._pooling.active:
                 self._pooling.spread(frames[part], pooled_frames, pooled, bands[part])
