@@ -37,7 +37,9 @@ def test_no_gain_gives_the_input_back(noisy, rate, length):
 
 def test_gain_floor_and_dry_mix(noisy):
     wet = dnakit.denoise_audio(noisy, 16000, gain_floor=-10)
-    assert 20 * np.log10(wet[4000:12000].std() / noisy[4000:12000].std()) == pytest.approx(-10, abs=0.5)
+    pause_gains = 20 * np.log10(wet[:16000].reshape(8, -1).std(axis=1) / noisy[:16000].reshape(8, -1).std(axis=1))
+    # The median, since the pause holds a knock.
+    assert [pause_gains.min(), np.median(pause_gains)] == pytest.approx([-10, -10], abs=0.1)
     mixed = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, dry_mix=0.25)
     np.testing.assert_allclose(mixed, 0.75 * wet + 0.25 * noisy, atol=0.01)
 

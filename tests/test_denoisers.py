@@ -8,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 
 import dnakit
 from dnakit import DnakitError, Estimate
+from dnakit.denoise.environment import CHANNEL
 
 VARIANTS = [(method, {}) for method in dnakit.METHODS] + [("dna", {"offline": True}), ("dna1r", {"num_modes": 3})]
 FIELDS = ("clean", "variance", "noise", "log_gain", "snr_db", "speech_probability", "restart_probability")
@@ -94,6 +95,16 @@ def test_dna_recovers_from_an_odd_start(noisy, noisy_mel, start):
     denoiser = dnakit.create_denoiser()
     tracked, reference = denoiser.denoise(frames).noise[-700:], denoiser.denoise(noisy_mel).noise[-700:]
     assert np.abs(tracked - reference).mean() < 0.25
+
+
+def test_clatter_does_not_tilt_the_channel():
+    generator = np.random.default_rng(0)
+    frames = dnakit.compute_fbank(generator.normal(0, 300, 16000 * 30))
+    frames[generator.random(len(frames)) < 0.1] += np.clip(np.arange(-11, 12) / 3, 0, 3)
+    denoiser = dnakit.create_denoiser()
+    denoiser.denoise(frames)
+    channel = denoiser._state["tracks"][CHANNEL]
+    assert abs(channel[12:].mean() - channel[:12].mean()) < 0.5
 
 
 @pytest.mark.parametrize(("rate", "bands"), [(16000, 23), (16000, 40), (16000, 80), (8000, 23), (8000, 40)])

@@ -29,6 +29,7 @@ _PEAK_ABOVE_SPEECH = 1.5
 _MAX_RESIDUAL, _OUTLYING, _LEAST_VAR = 3.0, 2.5, 0.02
 _SWELL_DECAY = 0.9
 _CHANNEL_KNOWN_AFTER = 60
+_CLEARLY_VOICED = 0.7
 
 
 class Environment(NamedTuple):
@@ -47,6 +48,12 @@ class Rates(NamedTuple):
     channel_rate: float
     start_snr: float
     min_snr: float
+
+
+@helper
+def num_voiced_bands(num_bands: int) -> int:
+    """Voiced speech shows in the lower bands, where drips and clatter do not."""
+    return max(int(0.44 * num_bands), 1)
 
 
 def preset_level(state: Environment, frames: np.ndarray) -> None:
@@ -162,6 +169,11 @@ def learn(
     noise_rate = max(rates.noise_rate, 1 / (counters[LEVEL_FRAMES] + 1))
     level_rate = max(rates.level_rate, 1 / (counters[SPEECH_FRAMES] + 10)) if rates.level_rate else 0.0
     channel_rate = max(rates.channel_rate, 1 / (3 * counters[SPEECH_FRAMES] + 15)) if rates.channel_rate else 0.0
+    # Clatter passes for fricatives, and would tilt the channel until the prior fitted it.
+    voicing = 0.0
+    for f in range(num_voiced_bands(num_bands)):
+        voicing += (observed[f] - noise[f]) / num_voiced_bands(num_bands)
+    channel_rate *= min(max(voicing, 0.0) / _CLEARLY_VOICED, 1.0) ** 2
     for f in range(num_bands):
         surprise = noise[f] - tracks[LEVEL, f]
         tracks[SWELL, f] = _SWELL_DECAY * tracks[SWELL, f] + rates.swell_rate * (surprise - tracks[SWELL, f])

@@ -7,12 +7,13 @@ seconds after the last, `dna` turns everything down evenly.
 
 import numpy as np
 
+from dnakit.denoise.environment import num_voiced_bands
 from dnakit.kernels.jit import kernel
 
 EVIDENCE, PRESENCE, RESTLESSNESS = range(3)
-# Mean excess of speech over noise, in natural logs, above which a frame counts as evidence. Voiced speech
-# shows in the lower bands, where drips and clatter do not; anything counts if it is loud enough.
-_VOICED_EXCESS, _LOUD_EXCESS, _VOICED_SHARE_OF_BANDS = 0.6, 2.0, 0.44
+# Mean excess of speech over noise, in natural logs, above which a frame counts as evidence: in the
+# voiced bands, or in all of them.
+_VOICED_EXCESS, _LOUD_EXCESS = 0.6, 2.0
 _DOUBTFUL, _CONVINCING = 1.0, 4.0
 # With two passes, waiting costs no onset. So the evidence must last longer than a knock does, and it takes
 # more to find a talker than to keep one.
@@ -39,7 +40,7 @@ def talker_presence(
     excess (T, F) is of the speech over the noise level, and dips (T,) of the whole frame below that level.
     """
     num_bands, presence = excess.shape[1], np.zeros(len(excess), np.float32)
-    num_voiced = max(int(_VOICED_SHARE_OF_BANDS * num_bands), 1)
+    num_voiced = num_voiced_bands(num_bands)
     doubtful = _PATIENT_DOUBTFUL if patient else _DOUBTFUL
     for t in range(len(excess)):
         voiced = overall = 0.0
