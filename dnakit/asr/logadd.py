@@ -93,7 +93,10 @@ def monte_carlo_noise(
     """The MMSE noise mean of each frame, from particles drawn through the recogniser's own HMMs."""
     if log_mel.shape[1] != model.log_mel_means.shape[2]:
         raise DnakitError(f"the features have {log_mel.shape[1]} bands, the model {model.log_mel_means.shape[2]}")
-    transitions = state_transitions(graph, model.stay)
+    transitions, silence = state_transitions(graph, model.stay), list(model.lexicon.silence)
+    # Unlike Viterbi, particles cannot foresee a word's onset and move to the last silence state in time. Those caught
+    # in an earlier one would take the whole word for noise, so every silence state gets a way out.
+    transitions[silence] = (transitions[silence] + transitions[silence[-1]]) / 2
     sampler = ParticleFilter(transitions, model.weights, model.log_mel_means, model.log_mel_variances, options)
     particles = sampler.start(log_mel[:init_frames].mean(axis=0))
     particles.state[:] = model.lexicon.silence[0]
