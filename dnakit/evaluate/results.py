@@ -96,7 +96,10 @@ def error_reduction(system: Sequence[Score], baseline: Sequence[Score]) -> Reduc
 
 def _cell(results: Sequence[Result]) -> str:
     """Where nothing was said there is no rate, only a count of false words."""
-    return f"{pooled_wer(results):.1f}" if any(r.words for r in results) else f"{sum(r.errors for r in results)} words"
+    if any(r.words for r in results):
+        return f"{pooled_wer(results):.1f}"
+    inserted = sum(r.errors for r in results)
+    return f"{inserted} word{'' if inserted == 1 else 's'}"
 
 
 def wer_table(results: Sequence[Result]) -> list[list[str]]:
