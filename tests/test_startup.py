@@ -1,7 +1,14 @@
 """The kernel cache, and what commands import."""
 
 import os
+import shutil
 import sys
+from pathlib import Path
+
+import pytest
+
+import dnakit
+from dnakit.kernels.jit import fingerprint
 
 PYTHON = f"'{sys.executable}'"
 SCRIPT = """
@@ -33,3 +40,12 @@ def test_io_tools_start_without_the_heavy_libraries(shell):
         "import sys, dnakit.cli.features, dnakit.cli.data, dnakit.cli.evaluate, dnakit.cli.priors; print(*sys.modules)"
     )
     assert not {"numba", "scipy", "matplotlib"} & set(shell(f"{PYTHON} -c '{code}'").stdout.split())
+
+
+@pytest.mark.parametrize("module", ["denoise/dna_filter.py", "denoise/environment.py", "denoise/base.py"])
+def test_an_edited_kernel_helper_or_constant_gets_a_new_cache(tmp_path, module):
+    package = shutil.copytree(Path(dnakit.__file__).parent, tmp_path / "dnakit", ignore=shutil.ignore_patterns("data"))
+    before = fingerprint(package)
+    with open(package / module, "a") as source:
+        source.write("EDITED = 1\n")
+    assert fingerprint(package) != before

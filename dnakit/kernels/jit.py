@@ -14,14 +14,11 @@ from llvmlite import binding
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _fingerprint() -> str:
-    """Numba notices neither an edited helper in another file nor two kinds of node racing for one cache."""
+def fingerprint(package: Path) -> str:
+    """Numba notices neither an edited helper or constant in another file, nor unlike nodes racing for one cache."""
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_features().flatten()}".encode())
-    package = Path(__file__).parent.parent
     for path in sorted(package.glob("*/*.py")):
-        source = path.read_bytes()
-        if b"@kernel" in source or path.parent.name == "kernels":
-            digest.update(source)
+        digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
 
@@ -39,7 +36,7 @@ def cache_dir() -> str | None:
             os.makedirs(root, 0o700, exist_ok=True)
             status = os.stat(root)
             if status.st_uid == os.getuid() and not status.st_mode & 0o002:
-                folder = os.path.join(root, _fingerprint())
+                folder = os.path.join(root, fingerprint(Path(__file__).parent.parent))
                 os.makedirs(folder, 0o700, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()
                 return folder
