@@ -331,7 +331,10 @@ def filter_frames(
         _shortlist(tables, scratch)
         in_use, speech = _weigh(tables, settings, state, scratch)
         share = _average(settings, state, in_use, frame, scratch, bands[t])
-        env.learn(state, rates, frame, vectors[_NOISE], vectors[_SPEECH_ERROR], speech, share, vectors[_RESIDUAL])
+        env.learn(
+            state, rates, frame, tables.speech_spectrum, vectors[_NOISE], vectors[_SPEECH_ERROR], speech, share,
+            vectors[_RESIDUAL],
+        )  # fmt: skip
         scalars[t, SPEECH_PROBABILITY] = speech
         for f in range(len(frame)):
             bands[t, NOISE, f] = state.tracks[env.LEVEL, f]

@@ -30,6 +30,7 @@ _MAX_RESIDUAL, _OUTLYING, _LEAST_VAR = 3.0, 2.5, 0.02
 _SWELL_DECAY = 0.9
 _CHANNEL_KNOWN_AFTER = 60
 _CLEARLY_VOICED = 0.7
+_OUT_OF_SIGHT = 5.0
 
 
 class Environment(NamedTuple):
@@ -138,6 +139,7 @@ def learn(
     state: Environment,
     rates: Rates,
     observed: np.ndarray,
+    speech_spectrum: np.ndarray,
     noise: np.ndarray,
     speech_error: np.ndarray,
     speech_probability: float,
@@ -178,4 +180,7 @@ def learn(
         surprise = noise[f] - tracks[LEVEL, f]
         tracks[SWELL, f] = _SWELL_DECAY * tracks[SWELL, f] + rates.swell_rate * (surprise - tracks[SWELL, f])
         tracks[LEVEL, f] += noise_rate * surprise
-        tracks[CHANNEL, f] += channel_rate * (speech_error[f] - mean_error) + level_rate * mean_error
+        # Nothing corrects the channel in a band that the noise always masks, so it must not sink for ever.
+        floor = min(tracks[CHANNEL, f], tracks[LEVEL, f] - _OUT_OF_SIGHT - speech_spectrum[f])
+        change = channel_rate * (speech_error[f] - mean_error) + level_rate * mean_error
+        tracks[CHANNEL, f] = max(tracks[CHANNEL, f] + change, floor)

@@ -165,7 +165,7 @@ def whole_commands(samples: np.ndarray, repeats: int) -> Rows:
 
 
 def long_recordings(samples: np.ndarray, hours: tuple[float, ...]) -> Rows:
-    """One minute, repeated. Drift is the mean difference between the output's tenth minute and its last but one."""
+    """One minute, repeated. Drift is the worst band's mean change from the output's middle minute to its last."""
     rows, frames = [], SECONDS * 100
     for duration in hours:
         with tempfile.TemporaryDirectory() as name:
@@ -174,8 +174,9 @@ def long_recordings(samples: np.ndarray, hours: tuple[float, ...]) -> Rows:
             os.unlink(folder / "long.wav")
             denoising = _measure(folder, *_DNAKIT, "denoise-feats", "ark:long.ark", "ark:out.ark")
             early, late = (
-                load_matrix(f"{folder}/out.ark:5[{n * frames}:{(n + 1) * frames - 1}]") for n in (9, copies - 2)
+                load_matrix(f"{folder}/out.ark:5[{n * frames}:{(n + 1) * frames - 1}]")
+                for n in (copies // 2, copies - 2)
             )
         costs = [f"{1e6 * seconds / copies / frames:.1f} µs, {peak:.0f} MB" for seconds, peak in (features, denoising)]
-        rows.append([f"{copies / 60:g}", *costs, f"{np.abs(early - late).mean():.1e}"])
+        rows.append([f"{copies / 60:g}", *costs, f"{np.abs(early - late).mean(axis=0).max():.3f}"])
     return [["hours", "features, per frame", "denoise-feats, per frame", "drift"], *rows]
