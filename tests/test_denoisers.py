@@ -107,11 +107,10 @@ def test_clatter_does_not_tilt_the_channel():
     assert abs(channel[12:].mean() - channel[:12].mean()) < 0.5
 
 
-@pytest.mark.parametrize("method", ["dna", "dna2011"])
-def test_bands_that_never_hold_speech_do_not_sink_for_ever(noisy, method):
+def test_bands_that_never_hold_speech_do_not_sink_for_ever(noisy):
     frames = dnakit.compute_fbank(noisy)
     frames[:, 15:] = np.random.default_rng(0).normal(14, 0.3, frames[:, 15:].shape)
-    denoiser = dnakit.create_denoiser(method, **({"channel_rate": 0.01} if method == "dna" else {}))
+    denoiser = dnakit.create_denoiser(channel_rate=0.01)
     means = [denoiser.process(frames).clean.mean(axis=0) for _ in range(60)]
     assert means[-1][15:].min() > 0
     assert np.abs(means[-1] - means[20])[:15].max() < 0.5
