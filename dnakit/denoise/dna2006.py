@@ -49,7 +49,7 @@ def track(
 ) -> None:
     """levels (2, K + 1, F) holds each mode's mean and variance (eq. 11); the last mode is the restart."""
     num_bands, width, restart = frames.shape[1], scores.shape[1], len(log_priors) - 1
-    weights, sums = np.zeros_like(scores), np.zeros((joint.NUM_SUMS, num_bands), np.float32)
+    weights, sums = np.zeros_like(scores), np.zeros((joint.NUM_SPEECH_SUMS, num_bands), np.float32)
     noise_var = np.zeros(num_bands, np.float32)
     next_levels, next_scores = np.zeros_like(levels), np.zeros(restart)
     flat_scores = scores.reshape(-1)

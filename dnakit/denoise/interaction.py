@@ -20,7 +20,7 @@ SPEECH, NOISE_POINT, SHARE, PULL, PRECISION = range(5)
 # (m, v) that adds to the noise, the posterior mean is m + v NOISE_PULL, and the posterior mean of its
 # squared distance from m is v + v^2 (NOISE_PULL_SQUARED - NOISE_PRECISION).
 SPEECH_OFFSET, SPEECH_SQUARE, NOISE_PULL, NOISE_PULL_SQUARED, NOISE_PRECISION, SPEECH_PULL, SPEECH_PRECISION = range(7)
-NUM_SUMS = 7
+NUM_SPEECH_SUMS, NUM_SUMS = 2, 7
 # Typed, because a literal 1 would make Numba compile `infer` a second time.
 ONCE = np.int64(1)
 _NEGLIGIBLE_WEIGHT = 1e-9
@@ -93,13 +93,32 @@ def infer(
         store(scores, k, load(model.log_weights, k) + log_prior - 0.5 * cost)
 
 
+@helper
+def _summarise_pulls(work: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    for f in range(work.shape[1]):
+        pull_n = squared_n = precision_n = pull_x = precision_x = splat(0.0)
+        for k in range(0, work.shape[2], LANES):
+            weight, share, pull = load(weights, k), load(work, (SHARE, f, k)), load(work, (PULL, f, k))
+            precision, rest = load(work, (PRECISION, f, k)), 1.0 - share
+            pull_n += weight * (rest * pull)
+            squared_n += weight * (rest * pull) * (rest * pull)
+            precision_n += weight * rest * rest * precision
+            pull_x += weight * share * pull
+            precision_x += weight * (share * share * precision)
+        sums[NOISE_PULL, f] += total(pull_n)
+        sums[NOISE_PULL_SQUARED, f] += total(squared_n)
+        sums[NOISE_PRECISION, f] += total(precision_n)
+        sums[SPEECH_PULL, f] += total(pull_x)
+        sums[SPEECH_PRECISION, f] += total(precision_x)
+
+
 @kernel
 def summarise(
     model: SpeechModel, observed: np.ndarray, work: np.ndarray, weights: np.ndarray, sums: np.ndarray
 ) -> float:
     """Add the weighted posterior to `sums`, and return the weight that speech Gaussians hold.
 
-    Speech moments are taken about the observation, where float32 loses least.
+    `sums` may have the speech's rows alone. Speech moments are taken about the observation, where float32 loses least.
     """
     num_bands, width = model.means.shape
     speech = splat(0.0)
@@ -111,27 +130,17 @@ def summarise(
     if largest(peak) < _NEGLIGIBLE_WEIGHT:
         return 0.0
     for f in range(num_bands):
-        offset = square = pull_n = squared_n = precision_n = pull_x = precision_x = splat(0.0)
+        offset = square = splat(0.0)
         for k in range(0, width, LANES):
-            weight, var_x = load(weights, k), load(model.variances, (f, k))
-            share, pull = load(work, (SHARE, f, k)), load(work, (PULL, f, k))
-            precision, rest = load(work, (PRECISION, f, k)), 1.0 - share
+            weight, var_x, share = load(weights, k), load(model.variances, (f, k)), load(work, (SHARE, f, k))
             distance = load(work, (SPEECH, f, k)) - observed[f]
-            known = share * share * precision
+            known = share * share * load(work, (PRECISION, f, k))
             offset += weight * distance
             square += weight * (distance * distance + var_x - var_x * var_x * known)
-            pull_n += weight * (rest * pull)
-            squared_n += weight * (rest * pull) * (rest * pull)
-            precision_n += weight * rest * rest * precision
-            pull_x += weight * share * pull
-            precision_x += weight * known
         sums[SPEECH_OFFSET, f] += total(offset)
         sums[SPEECH_SQUARE, f] += total(square)
-        sums[NOISE_PULL, f] += total(pull_n)
-        sums[NOISE_PULL_SQUARED, f] += total(squared_n)
-        sums[NOISE_PRECISION, f] += total(precision_n)
-        sums[SPEECH_PULL, f] += total(pull_x)
-        sums[SPEECH_PRECISION, f] += total(precision_x)
+    if len(sums) > NUM_SPEECH_SUMS:
+        _summarise_pulls(work, weights, sums)
     return total(speech)
 
 
