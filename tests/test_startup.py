@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 import dnakit
+from dnakit.io.audio import write_audio
 from dnakit.kernels.jit import fingerprint
 
 PYTHON = f"'{sys.executable}'"
@@ -49,3 +50,10 @@ def test_an_edited_kernel_helper_or_constant_gets_a_new_cache(tmp_path, module):
     with open(package / module, "a") as source:
         source.write("EDITED = 1\n")
     assert fingerprint(package) != before
+
+
+def test_denoise_wav_starts_without_scipy_linalg(shell, here, noisy):
+    write_audio(here / "in.wav", [noisy[:8000]], 16000)
+    shell("dnakit denoise-wav in.wav warm.wav")
+    imports = shell(f"{PYTHON} -X importtime -m dnakit denoise-wav in.wav out.wav").stderr
+    assert "numba.np.linalg" in imports and "scipy.linalg._" not in imports

@@ -133,6 +133,9 @@ def denoise_feats(
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
     or are checked against --prior. Without them the sample rate is guessed from the features.
     """
+    from dnakit.kernels.jit import load_numba_without_blas
+
+    load_numba_without_blas()
     own = [*MethodOptions.names(), *SpeakerOptions.names(), *TrackOutputs.names()]
     table, denoisers = matrix_table(source), _FeatureDenoisers(choice, speakers, settings.without(own))
 
@@ -171,8 +174,10 @@ def denoise_wav(
     IN is a file or - (OUT is then the same), a folder, or a table such as scp:wav.scp (OUT is then a folder).
     With --raw the default is --offline=false, so that output follows input within 25 ms.
     """
+    from dnakit.kernels.jit import load_numba_without_blas
     from dnakit.pipeline.wavs import WavDenoiser
 
+    load_numba_without_blas()
     values = settings.without([*MethodOptions.names(), *RawOptions.names(), *TrackOutputs.names()])
     values = values if pcm.raw else for_whole_recordings(choice.method, values)
     prior = load_prior(choice.prior) if choice.prior else None

@@ -1,7 +1,9 @@
 """Compilation of kernels, and where the compiled code is kept."""
 
 import hashlib
+import importlib
 import os
+import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
@@ -66,3 +68,14 @@ def helper(function: Function) -> Function:
     """Compile a function that only kernels call; it is inlined into them."""
     options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", **options))
+
+
+def load_numba_without_blas() -> None:
+    """For a process of our own. Numba imports all of scipy.linalg to see if BLAS is there, and no kernel needs it."""
+    probed = "scipy.linalg.cython_blas"
+    if probed not in sys.modules:
+        sys.modules[probed] = cast(Any, None)
+        try:
+            importlib.import_module("numba.np.arraymath")
+        finally:
+            del sys.modules[probed]
