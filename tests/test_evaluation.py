@@ -24,6 +24,8 @@ def test_missing_hypotheses_and_empty_transcripts(cli, here):
         "%SER 50.00 [ 1 / 2 ]\nScored 2 sentences, 1 not present in hyp.\n"
     )
     assert "[ 2 / 3, 1 ins, 1 del, 0 sub ]" in cli("compute-wer", "--mode=all", "ark:ref", "ark:hyp").out
+    (here / "ref").write_text("")
+    assert "ref: no entries" in cli.fails("compute-wer", "ark:ref", "ark:hyp")
 
 
 def scores(system, rate, noise="car"):

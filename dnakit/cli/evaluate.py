@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dnakit.cli.command import command
-from dnakit.errors import located
+from dnakit.errors import DnakitError, located
 from dnakit.io.specifiers import table_file
 from dnakit.io.text import read_token_table
 from dnakit.options import Options, option
@@ -25,6 +25,8 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
     from dnakit.evaluate.wer import count_errors
 
     references, hypotheses = (read_token_table(table_file(name)) for name in (reference, hypothesis))
+    if not references:
+        raise DnakitError(f"{table_file(reference)}: no entries")
     with located(table_file(hypothesis)):
         sys.stdout.write(count_errors(references, hypotheses, options.mode).kaldi_lines())
 
