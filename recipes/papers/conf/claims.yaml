@@ -16,6 +16,7 @@ claims:
   - {claim: "2011: fMLLR on top of DNA, clean back-end", expected: 22%, system: dna2011/clean+dna+fmllr, baseline: dna2011/clean+dna, noises: *cars}
   - {claim: "2011: channel adaptation, mismatched channel", system: dna2011/clean+dna, baseline: dna2011/clean+dna_no_channel, noises: [car@channel]}
   - {claim: "2011: band quantisation costs at most 5%", expected: "-5%", margin: 5, system: dna2011/clean+dna, baseline: dna2011/clean+dna_unquantised}
+  - {claim: "2011: the same, at one insertion penalty", expected: "-5%", margin: 5, system: dna2011/clean+dna_penalty_10, baseline: dna2011/clean+dna_unquantised}
 
   - {claim: "ALGONQUIN: 1 learned component over 20 frames", expected: 12 to 14%, system: algonquin/learned_1, baseline: algonquin/20_frames}
   - {claim: "ALGONQUIN: 4 learned components over 20 frames", expected: 14 to 16%, system: algonquin/learned_4, baseline: algonquin/20_frames}

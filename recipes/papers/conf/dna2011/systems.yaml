@@ -22,3 +22,5 @@ systems:
   clean+dna+speaker_fmllr: {denoise: dna2011, decode: {fmllr: speaker}}
   clean+dna_unquantised: {denoise: {method: dna2011, atoms-per-band: 0}}
   clean+dna_no_channel: {denoise: {method: dna2011, adapt-channel: false}}
+  # Dev gives these last two a penalty of 10, and clean+dna another. This one differs from them in one thing only.
+  clean+dna_penalty_10: {denoise: [dna2011], decode: {word-penalties: [10]}}
