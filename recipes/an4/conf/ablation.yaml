@@ -4,6 +4,7 @@ defaults:
   decode: {lm: exp/lm/lm.arpa, lm-scales: [14], word-penalties: [10], beam: 600}
 systems:
   two_passes: {denoise: dna}
+  two_passes_no_dynamics: {denoise: {method: dna, dynamics: false}}
   causal: {denoise: &causal {method: dna, offline: false}}
   no_correlation: {denoise: {<<: *causal, band-correlation: false}}
   no_dynamics: {denoise: {<<: *causal, dynamics: false}}
