@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dnakit.cli.command import command
-from dnakit.errors import DnakitError, located
+from dnakit.errors import located
 from dnakit.io.specifiers import table_file
-from dnakit.io.text import read_token_table
+from dnakit.io.text import read_token_table, read_transcripts
 from dnakit.options import Options, option
 
 
@@ -24,9 +24,7 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
     """Print the word and sentence error rates, as Kaldi's compute-wer does."""
     from dnakit.evaluate.wer import count_errors
 
-    references, hypotheses = (read_token_table(table_file(name)) for name in (reference, hypothesis))
-    if not references:
-        raise DnakitError(f"{table_file(reference)}: no entries")
+    references, hypotheses = read_transcripts(table_file(reference)), read_token_table(table_file(hypothesis))
     with located(table_file(hypothesis)):
         sys.stdout.write(count_errors(references, hypotheses, options.mode).kaldi_lines())
 

@@ -5,7 +5,6 @@ from pathlib import Path
 
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.data import distinct_folder
-from dnakit.errors import DnakitError
 from dnakit.features.options import FbankOptions
 from dnakit.io.config import read_config
 from dnakit.io.datadir import DataDir
@@ -54,11 +53,9 @@ def train_lm(text: str, target: str, *, options: LanguageOptions) -> None:
     """Estimate a back-off language model from a data dir's text file."""
     from dnakit.asr.grammar import estimate_language_model
     from dnakit.io.arpa import write_arpa
-    from dnakit.io.text import read_token_table
+    from dnakit.io.text import read_transcripts
 
-    if not (sentences := read_token_table(text)):
-        raise DnakitError(f"{text}: no entries")
-    write_arpa(target, estimate_language_model(sentences.values(), options.order))
+    write_arpa(target, estimate_language_model(read_transcripts(text).values(), options.order))
 
 
 @command("SYSTEMS-CONFIG FOLDER")

@@ -84,6 +84,13 @@ def read_token_table(name: Name) -> dict[str, list[str]]:
     return {key: split_fields(value) for _, key, value in table_rows(name, allow_empty=True)}
 
 
+def read_transcripts(name: Name) -> dict[str, list[str]]:
+    """A `text` table that has at least one utterance."""
+    if not (transcripts := read_token_table(name)):
+        raise DnakitError(f"{describe(name)}: no entries")
+    return transcripts
+
+
 def write_table(name: Name, rows: Mapping[str, str | Iterable[str]]) -> None:
     """Write `key value` lines in Kaldi's order (code points sort as UTF-8 bytes do under LC_ALL=C)."""
     lines = (" ".join([key, *([value] if isinstance(value, str) else value)]) for key, value in sorted(rows.items()))
