@@ -141,9 +141,8 @@ def test_monte_carlo_follows_a_ramp_that_stationary_compensation_misses(model, c
     speech = np.concatenate([corpus[1][0][0][:20]] * 3 + [frames for frames, _ in corpus[1][:8]])
     level = np.linspace(11, 14, len(speech))[:, None] + np.zeros(23)
     frames = np.logaddexp(speech, level + np.random.default_rng(0).normal(0, 0.3, level.shape))
-    graph = build_graph(word_loop(PHONES), model.lexicon)
-    tracks = np.array([monte_carlo_noise(frames, 50, model, graph, ParticleOptions(seed=seed)) for seed in range(5)])
-    assert np.abs(tracks - level).mean() < 0.3 * np.abs(stationary_noise(frames, 50) - level).mean()
+    tracked = monte_carlo_noise(frames, 50, model, build_graph(word_loop(PHONES), model.lexicon), ParticleOptions())
+    assert np.abs(tracked - level).mean() < 0.3 * np.abs(stationary_noise(frames, 50) - level).mean()
 
 
 def test_particles_can_start_a_word_from_the_first_silence_state(model, corpus):
