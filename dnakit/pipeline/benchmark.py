@@ -165,7 +165,7 @@ def whole_commands(samples: np.ndarray, repeats: int) -> Rows:
 
 
 def long_recordings(samples: np.ndarray, hours: tuple[float, ...]) -> Rows:
-    """One minute, repeated. Drift is the worst band's mean change from the output's middle minute to its last."""
+    """One minute, repeated. Drift is the worst band's mean change over the second half of the output."""
     rows, frames = [], SECONDS * 100
     for duration in hours:
         with tempfile.TemporaryDirectory() as name:
