@@ -8,5 +8,6 @@ source utils/environment.sh
 ruff check .
 ruff format --check .
 mypy
+lint-imports --no-cache
 shellcheck --external-sources test.sh .ci/run ./*/*.sh recipes/*/*.sh
 pytest "$@"

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
-    from dnakit.denoise.audio import AudioDenoiser
     from dnakit.denoise.base import Denoiser, Estimate
     from dnakit.denoise.registry import METHODS
+    from dnakit.enhance.stream import AudioDenoiser
     from dnakit.errors import DnakitError
     from dnakit.features.cepstra import fbank_to_mfcc
     from dnakit.features.extract import compute_fbank, compute_mfcc
@@ -45,7 +45,7 @@ __all__ = [
 # Imported on first use, so that the command line pays only for what a command needs.
 _HOMES = {
     "api": ("create_audio_denoiser", "create_denoiser", "denoise_audio"),
-    "denoise.audio": ("AudioDenoiser",),
+    "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),
     "denoise.registry": ("METHODS",),
     "errors": ("DnakitError",),

@@ -15,8 +15,8 @@ from dnakit.options import Settings
 from dnakit.priors import TRAINING_HINT, default_prior, load_prior
 
 if TYPE_CHECKING:
-    from dnakit.denoise.audio import AudioDenoiser
-    from dnakit.denoise.resynthesis import ResynthesisOptions
+    from dnakit.enhance.resynthesis import ResynthesisOptions
+    from dnakit.enhance.stream import AudioDenoiser
 
 # The shipped priors follow the channel, so these differences from their features do no harm.
 _SHIPPED_TOLERATES = ("low-freq", "high-freq", "window-type", "preemphasis", "remove-dc", "round-to", "blackman")
@@ -62,7 +62,7 @@ def create_audio_denoiser(
 def audio_denoiser_from(
     sample_rate: float, method: str, prior: Prior | Name | None, settings: Settings
 ) -> "AudioDenoiser":
-    from dnakit.denoise.audio import AudioDenoiser
+    from dnakit.enhance.stream import AudioDenoiser
 
     if not sample_rate >= 8000:
         raise DnakitError(f"sample rate {sample_rate:g} Hz is below 8000 Hz; resample the audio first")
@@ -74,7 +74,7 @@ def audio_denoiser_from(
 
 def split_audio_options(method: str, settings: Settings) -> "tuple[ResynthesisOptions, Settings]":
     """Check an audio denoiser's options, and part those of resynthesis from those of the method."""
-    from dnakit.denoise.resynthesis import ResynthesisOptions
+    from dnakit.enhance.resynthesis import ResynthesisOptions
 
     own = ResynthesisOptions.names()
     settings.refuse_unknown([*own, *method_options(method, {}).names()])

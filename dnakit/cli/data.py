@@ -48,11 +48,26 @@ def split_data_dir(folder: str, count: str, *, options: SplitOptions) -> None:
 @command("NEW-DATA DATA...")
 def combine_data_dirs(target: str, *sources: str) -> None:
     """Merge data dirs whose utterances differ."""
-    from dnakit.pipeline import access
+    from dnakit.corpus import access
 
     for source in sources:
         distinct_folder(source, target)
     access.combine_data_dirs(list(map(Path, sources)), Path(target))
+
+
+@dataclass(frozen=True, kw_only=True)
+class PoolOptions(Options):
+    per_speaker: int = option(0, "Take at most so many of each speaker's utterances, evenly spread; 0 for all", 0)
+
+
+@command("NEW-DATA DATA...", options=PoolOptions)
+def pool_speech(target: str, *sources: str, options: PoolOptions) -> None:
+    """Merge the audio of data dirs, with or without transcripts, to train a prior or a refiner on."""
+    from dnakit.corpus import access
+
+    for source in sources:
+        distinct_folder(source, target)
+    access.pool_speech(list(map(Path, sources)), Path(target), options.per_speaker)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -69,7 +84,7 @@ def import_data_dir(source: str, target: str, *, options: ImportOptions, feature
     """
     from contextlib import chdir
 
-    from dnakit.pipeline import access
+    from dnakit.corpus import access
 
     data, folder = DataDir.read(source), distinct_folder(source, target).absolute()
     if options.max_utterances:
@@ -86,15 +101,18 @@ class DownloadOptions(Options):
 @command("NAME FOLDER", options=DownloadOptions)
 def download(name: str, folder: str, *, options: DownloadOptions) -> None:
     """Fetch fsdd, an4 or noise into FOLDER/NAME, and verify it."""
-    from dnakit.pipeline import sources
+    from dnakit.corpus import sources
 
     sources.download(name, Path(folder), Path(options.sources or sources.SOURCES))
 
 
 @command("NAME CORPUS FOLDER")
 def prepare_corpus(name: str, corpus: str, folder: str) -> None:
-    """Make data dirs below FOLDER from fsdd, an4 or aurora2. demo is synthesised, and ignores CORPUS."""
-    from dnakit.pipeline.corpora import PREPARERS
+    """Make data dirs below FOLDER from fsdd, an4, aurora2, librispeech, or any folder of speakers' folders.
+
+    demo is synthesised, and ignores CORPUS.
+    """
+    from dnakit.corpus.corpora import PREPARERS
 
     if name not in PREPARERS:
         raise DnakitError(f"unknown corpus '{name}'; expected one of {', '.join(PREPARERS)}")
@@ -123,8 +141,8 @@ class EmbedOptions(JobOptions):
 @command("MIX-CONFIG DATA NEW-DATA", options=EmbedOptions)
 def embed_in_noise(config: str, source: str, target: str, *, options: EmbedOptions) -> None:
     """Lay a data dir's utterances out in long noise recordings, under every condition of MIX-CONFIG."""
+    from dnakit.corpus import mixing
     from dnakit.io.config import read_config
-    from dnakit.pipeline import mixing
 
     mix, data = mixing.MixOptions.from_mapping(read_config(config)), DataDir.read(source)
     speakers = list(data.spk2utt.values())[: mix.max_speakers or None]

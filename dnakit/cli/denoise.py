@@ -17,6 +17,7 @@ from dnakit.cli.matrices import read_speakers
 from dnakit.cli.priors import FEATURE_OPTIONS, stated_features
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, build_denoiser, for_whole_recordings, method_options
+from dnakit.enhance.tracks import TrackOutputs, TrackWriter
 from dnakit.errors import DnakitError, located
 from dnakit.features.bandwidth import RateGuesser
 from dnakit.features.cepstra import check_log_mel
@@ -27,7 +28,6 @@ from dnakit.io.datadir import read_utt2spk
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import is_table, table_file
 from dnakit.options import Options, Settings, option
-from dnakit.pipeline.tracks import TrackOutputs, TrackWriter
 from dnakit.priors import default_prior, load_prior
 
 log = logging.getLogger("dnakit")
@@ -45,7 +45,7 @@ def _method_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    from dnakit.denoise.resynthesis import ResynthesisOptions
+    from dnakit.enhance.resynthesis import ResynthesisOptions
 
     return [ResynthesisOptions(), *_method_help(settings)]
 
@@ -133,7 +133,7 @@ def denoise_feats(
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
     or are checked against --prior. Without them the sample rate is guessed from the features.
     """
-    from dnakit.kernels.jit import load_numba_without_blas
+    from dnakit.kernels.numba_private import load_numba_without_blas
 
     load_numba_without_blas()
     own = [*MethodOptions.names(), *SpeakerOptions.names(), *TrackOutputs.names()]
@@ -174,8 +174,8 @@ def denoise_wav(
     IN is a file or - (OUT is then the same), a folder, or a table such as scp:wav.scp (OUT is then a folder).
     With --raw the default is --offline=false, so that output follows input within 25 ms.
     """
-    from dnakit.kernels.jit import load_numba_without_blas
-    from dnakit.pipeline.wavs import WavDenoiser
+    from dnakit.enhance.wavs import WavDenoiser
+    from dnakit.kernels.numba_private import load_numba_without_blas
 
     load_numba_without_blas()
     values = settings.without([*MethodOptions.names(), *RawOptions.names(), *TrackOutputs.names()])
@@ -207,7 +207,7 @@ class PlotOptions(Options):
 @command("NOISY OUT", more=_audio_help, choice=MethodOptions, options=PlotOptions)
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
     """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
-    from dnakit.pipeline import reporting
+    from dnakit.evaluate import reporting
 
     values = settings.without([*MethodOptions.names(), *PlotOptions.names()])
     noisy, rate = reporting.read_start(source, options.seconds)

@@ -32,8 +32,8 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
 @command("DATA FOLDER")
 def score(source: str, folder: str) -> None:
     """Score what decode wrote to FOLDER/parts/*, and keep the best setting."""
+    from dnakit.experiment.scoring import score_decoding
     from dnakit.io.datadir import DataDir
-    from dnakit.pipeline.scoring import score_decoding
 
     score_decoding(DataDir.read(source), Path(folder))
 
@@ -47,7 +47,7 @@ class PartOptions(Options):
 def collect_results(target: str, *experiments: str, options: PartOptions) -> None:
     """Sum the scores of experiment folders by condition, write them as CSV, and print the WER in percent."""
     from dnakit.evaluate.results import format_table, wer_table
-    from dnakit.pipeline.scoring import group_by_experiment, write_results
+    from dnakit.experiment.scoring import group_by_experiment, write_results
 
     results = write_results(list(map(Path, experiments)), options.part, Path(target))
     for experiment, own in group_by_experiment(results).items():
@@ -58,8 +58,8 @@ def collect_results(target: str, *experiments: str, options: PartOptions) -> Non
 def compare_systems(config: str, *experiments: str, options: PartOptions) -> None:
     """For each claim, the share of a baseline's errors that a system removes, with a paired bootstrap interval."""
     from dnakit.evaluate.results import format_table
+    from dnakit.experiment import scoring
     from dnakit.io.config import read_config
-    from dnakit.pipeline import scoring
 
     claims = scoring.Claims.from_mapping(read_config(config))
     scores = list(scoring.read_scores(list(map(Path, experiments)), options.part, always_prefix=True))
@@ -74,9 +74,9 @@ class StoiOptions(Options):
 @command("DATA", options=StoiOptions)
 def compute_stoi(source: str, *, options: StoiOptions) -> None:
     """Mean STOI of what embed-in-noise wrote, untreated and denoised with the defaults. Needs pystoi."""
+    from dnakit.evaluate.intelligibility import stoi_table
     from dnakit.evaluate.results import format_table
     from dnakit.io.datadir import DataDir
-    from dnakit.pipeline.intelligibility import stoi_table
 
     print(format_table(stoi_table(DataDir.read(source), options.seconds)), end="")
 
@@ -93,10 +93,10 @@ class ReportOptions(Options):
 def report(results: str, target: str, *, options: ReportOptions) -> None:
     """Write one self-contained page: WER by SNR, spectrograms, noise tracks and audio."""
     from dnakit.evaluate.report import report_page
+    from dnakit.evaluate.reporting import data_examples
+    from dnakit.experiment.scoring import group_by_experiment, read_results
     from dnakit.io.datadir import DataDir
     from dnakit.io.streams import write_text
-    from dnakit.pipeline.reporting import data_examples
-    from dnakit.pipeline.scoring import group_by_experiment, read_results
 
     examples = (
         [*data_examples(DataDir.read(options.examples), options.method, options.prior)] if options.examples else []
@@ -118,9 +118,9 @@ def benchmark(*, options: BenchmarkOptions) -> None:
     """Time dnakit beside kaldi-native-fbank, and beside noisereduce and RNNoise where they are installed."""
     import numpy as np
 
+    from dnakit.evaluate import benchmark as bench
     from dnakit.evaluate.results import format_table
     from dnakit.io.audio import read_audio, resample
-    from dnakit.pipeline import benchmark as bench
 
     samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
     samples = np.resize(samples, bench.RATE * bench.SECONDS)

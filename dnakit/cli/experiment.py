@@ -5,18 +5,18 @@ from pathlib import Path
 
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.data import distinct_folder
+from dnakit.corpus.access import FEATURE_OPTIONS_FILE, feature_options
+from dnakit.experiment import systems
 from dnakit.features.options import FbankOptions
 from dnakit.io.config import read_config
 from dnakit.io.datadir import DataDir
 from dnakit.options import Options, Settings, option
-from dnakit.pipeline import systems
-from dnakit.pipeline.access import FEATURE_OPTIONS_FILE, feature_options
 
 
 @command("DATA NEW-DATA", features=FbankOptions, jobs=JobOptions)
 def make_features(source: str, target: str, *, features: FbankOptions, jobs: JobOptions) -> None:
     """Copy a data dir, adding log-Mel features of its whole recordings and a feats.scp of row ranges."""
-    from dnakit.pipeline import frontends
+    from dnakit.experiment import frontends
 
     data, folder = (
         DataDir.read(source).share(jobs.job, jobs.num_jobs, by_recording=True),
@@ -36,7 +36,7 @@ def _training_options(_: Settings) -> list[Options]:
 def train_hmm(source: str, folder: str, *, settings: Settings) -> None:
     """Train whole-word or phone GMM-HMMs on a data dir's log-Mel features and transcripts."""
     from dnakit.asr.train import TrainOptions
-    from dnakit.pipeline.training import train_model
+    from dnakit.experiment.training import train_model
 
     options = TrainOptions.from_mapping(settings)
     train_model(DataDir.read(source), options, Path(folder))
@@ -61,14 +61,16 @@ def train_lm(text: str, target: str, *, options: LanguageOptions) -> None:
 @command("SYSTEMS-CONFIG FOLDER")
 def plan_systems(config: str, folder: str) -> None:
     """Write each system's front_end.yaml and back_end.yaml, and print a line of |-separated facts for each."""
-    for row in systems.plan_systems(Path(config), Path(folder)):
+    from dnakit.experiment import plan
+
+    for row in plan.plan_systems(Path(config), Path(folder)):
         print("|".join(row))
 
 
 @command("FRONT-END-CONFIG DATA NEW-DATA", jobs=JobOptions)
 def apply_front_end(config: str, source: str, target: str, *, jobs: JobOptions) -> None:
     """Run a front end that plan-systems wrote over the whole recordings of what make-features wrote."""
-    from dnakit.pipeline import frontends
+    from dnakit.experiment import frontends
 
     front_end, data = systems.FrontEndConfig.from_mapping(read_config(config)), DataDir.read(source)
     folder = distinct_folder(source, target)
@@ -84,7 +86,7 @@ class ChoiceOptions(JobOptions):
 @command("BACK-END-CONFIG DATA FOLDER [MODEL-FOLDER...]", options=ChoiceOptions)
 def decode(config: str, source: str, folder: str, *models: str, options: ChoiceOptions) -> None:
     """Recognise a data dir with a back end that plan-systems wrote. Models named here replace the config's."""
-    from dnakit.pipeline import decoding
+    from dnakit.experiment import decoding
 
     back_end = systems.BackEndConfig.from_mapping(read_config(config))
     choices = decoding.candidates(back_end, models or back_end.models)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dnakit.cli.command import command
 from dnakit.cli.matrices import map_matrices
+from dnakit.corpus.access import frame_span
 from dnakit.errors import DnakitError
 from dnakit.features import cepstra
 from dnakit.features.extract import feature_blocks
@@ -19,7 +20,6 @@ from dnakit.io.specifiers import table_file
 from dnakit.io.streams import write_text
 from dnakit.io.text import read_table
 from dnakit.options import Options, option
-from dnakit.pipeline.access import frame_span
 
 log = logging.getLogger("dnakit")
 

@@ -47,13 +47,14 @@ _GROUPS = {
         "fix-data-dir": "sort, and drop incomplete utterances",
         "split-data-dir": "split for parallel jobs",
         "combine-data-dirs": "merge data dirs",
+        "pool-speech": "merge the audio of data dirs, to train on",
         "import-data-dir": "copy as mono WAV files at one rate",
         "download": "fetch and verify fsdd, an4 or the noises",
-        "prepare-corpus": "data dirs for demo, fsdd, an4 or aurora2",
+        "prepare-corpus": "data dirs for a known corpus, or a folder of speech",
         "active-level": "ITU-T P.56 active speech level",
         "embed-in-noise": "put utterances in long noise recordings",
     }),
-    "experiment": ("Recipe steps", {
+    "experiment": ("Training a recogniser", {
         "make-features": "log-Mel features of a data dir's recordings",
         "train-hmm": "train an acoustic model",
         "train-lm": "estimate an ARPA unigram or bigram",
@@ -70,7 +71,7 @@ _GROUPS = {
         "report": "write the HTML report",
         "benchmark": "time dnakit beside its peers",
     }),
-    "recipes": ("Recipes and jobs", {
+    "recipes": ("Recipes", {
         "new-recipe": "copy the recipes and their scripts to a folder",
         "run-jobs": "run jobs on this machine, as Kaldi's run.pl does",
         "slurm-jobs": "run jobs as a Slurm array",
@@ -78,6 +79,10 @@ _GROUPS = {
         "finish-step": "mark a step's folder as finished",
     }),
 }  # fmt: skip
+_SCRIPTS_ONLY = (
+    "import-data-dir", "pool-speech", "make-features", "plan-systems", "apply-front-end", "decode", "score",
+    "collect-results", "run-jobs", "slurm-jobs", "begin-step", "finish-step",
+)  # fmt: skip
 COMMANDS = {name: module for module, (_, summaries) in _GROUPS.items() for name in summaries}
 # These take a foreign command line, whose options are not ours to parse.
 _VERBATIM = ("run-jobs", "slurm-jobs", "begin-step")
@@ -86,8 +91,10 @@ log = logging.getLogger("dnakit")
 
 def _overview() -> str:
     lines = ["Usage: dnakit COMMAND [options] ARGUMENTS...    ('dnakit COMMAND --help' lists the options)"]
+    rows = {name: f"  {name:26}{text}" for _, summaries in _GROUPS.values() for name, text in summaries.items()}
     for heading, summaries in _GROUPS.values():
-        lines += ["", f"{heading}:", *(f"  {name:26}{summary}" for name, summary in summaries.items())]
+        lines += ["", f"{heading}:", *(rows[name] for name in summaries if name not in _SCRIPTS_ONLY)]
+    lines += ["", "Called by the recipes' scripts; you should not need these:", *map(rows.__getitem__, _SCRIPTS_ONLY)]
     return "\n".join(lines) + "\n"
 
 

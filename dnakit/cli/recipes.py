@@ -6,7 +6,9 @@ from pathlib import Path
 
 from dnakit.cli.command import command
 from dnakit.errors import DnakitError
-from dnakit.pipeline import jobs, stamps
+from dnakit.experiment import stamps
+from dnakit.jobs import local, slurm
+from dnakit.jobs.array import JobArray
 
 _SCRIPT_FOLDERS = ("recipes", "steps", "local", "utils")
 log = logging.getLogger("dnakit")
@@ -38,13 +40,13 @@ def run_jobs(*arguments: str) -> None:
 
     --max-jobs-run N and --num-threads N are obeyed; other queue options are accepted and ignored.
     """
-    jobs.run_locally(jobs.JobArray.parse(arguments))
+    local.run_locally(JobArray.parse(arguments))
 
 
 @command("[JOB=1:N] LOG COMMAND...")
 def slurm_jobs(*arguments: str) -> None:
     """Like run-jobs, as one Slurm job array. Options such as --mem 2G and --partition NAME go to sbatch."""
-    jobs.run_on_slurm(jobs.JobArray.parse(arguments))
+    slurm.run_on_slurm(JobArray.parse(arguments))
 
 
 @command("FOLDER [INPUT...]")

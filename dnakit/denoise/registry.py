@@ -12,17 +12,17 @@ from dnakit.options import Options, Settings
 DEFAULT_METHOD = "dna"
 # name: (module in this package, class, the options that make it a preset)
 _METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
-    "dna": ("dna", "Dna", {}),
-    "dna1": ("dna2006", "Dna2006", {}),
-    "dna1r": ("dna2006", "Dna2006", {"restart_prob": 0.001}),
-    "dna2011": ("dna2011", "Dna2011", {}),
-    "algonquin": ("algonquin", "Algonquin", {}),
-    "algonquin-adaptive": ("algonquin", "AdaptiveAlgonquin", {}),
-    "alqn1ff": ("forgetting", "ForgettingAlgonquin", {}),
-    "alqn1ffr": ("forgetting", "ForgettingAlgonquin", {"restart_prob": 0.001}),
-    "rsne": ("rsne", "Rsne", {}),
-    "smc": ("smc", "MonteCarlo", {}),
-    "specsub": ("specsub", "SpectralSubtraction", {}),
+    "dna": ("default.dna", "Dna", {}),
+    "dna1": ("published.dna2006", "Dna2006", {}),
+    "dna1r": ("published.dna2006", "Dna2006", {"restart_prob": 0.001}),
+    "dna2011": ("published.dna2011", "Dna2011", {}),
+    "algonquin": ("published.algonquin", "Algonquin", {}),
+    "algonquin-adaptive": ("published.algonquin", "AdaptiveAlgonquin", {}),
+    "alqn1ff": ("published.forgetting", "ForgettingAlgonquin", {}),
+    "alqn1ffr": ("published.forgetting", "ForgettingAlgonquin", {"restart_prob": 0.001}),
+    "rsne": ("published.rsne", "Rsne", {}),
+    "smc": ("published.smc", "MonteCarlo", {}),
+    "specsub": ("published.specsub", "SpectralSubtraction", {}),
 }
 METHODS = tuple(_METHODS)
 

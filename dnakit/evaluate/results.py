@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.corpus.conditions import CLEAN
 from dnakit.evaluate.wer import percent
 
-CLEAN = "clean"
 _RESAMPLES = 2000
 
 

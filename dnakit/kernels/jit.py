@@ -1,25 +1,28 @@
 """Compilation of kernels, and where the compiled code is kept."""
 
 import hashlib
-import importlib
 import os
-import sys
 import tempfile
 from collections.abc import Callable
 from functools import cache
+from itertools import chain
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 from llvmlite import binding
 
+from dnakit.kernels.numba_private import caching_in, compiler_options
+
 Function = TypeVar("Function", bound=Callable[..., Any])
+# Every package that holds a kernel, or a constant that one reads.
+WITH_KERNELS = ("kernels", "denoise", "enhance", "asr")
 
 
 def fingerprint(package: Path) -> str:
     """Numba notices neither an edited helper or constant in another file, nor unlike nodes racing for one cache."""
     digest = hashlib.sha256(f"{numba.__version__} {binding.get_host_cpu_features().flatten()}".encode())
-    for path in sorted(package.glob("*/*.py")):
+    for path in sorted(chain.from_iterable((package / name).rglob("*.py") for name in WITH_KERNELS)):
         digest.update(path.read_bytes())
     return digest.hexdigest()[:16]
 
@@ -49,14 +52,9 @@ def cache_dir() -> str | None:
 
 def kernel(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python or another kernel calls, and cache the result."""
-    folder, previous = cache_dir(), numba.config.CACHE_DIR
-    # The setting is global and is read on decoration; the caller's own kernels must not see ours.
-    numba.config.CACHE_DIR = folder or previous
-    try:
-        options = {"cache": folder is not None, "error_model": "numpy", "nogil": True, "_nrt": allocates}
-        return cast(Function, numba.njit(function, **options))
-    finally:
-        numba.config.CACHE_DIR = previous
+    with caching_in(cache_dir()) as cached:
+        options = compiler_options(_nrt=allocates)
+        return cast(Function, numba.njit(function, cache=cached, error_model="numpy", nogil=True, **options))
 
 
 def kernel_without_allocation(function: Function) -> Function:
@@ -66,16 +64,5 @@ def kernel_without_allocation(function: Function) -> Function:
 
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; it is inlined into them."""
-    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    options = compiler_options(no_cpython_wrapper=True, no_cfunc_wrapper=True)
     return cast(Function, numba.njit(function, forceinline=True, error_model="numpy", **options))
-
-
-def load_numba_without_blas() -> None:
-    """For a process of our own. Numba imports all of scipy.linalg to see if BLAS is there, and no kernel needs it."""
-    probed = "scipy.linalg.cython_blas"
-    if probed not in sys.modules:
-        sys.modules[probed] = cast(Any, None)
-        try:
-            importlib.import_module("numba.np.arraymath")
-        finally:
-            del sys.modules[probed]

@@ -11,10 +11,10 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba.core import cgutils, types
-from numba.core.types.containers import BaseTuple
-from numba.core.typing.templates import AbstractTemplate, infer_global
-from numba.extending import intrinsic, lower_builtin, models, register_model
+from numba import types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+from dnakit.kernels.numba_private import array_data, item_pointer
 
 LANES = 16
 Lanes = Any
@@ -73,11 +73,11 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any
 
 
 def _define_operator(function: Callable[..., Any], instruction: str) -> None:
-    @infer_global(function)
-    class Template(AbstractTemplate):
-        def generic(self, args: Any, keywords: Any) -> Any:
-            if _lanes in args and all(kind == _lanes or isinstance(kind, types.Number) for kind in args):
-                return _lanes(*args)
+    def result(left: Any, right: Any) -> Any:
+        if _lanes in (left, right) and all(kind == _lanes or isinstance(kind, types.Number) for kind in (left, right)):
+            return _lanes
+
+    type_callable(function)(lambda _: result)
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return getattr(builder, instruction)(*_operands(context, builder, signature, args), flags=_FLAGS)
@@ -100,17 +100,14 @@ def _lanewise(build: Callable[..., Any], *kinds: Any, result: Any = _lanes) -> t
 
 def _pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_kind, index_kind = signature.args[:2]
-    is_tuple = isinstance(index_kind, BaseTuple)
-    pairs = (
-        zip(cgutils.unpack_tuple(builder, args[1]), index_kind, strict=True) if is_tuple else [(args[1], index_kind)]
-    )
-    indices = [context.cast(builder, value, kind, types.intp) for value, kind in pairs]
-    array = context.make_array(array_kind)(context, builder, args[0])
-    return builder.bitcast(cgutils.get_item_pointer(context, builder, array_kind, array, indices), _FLOATS.as_pointer())
+    is_tuple = isinstance(index_kind, types.BaseTuple)
+    pairs = [(builder.extract_value(args[1], i), kind) for i, kind in enumerate(index_kind)] if is_tuple else []
+    indices = [context.cast(builder, value, kind, types.intp) for value, kind in pairs or [(args[1], index_kind)]]
+    return builder.bitcast(item_pointer(context, builder, array_kind, args[0], indices), _FLOATS.as_pointer())
 
 
 def _addressable(array: Any, index: Any) -> bool:
-    depth = len(index) if isinstance(index, BaseTuple) else 1
+    depth = len(index) if isinstance(index, types.BaseTuple) else 1
     return array.dtype == types.float32 and array.layout == "C" and array.ndim == depth
 
 
@@ -165,7 +162,8 @@ def minimum(typing: Any, left: Any, right: Any) -> Any:
 def sqrt(typing: Any, value: Any) -> Any:
     def build(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
-        return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.sqrt.v{LANES}f32"), [vector])
+        name = f"llvm.sqrt.v{LANES}f32"
+        return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, kind, name), [vector])
 
     return _lanewise(build, value)
 
@@ -241,9 +239,9 @@ def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
 
 
 def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    array = context.make_array(signature.args[0])(context, builder, args[0])
+    data = array_data(context, builder, signature.args[0], args[0])
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(array.data, _FLOATS.as_pointer()), [row], inbounds=True)
+    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row], inbounds=True)
 
 
 @intrinsic
@@ -270,11 +268,13 @@ def gather_columns(typing: Any, table: Any, rows: Any, column: Any, target: Any)
     """target[column + c, lane] = table[rows[lane], column + c] for LANES columns: a transpose in registers."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        source, chosen, result = (context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 1, 3))
+        result = array_data(context, builder, target, args[3])
         vectors = []
         for lane in map(ir.IntType(64), range(LANES)):
-            row = builder.load(builder.gep(chosen.data, [lane]))
-            pointer = cgutils.get_item_pointer(context, builder, table, source, [row, args[2]])
+            row = builder.load(
+                builder.bitcast(item_pointer(context, builder, rows, args[1], [lane]), lane.type.as_pointer())
+            )
+            pointer = item_pointer(context, builder, table, args[0], [row, args[2]])
             vectors.append(builder.load(builder.bitcast(pointer, _FLOATS.as_pointer()), align=4, typ=_FLOATS))
         half = LANES // 2
         orders = [ir.Constant(_INTS, [start + i // 2 + i % 2 * LANES for i in range(LANES)]) for start in (0, half)]
@@ -282,7 +282,7 @@ def gather_columns(typing: Any, table: Any, rows: Any, column: Any, target: Any)
             vectors = [
                 builder.shuffle_vector(vectors[i], vectors[i + half], order) for i in range(half) for order in orders
             ]
-        first = builder.gep(builder.bitcast(result.data, _FLOATS.as_pointer()), [args[2]])
+        first = builder.gep(builder.bitcast(result, _FLOATS.as_pointer()), [args[2]])
         for offset, vector in enumerate(vectors):
             builder.store(vector, builder.gep(first, [ir.IntType(64)(offset)]), align=4)
         return context.get_dummy_value()

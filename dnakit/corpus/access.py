@@ -1,0 +1,100 @@
+"""Getting at a data dir's audio and features, by recording or by utterance."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from dnakit.errors import DnakitError, located
+from dnakit.features.options import FbankOptions
+from dnakit.io.archive import load_matrix
+from dnakit.io.audio import Audio, open_audio, resample, resample_blocks, write_audio
+from dnakit.io.config import read_config
+from dnakit.io.datadir import MAX_OVERSHOOT_SECONDS, DataDir, Segment
+from dnakit.io.streams import check_table_entry, safe_file_name
+
+FEATURE_OPTIONS_FILE = "fbank.yaml"
+
+
+@contextmanager
+def open_recording(data: DataDir, recording: str, table: str = "wav.scp") -> Iterator[Audio]:
+    location = data.table(table)[recording]
+    with located(f"{data.path / table}: key '{recording}'"):
+        check_table_entry(location)
+        with open_audio(location) as audio:
+            yield audio
+
+
+def utterance_audio(data: DataDir, rate: int | None = None) -> Iterator[tuple[str, np.ndarray, int]]:
+    """Yield (utterance, samples, rate), recording by recording, resampled if `rate` is given."""
+    for recording, utterances in data.reco2utt.items():
+        with open_recording(data, recording) as audio:
+            for utterance in utterances:
+                segment = data.segment(utterance)
+                with located(f"utterance '{utterance}'"):
+                    samples = audio.read(segment.channel or 0, *segment.bounds(audio.rate, audio.length))
+                yield utterance, resample(samples, audio.rate, rate or audio.rate), rate or audio.rate
+
+
+def load_entry(data: DataDir, table: str, key: str) -> np.ndarray:
+    location = data.table(table)[key]
+    with located(f"{data.path / table}: key '{key}'"):
+        check_table_entry(location)
+        return load_matrix(location).astype(np.float32, copy=False)
+
+
+def feature_options(data: DataDir) -> FbankOptions:
+    return FbankOptions.from_mapping(read_config(data.path / FEATURE_OPTIONS_FILE))
+
+
+def frame_span(segment: Segment, num_frames: int, options: FbankOptions) -> tuple[int, int]:
+    """A segment's first and one-past-last frame: as many as its audio would give if it were cut out first."""
+    shift = options.frame_shift / 1000
+    margin = options.frame_length / 1000 - shift if options.snip_edges else 0.0
+    if max(segment.start, segment.end) > (num_frames + 1) * shift + margin + MAX_OVERSHOOT_SECONDS:
+        raise DnakitError(
+            f"segment {segment.start:g} to {segment.end:g} s lies outside '{segment.recording}' ({num_frames} frames)"
+        )
+    first = min(round(segment.start / shift), num_frames)
+    length = (segment.end - segment.start - margin) / shift + (1e-6 if options.snip_edges else 0.5)
+    return first, num_frames if segment.end < 0 else min(first + max(int(length), 0), num_frames)
+
+
+def wav_path(folder: Path, key: str) -> Path:
+    (folder / "wav").mkdir(parents=True, exist_ok=True)
+    return folder / "wav" / f"{safe_file_name(key)}.wav"
+
+
+def import_data_dir(data: DataDir, target: Path, rate: int) -> None:
+    """Copy a user's data dir as mono WAV files at one rate, so that its commands and relative paths run once."""
+    data = data.one_channel_each()
+    tables = {"wav.scp": {}, **{name: data.tables[name] for name in data.tables.keys() & {"utt2condition"}}}
+    segments = data.segments and {key: replace(segment, channel=None) for key, segment in data.segments.items()}
+    copy = DataDir(data.utt2spk, data.transcripts(), segments, tables)
+    for recording, utterances in data.reco2utt.items():
+        path = wav_path(target, recording)
+        with open_recording(data, recording) as audio:
+            blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+            write_audio(path, resample_blocks(blocks, audio.rate, rate), rate, subtype="FLOAT")
+        copy.tables["wav.scp"][recording] = str(path)
+    copy.write(target)
+
+
+def combine_data_dirs(sources: list[Path], target: Path) -> None:
+    combined = DataDir(path=target)
+    for source in sources:
+        combined.absorb(DataDir.read(source, validate=False))
+    combined.validate()
+    combined.write(target)
+
+
+def pool_speech(sources: list[Path], target: Path, per_speaker: int) -> None:
+    pooled = DataDir(path=target)
+    for data in map(DataDir.read, sources):
+        kept = (keys[:: -(-len(keys) // (per_speaker or len(keys)))] for keys in data.spk2utt.values())
+        part = data.subset(key for keys in kept for key in keys)
+        segments = {key: part.segment(key) for key in part.utt2spk}
+        pooled.absorb(DataDir(part.utt2spk, None, segments, {"wav.scp": part.table("wav.scp")}, data.path))
+    pooled.write(target)

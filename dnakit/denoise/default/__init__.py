@@ -1,0 +1,1 @@
+"""The parts of `dna`, the default method."""

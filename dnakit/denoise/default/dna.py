@@ -1,0 +1,173 @@
+"""`dna`, the default method. docs/default-method.md gives its model and what each part is worth."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARIANCE, Denoiser
+from dnakit.denoise.default import constants as tuned
+from dnakit.denoise.default import dna_filter
+from dnakit.denoise.default import environment as env
+from dnakit.denoise.default.pooling import BandPooling
+from dnakit.denoise.default.talker import initial_talker_state, presence_both_ways, talker_presence
+from dnakit.errors import DnakitError
+from dnakit.gmm.prior import typical_correlation
+from dnakit.kernels.lanes import lane_array, to_lanes
+from dnakit.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class DnaOptions(Options):
+    offline: bool = option(False, "Two passes, backward and forward, over a minute at a time: better, but not causal")
+    noise_rate: float = option(0.015, "Step of the noise level towards each frame's noise", 0, 1)
+    swell_rate: float = option(0.03, "Step of the noise's quick, decaying departure from its level", 0, 0.5)
+    covariance_rate: float = option(0.002, "Step of the noise covariance; 0 keeps a typical one", 0, 0.5)
+    level_rate: float = option(0.03, "Step of the speech level", 0, 0.5)
+    channel_rate: float = option(0.002, "Step of the channel's spectral shape; 0 keeps it flat", 0, 0.5)
+    restart_frames: int = option(100, "The noise level is kept above the minimum of this many frames", 2, 1000)
+    burst_prob: float = option(0.02, "Prior probability of a burst of noise; 0 for no second noise mode", 0, 0.4)
+    band_correlation: bool = option(True, "Model speech and noise with full covariances")
+    dynamics: bool = option(True, "Use the prior's transitions from frame to frame")
+    mismatch_var: float = option(0.01, "Variance of the log-add model's error", 1e-3, 100)
+    phase_var: float = option(0.2, "Further error variance, times a (1 - a) for a speech share a", 0, 100)
+    iterations: int = option(2, "Linearisations per frame", 1, 100)
+    start_snr: float = option(12.0, "SNR in dB that is expected before any speech is heard", -20, 60)
+    min_snr: float = option(3.0, "Least SNR in dB that the speech level may sink to", -40, 60)
+    talker_frames: int = option(1500, "With no talker for this many frames, all is turned down evenly; 0 for never", 0)
+    skew: float = option(0.5, "Deviations by which masked speech is taken to lie below its linearised mean", 0, 3)
+    gain_exponent: float = option(0.3, "Audio gains average power to this exponent; higher is gentler", 0.01, 2)
+
+
+def _unknown_channel(num_bands: int) -> np.ndarray:
+    """Covariance of the log gain of a microphone or line: a tilt, and a roll-off at either end."""
+    position = np.linspace(0, 1, num_bands)
+    shapes = np.array(
+        [3.9 * np.exp(-position / 0.06), 1.9 * np.clip((position - 0.7) / 0.15, 0, 1), 1.4 * (2 * position - 1)]
+    )
+    return shapes.T @ shapes
+
+
+class Dna(Denoiser[DnaOptions]):
+    options_class = DnaOptions
+
+    @property
+    def causal(self) -> bool:
+        return not self.options.offline
+
+    def _block_size(self) -> int:
+        return tuned.OFFLINE_BLOCK_FRAMES
+
+    def _prepare(self) -> None:
+        prior, options = self.prior, self.options
+        self._pooling = BandPooling(prior.num_bands)
+        means, covariances = self._pooling.gaussians(prior.gmm.means, prior.covariances())
+        (size, bands), weights = means.shape, np.maximum(prior.gmm.weights / prior.gmm.weights.sum(), 1e-12)
+        speech_weights = weights * prior.speech + 1e-12
+        variances = np.diagonal(covariances, axis1=1, axis2=2)
+        spectrum = np.log(speech_weights @ np.exp(means + np.minimum(variances, 50) / 2) / speech_weights.sum())
+        kept = 1 if options.band_correlation else np.eye(bands)
+        packed = ((covariances + tuned.GAIN_VAR) * kept)[:, *np.tril_indices(bands)]
+        gaussians, typical = to_lanes(np.hstack([packed, means])), to_lanes(typical_correlation(bands) * kept)
+        pause = np.average(means, axis=0, weights=weights * (prior.speech < 0.5) + 1e-12)
+        channel_cov = (_unknown_channel(bands) * kept)[np.tril_indices(bands)].astype(np.float32)
+        spectra = spectrum.astype(np.float32), pause.astype(np.float32)
+        self._tables = dna_filter.Tables(
+            to_lanes(means.T),
+            gaussians,
+            to_lanes(weights),
+            *spectra,
+            to_lanes(variances.T + tuned.GAIN_VAR, fill=1),
+            channel_cov,
+            typical,
+        )
+
+        forward = prior.transitions if options.dynamics else np.tile(weights, (size, 1))
+        backward = (forward * weights[:, None]).T + 1e-30
+        self._forward, self._backward = to_lanes(forward), to_lanes(backward / backward.sum(axis=1, keepdims=True))
+        values = options.as_dict() | {
+            name: getattr(options, name) * tuned.NATS_PER_DB for name in ("start_snr", "min_snr")
+        }
+        self._settings = dna_filter.Settings(*(values[name] for name in dna_filter.Settings._fields))
+        self._rates = env.Rates(*(float(values[name]) for name in env.Rates._fields))
+
+        self._scratch = dna_filter.new_scratch(self._tables, prior.speech)
+
+    def _initial_state(self) -> dict[str, np.ndarray]:
+        bands = len(self._tables.means)
+        return {
+            "tracks": np.zeros((4, bands), np.float32),
+            "noise_cov": lane_array(bands, bands),
+            "history": lane_array(self.options.restart_frames, bands, fill=-np.inf),
+            "counters": np.zeros(env.NUM_COUNTERS),
+            "belief": self._tables.weights.copy(),
+            "talker": initial_talker_state(),
+        }
+
+    def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
+        super()._check_state(arrays)
+        if not (np.isfinite(arrays["counters"]).all() and (arrays["counters"] >= 0).all()):
+            raise DnakitError("the state's counters are damaged")
+
+    def _filter(
+        self, state: env.Environment, frames: np.ndarray, messages: np.ndarray, backward: bool = False
+    ) -> tuple[np.ndarray, np.ndarray]:
+        bands, scalars = np.zeros((len(frames), 5, frames.shape[1]), np.float32), np.zeros((len(frames), 2), np.float32)
+        transitions, settings = self._forward, self._settings
+        if backward:
+            # The lesser pass: it has a small share in the result.
+            transitions, settings = self._backward, settings._replace(iterations=1)
+        dna_filter.filter_frames(
+            self._tables, transitions, settings, self._rates, state, self._scratch, frames, messages, bands, scalars
+        )
+        return bands, scalars
+
+    def _smooth(self, state: env.Environment, frames: np.ndarray, messages: np.ndarray) -> tuple[np.ndarray, ...]:
+        """A backward pass tells the forward one which Gaussians suit the future, and how the recording starts.
+
+        Also returns the higher of the two noise levels: a step in the noise fools one pass only.
+        """
+        reverse = env.Environment(*(array.copy() for array in state))
+        env.preset_level(reverse, frames[::-1])
+        back_bands = self._filter(reverse, frames[::-1].copy(), messages, backward=True)[0][::-1]
+        if self._frames_done == 0:
+            for array, learned in zip(state, reverse, strict=True):
+                array[...] = learned
+            # The backward pass may have settled on a wrong channel, so the forward one doubts it anew.
+            state.counters[env.SPEECH_FRAMES] = 0
+        bands, scalars = self._filter(state, frames, messages[::-1] * np.float32(tuned.MESSAGE_SCALE))
+        noise = np.maximum(bands[:, NOISE], back_bands[:, NOISE])
+        disagreement = (bands[:, CLEAN] - back_bands[:, CLEAN]) ** 2
+        bands += tuned.BACKWARD_SHARE * (back_bands - bands)
+        bands[:, VARIANCE] += tuned.BACKWARD_SHARE * (1 - tuned.BACKWARD_SHARE) * disagreement
+        return bands, scalars, noise
+
+    def _gate(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
+        excess = np.maximum(bands[:, CLEAN] - noise, 0) * scalars[:, SPEECH_PROBABILITY, None]
+        dips = np.maximum((bands[:, NOISE] - frames).mean(axis=1), 0)
+        hold, state = self.options.talker_frames, self._state["talker"]
+        if self.options.offline:
+            presence = presence_both_ways(excess, dips, hold, self._frames_done == 0, state)
+        else:
+            presence = talker_presence(excess, dips, hold, False, state)
+        absence = 1 - presence[:, None]
+        bands[:, CLEAN] -= absence * np.maximum(bands[:, CLEAN] - bands[:, dna_filter.BACKGROUND], 0)
+        bands[:, LOG_GAIN] += absence * (tuned.CLOSED_LOG_GAIN - bands[:, LOG_GAIN])
+
+    def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
+        state = env.environment_in(self._state)
+        step = tuned.OFFLINE_BLOCK_FRAMES if self.options.offline else 256
+        for part in (slice(t, t + step) for t in range(0, len(frames), step)):
+            pooled_frames = self._pooling.frames(frames[part])
+            messages = np.zeros((len(pooled_frames), len(state.belief)), np.float32)
+            if self.options.offline:
+                pooled, scalars[part], noise = self._smooth(state, pooled_frames, messages)
+            else:
+                pooled, scalars[part] = self._filter(state, pooled_frames, messages)
+                noise = pooled[:, NOISE]
+            if self.options.talker_frames:
+                self._gate(pooled_frames, pooled, scalars[part], noise)
+            pooled = pooled[:, : dna_filter.BACKGROUND]
+            if self._pooling.active:
+                self._pooling.spread(frames[part], pooled_frames, pooled, bands[part])
+            else:
+                bands[part] = pooled

@@ -1,0 +1,1 @@
+"""One module for each paper's method, exact to the paper."""

@@ -1,0 +1,1 @@
+"""Samples in, samples out: analysis, gains, resynthesis, files and batches."""

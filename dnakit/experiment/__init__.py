@@ -1,0 +1,1 @@
+"""What recipe steps do: systems, front ends, decoding, scoring and stamps."""

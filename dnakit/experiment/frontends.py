@@ -1,0 +1,185 @@
+"""Running features and a system's front end over the whole recordings of a data dir."""
+
+from collections.abc import Callable, Iterable
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import numpy as np
+
+from dnakit.api import create_audio_denoiser, create_denoiser, split_audio_options
+from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
+from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
+from dnakit.errors import DnakitError, located
+from dnakit.experiment.systems import PEERS, FrontEndConfig
+from dnakit.features.extract import feature_blocks
+from dnakit.features.options import FbankOptions
+from dnakit.io.archive import MatrixWriter, open_matrix
+from dnakit.io.audio import resample_blocks, write_audio
+from dnakit.io.datadir import DataDir
+from dnakit.io.streams import check_table_entry
+from dnakit.io.text import read_table
+from dnakit.options import Options, Settings, option
+
+Blocks = Iterable[np.ndarray]
+_RECORDING_FEATURES = "recording_feats.scp"
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrackOptions(Options):
+    method: str = option("stationary", "How the noise is estimated", choices=("stationary", "smc"))
+    init_frames: int = option(400, "Frames of noise at the start of each recording", 1)
+    model: str = option("", "For smc: folder of the acoustic model that particles are drawn through")
+    lm: str = option("", "For smc: its ARPA model; by default a word loop")
+
+
+def _split_stage(stage: Settings) -> tuple[str, str | None, Settings]:
+    return (
+        stage["method"],
+        stage.get("prior"),
+        for_whole_recordings(stage["method"], stage.without(["method", "prior"])),
+    )
+
+
+def check_front_end(config: FrontEndConfig) -> None:
+    """Refuse unknown methods and options before any job starts."""
+    from dnakit.kernels.particles import ParticleOptions
+
+    for stages, is_audio in ((config.audio, True), (config.denoise, False)):
+        for stage in stages:
+            method, _, options = _split_stage(stage)
+            if is_audio and method in PEERS:
+                options.refuse_unknown([])
+            elif method not in METHODS:
+                stage.fail(
+                    "method", f"unknown method '{method}'; expected one of {', '.join(METHODS + PEERS * is_audio)}"
+                )
+            elif is_audio:
+                split_audio_options(method, options)
+            else:
+                method_options(method, options)
+    for stage in config.noise_track:
+        TrackOptions.from_mapping(stage.only(TrackOptions.names()))
+        ParticleOptions.from_mapping(stage.without(TrackOptions.names()))
+
+
+class _Outputs(ExitStack):
+    """Writes one matrix for each recording, and tables whose entries are row ranges of those."""
+
+    def __init__(self, data: DataDir, options: FbankOptions, folder: Path, names: Iterable[str]) -> None:
+        super().__init__()
+        folder.mkdir(parents=True, exist_ok=True)
+        self._data, self._options, self._folder = data, options, folder
+        self._lengths: dict[str, int] = {}
+        specifiers = {name: f"ark,scp:{folder / name}.ark,{folder / name}.index" for name in names}
+        self._writers = {name: self.enter_context(MatrixWriter(target)) for name, target in specifiers.items()}
+
+    def write(self, recording: str, blocks: Iterable[dict[str, np.ndarray]]) -> None:
+        pending = {name: writer.begin() for name, writer in self._writers.items()}
+        for block in blocks:
+            for name, matrix in pending.items():
+                matrix.append(block[name])
+        for name, matrix in pending.items():
+            self._writers[name].commit(recording, matrix)
+            self._lengths[recording] = matrix.rows
+
+    def tables(self) -> dict[str, dict[str, str]]:
+        """Once the archives are closed."""
+        tables = {}
+        for name in self._writers:
+            index, rows = read_table(self._folder / f"{name}.index"), {}
+            for utterance in self._data.utterances:
+                segment = self._data.segment(utterance)
+                with located(f"{self._data.path}: utterance '{utterance}'"):
+                    first, stop = frame_span(segment, self._lengths[segment.recording], self._options)
+                    if first == stop:
+                        raise DnakitError("shorter than one frame")
+                rows[utterance] = f"{index[segment.recording]}[{first}:{stop - 1}]"
+            tables[f"{name}.scp"] = rows
+            if name == "feats":
+                tables[_RECORDING_FEATURES] = index
+        return tables
+
+
+def make_features(data: DataDir, options: FbankOptions, folder: Path) -> None:
+    """Log-Mel features of whole recordings, resampled if need be, as a new data dir."""
+    data = data.one_channel_each()
+    with _Outputs(data, options, folder, ["feats"]) as outputs:
+        for recording, utterances in data.reco2utt.items():
+            with open_recording(data, recording) as audio:
+                samples = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+                blocks = feature_blocks(
+                    resample_blocks(samples, audio.rate, options.sample_frequency), options, recording
+                )
+                outputs.write(recording, ({"feats": block} for block in blocks))
+    replace(data, tables=data.tables | outputs.tables()).write(folder)
+
+
+def audio_stage(stage: Settings, rate: int) -> Callable[[Blocks], Blocks]:
+    method, prior, options = _split_stage(stage)
+    if method in PEERS:
+        from dnakit.evaluate.peers import denoise_with_peer
+
+        return lambda blocks: [denoise_with_peer(method, np.concatenate(list(blocks)), rate)]
+    return create_audio_denoiser(rate, method, prior, **options).stream
+
+
+def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path) -> DataDir:
+    paths = {}
+    for recording, utterances in data.reco2utt.items():
+        with open_recording(data, recording) as audio:
+            blocks: Blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+            for stage in stages:
+                blocks = audio_stage(stage, audio.rate)(blocks)
+            paths[recording] = str(wav_path(folder, recording))
+            write_audio(Path(paths[recording]), blocks, audio.rate, subtype="FLOAT")
+    segments = data.segments and {key: replace(segment, channel=None) for key, segment in data.segments.items()}
+    return replace(data, segments=segments, tables=data.tables | {"wav.scp": paths})
+
+
+def _noise_tracker(stage: Settings) -> Callable[[np.ndarray], np.ndarray]:
+    from dnakit.asr.logadd import monte_carlo_noise, stationary_noise
+    from dnakit.asr.recogniser import decoding_graph
+    from dnakit.experiment.training import load_model
+    from dnakit.io.arpa import read_arpa
+    from dnakit.kernels.particles import ParticleOptions
+
+    options = TrackOptions.from_mapping(stage.only(TrackOptions.names()))
+    if options.method == "stationary":
+        return lambda log_mel: stationary_noise(log_mel, options.init_frames)
+    model, particles = (
+        load_model(Path(options.model)),
+        ParticleOptions.from_mapping(stage.without(TrackOptions.names())),
+    )
+    graph = decoding_graph(model, read_arpa(options.lm) if options.lm else None)
+    return lambda log_mel: monte_carlo_noise(log_mel, options.init_frames, model, graph, particles)
+
+
+def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path) -> None:
+    """The input is what `make_features` wrote. Nothing here looks at segments until the output is cut up."""
+    options = feature_options(data)
+    if config.audio:
+        make_features(_denoise_audio(data, config.audio, folder / "audio"), options, folder)
+        if not config.denoise and not config.noise_track:
+            return
+        data = DataDir.read(folder, validate=False)
+    denoisers = []
+    for method, prior, values in map(_split_stage, config.denoise):
+        denoisers.append(create_denoiser(method, prior, features=options, **values))
+    tracker = _noise_tracker(config.noise_track[-1]) if config.noise_track else None
+    names = ["feats"] + ["noise"] * bool(tracker)
+    with _Outputs(data, options, folder / "frames", names) as outputs:
+        for recording in data.reco2utt:
+            location = data.table(_RECORDING_FEATURES)[recording]
+            check_table_entry(location)
+            with located(f"{data.path}: recording '{recording}'"), open_matrix(location) as stream:
+                blocks: Blocks = stream.blocks
+                for denoiser in denoisers:
+                    denoiser.reset()
+                    blocks = (estimate.clean for estimate in denoiser.stream(blocks))
+                if tracker:
+                    log_mel = np.concatenate(list(blocks))
+                    outputs.write(recording, [{"feats": log_mel, "noise": tracker(log_mel)}])
+                else:
+                    outputs.write(recording, ({"feats": block} for block in blocks))
+    replace(data, tables=data.tables | outputs.tables()).write(folder)

@@ -1,0 +1,84 @@
+"""A recipe's systems.yaml: what each system does to the signal, and which recogniser then hears it."""
+
+import json
+import zlib
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnakit.io.streams import write_text
+from dnakit.options import Options, Settings, option
+
+PEERS = ("noisereduce", "rnnoise")
+UNTREATED = "none"
+
+
+@dataclass(frozen=True, kw_only=True)
+class FrontEndConfig(Options):
+    """Everything that runs over whole recordings, in this order."""
+
+    audio: tuple[Settings, ...] = option((), "Waveform denoisers: method (ours or a peer), prior and options")
+    denoise: tuple[Settings, ...] = option((), "Feature denoisers: method, prior and options")
+    noise_track: tuple[Settings, ...] = option((), "For log-add: method (stationary or smc), model and options")
+
+    @property
+    def stages(self) -> tuple[Settings, ...]:
+        return self.audio + self.denoise + self.noise_track
+
+    @property
+    def name(self) -> str:
+        """Systems with equal front ends share a name, and so their work."""
+        if not self.stages:
+            return UNTREATED
+        digest = zlib.crc32(json.dumps(self.as_dict(), sort_keys=True).encode())
+        return "+".join(str(stage["method"]) for stage in self.stages) + f".{digest:08x}"
+
+    @property
+    def files(self) -> list[str]:
+        return [
+            str(stage[key]) for stage in self.stages for key in ("prior", "noise_prior", "model", "lm") if key in stage
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class BackEndConfig(Options):
+    recogniser: str = option("dnakit", "Whose recogniser", choices=("dnakit", "pocketsphinx"))
+    models: tuple[str, ...] = option((), "Folders of acoustic models; dev data chooses among them")
+    retrain: bool = option(False, "Train those models again on this system's output for their training data")
+    decode: tuple[Settings, ...] = option((), "Options of the decoder")
+
+    @property
+    def decode_settings(self) -> Settings:
+        settings = Settings()
+        for part in self.decode:
+            settings.merge(part)
+        return settings
+
+
+def _stages(value: object, prior: object) -> list[object]:
+    """`dna1r`, `{method: dna1r, ...}` and lists of either all name stages. The system's prior is their default."""
+    stages: list[object] = []
+    for item in value if isinstance(value, list) else [value]:
+        stage = Settings(item) if isinstance(item, dict) else Settings({"method": item})
+        if not isinstance(stage.get("method"), str):
+            stage.fail(next(iter(stage), ""), "expected a method's name, or options with 'method'")
+        if prior and "prior" not in stage and stage["method"] not in PEERS:
+            stage["prior"] = prior
+        stages.append(stage)
+    return stages
+
+
+def parse_system(defaults: Settings, own: Settings) -> tuple[FrontEndConfig, BackEndConfig]:
+    settings = Settings(defaults)
+    settings.merge(own)
+    settings.refuse_unknown([*FrontEndConfig.names(), *BackEndConfig.names(), "prior"])
+    for key in settings.keys() & {"audio", "denoise", "noise_track"}:
+        settings[key] = _stages(settings[key], key == "denoise" and settings.get("prior"))
+    settings["decode"] = [part["decode"] for part in (defaults, own) if "decode" in part]
+    front_end = FrontEndConfig.from_mapping(settings.only(FrontEndConfig.names()))
+    return front_end, BackEndConfig.from_mapping(settings.only(BackEndConfig.names()))
+
+
+def write_config(path: Path, options: Options) -> None:
+    import yaml
+
+    write_text(path, yaml.safe_dump(options.as_dict(), sort_keys=False, default_flow_style=None))

@@ -1,0 +1,1 @@
+"""Running arrays of jobs, here or on Slurm."""

@@ -1,0 +1,88 @@
+"""An array of jobs in the calling convention of Kaldi's run.pl, and waiting for it."""
+
+import os
+import re
+import shlex
+import sys
+import time
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from dnakit.errors import DnakitError
+
+
+@dataclass
+class JobArray:
+    log: str
+    command: list[str]
+    variable: str = ""
+    numbers: range = range(1, 2)
+    options: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def parse(cls, arguments: Sequence[str]) -> "JobArray":
+        """`[options] [JOB=1:N] [options] LOG COMMAND...`"""
+        array, rest = cls("", []), list(arguments)
+        while rest:
+            if span := re.fullmatch(r"(\w+)=(\d+)(?::(\d+))?", rest[0]):
+                array.variable, array.numbers = span[1], range(int(span[2]), int(span[3] or span[2]) + 1)
+                if not array.numbers or array.numbers[0] < 1:
+                    raise DnakitError(f"bad job range {rest[0]}; it starts at 1 or more and does not fall")
+                del rest[0]
+            elif rest[0].startswith("-"):
+                name, equals, value = rest[0].partition("=")
+                count = 1 if equals or name == "-V" else 3 if name == "-pe" else 2
+                array.options[name] = value if count == 1 else rest[:count][-1]
+                del rest[:count]
+            else:
+                break
+        if len(rest) < 2:
+            raise DnakitError("expected [options] [JOB=1:N] LOG COMMAND...")
+        array.log, *array.command = rest
+        if len(array.numbers) > 1 and array.variable not in array.log:
+            raise DnakitError(f"{array.log}: the jobs would share one log; put {array.variable} in its name")
+        return array
+
+    def for_job(self, text: str, number: int) -> str:
+        return text.replace(self.variable, str(number)) if self.variable else text
+
+    def shell_line(self, number: int) -> str:
+        """As in Kaldi, a word without white space is left to the shell, so that `\\|` makes a pipe."""
+
+        def quoted(word: str) -> str:
+            return word if re.fullmatch(r"\S+", word) else shlex.quote(word) if '"' in word else f'"{word}"'
+
+        return " ".join(quoted(self.for_job(word, number)) for word in self.command)
+
+    def count(self, *names: str) -> int | None:
+        for name in filter(self.options.__contains__, names):
+            if not re.fullmatch(r"[1-9][0-9]*", self.options[name]):
+                raise DnakitError(f"{name}: expected a positive whole number, got '{self.options[name]}'")
+            return int(self.options[name])
+        return None
+
+
+def wait_for(array: JobArray, finished: Callable[[], int], pause: float) -> None:
+    """Poll until all jobs have finished, with progress on a terminal."""
+    bar = None
+    if sys.stderr.isatty():
+        from tqdm import tqdm
+
+        bar = tqdm(desc=os.path.dirname(array.log), total=len(array.numbers), unit="job", leave=False, miniters=0)
+    while (count := finished()) < len(array.numbers):
+        if bar is not None:
+            bar.update(count - bar.n)
+        time.sleep(pause)
+    if bar is not None:
+        bar.close()
+
+
+def check_statuses(array: JobArray, statuses: dict[int, int]) -> None:
+    if failed := sorted(number for number, status in statuses.items() if status):
+        log, lines = array.for_job(array.log, failed[0]), []
+        with suppress(OSError):
+            lines = [line for line in Path(log).read_text(errors="replace").splitlines() if line and line[0] != "#"]
+        cause = f": {lines[-1][:400]}" if lines else ""
+        raise DnakitError(f"{len(failed)} of {len(statuses)} jobs failed; see {log}{cause}")

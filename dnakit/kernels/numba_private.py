@@ -1,0 +1,85 @@
+"""Every use of a name that Numba does not promise to keep, each with a way round its loss.
+
+Without the optional ones, kernels give the same results, and compile or start more slowly. `unavailable` lists
+what this Numba lacks; a test fails on it, so that a move is noticed before users meet it.
+"""
+
+import importlib
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, cast
+
+import numba
+from llvmlite import ir
+
+_COMPILER_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
+_BLAS_PROBE = "numba.np.arraymath"
+
+
+def _find(module: str, name: str) -> Any:
+    try:
+        return getattr(importlib.import_module(module), name, None)
+    except ImportError:
+        return None
+
+
+_KNOWN_OPTIONS = _find("numba.core.cpu", "CPUTargetOptions")
+_item_pointer = _find("numba.core.cgutils", "get_item_pointer")
+
+
+def unavailable() -> list[str]:
+    found = {name: hasattr(_KNOWN_OPTIONS, name) for name in _COMPILER_OPTIONS} | {
+        "config.CACHE_DIR": hasattr(numba.config, "CACHE_DIR"),
+        "cgutils.get_item_pointer": _item_pointer is not None,
+        _BLAS_PROBE: _find(_BLAS_PROBE, "_HAVE_BLAS") is not None,
+    }
+    return [name for name, present in found.items() if not present]
+
+
+def compiler_options(**wanted: bool) -> dict[str, bool]:
+    """Those of the private options that this Numba takes. Each only saves time."""
+    return {name: value for name, value in wanted.items() if hasattr(_KNOWN_OPTIONS, name)}
+
+
+@contextmanager
+def caching_in(folder: str | None) -> Iterator[bool]:
+    """Whether functions decorated inside the block can be cached in `folder`.
+
+    The setting is global and is read on decoration; the caller's own kernels must not see ours.
+    """
+    if folder is None or not hasattr(numba.config, "CACHE_DIR"):
+        yield False
+        return
+    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    try:
+        yield True
+    finally:
+        numba.config.CACHE_DIR = previous
+
+
+def item_pointer(context: Any, builder: Any, kind: Any, value: Any, indices: list[Any]) -> Any:
+    """The address of an array's element, in generated code. Indices are not wrapped or checked."""
+    array = context.make_array(kind)(context, builder, value)
+    if _item_pointer:
+        return _item_pointer(context, builder, kind, array, indices)
+    address = builder.bitcast(array.data, ir.IntType(8).as_pointer())
+    for axis, index in enumerate(indices):
+        address = builder.gep(address, [builder.mul(index, builder.extract_value(array.strides, axis))])
+    return address
+
+
+def array_data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
+    return context.make_array(kind)(context, builder, value).data
+
+
+def load_numba_without_blas() -> None:
+    """For a process of our own. Numba imports all of scipy.linalg to see if BLAS is there, and no kernel needs it."""
+    probed = "scipy.linalg.cython_blas"
+    if probed not in sys.modules:
+        sys.modules[probed] = cast(Any, None)
+        try:
+            with suppress(ImportError):
+                importlib.import_module(_BLAS_PROBE)
+        finally:
+            del sys.modules[probed]

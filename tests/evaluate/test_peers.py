@@ -1,0 +1,30 @@
+import numpy as np
+import pytest
+
+import dnakit
+from dnakit.asr.grammar import estimate_language_model
+from dnakit.evaluate.peers import Sphinx, SphinxOptions, denoise_with_peer
+from dnakit.evaluate.wer import ErrorCounts
+from dnakit.io.arpa import write_arpa
+
+
+@pytest.mark.parametrize(("name", "module"), [("rnnoise", "pyrnnoise"), ("noisereduce", "noisereduce")])
+def test_peers_keep_length_and_alignment(speech, name, module):
+    pytest.importorskip(module, reason="needs the peers extra")
+    output = denoise_with_peer(name, speech[:64000], 16000)
+    assert len(output) == 64000
+    assert np.argmax([np.roll(output, lag) @ speech[:64000] for lag in range(-400, 401)]) == 400
+
+
+def test_pocketsphinx_errs_less_on_denoised_speech(here, shared):
+    pytest.importorskip("pocketsphinx")
+    lines = (shared / "data/an4/etc/an4_train.transcription").read_text().splitlines()
+    write_arpa("lm", estimate_language_model([line.split()[1:-2] for line in lines], 2))
+    sphinx = Sphinx(SphinxOptions(lm="lm", lexicon=str(shared / "data/an4/etc/an4.dic")))
+    untreated, denoised = ErrorCounts(), ErrorCounts()
+    for line in [line for line in lines if "-ffmm-" in line][:8]:
+        clean, _ = dnakit.read_audio(shared / f"data/an4/wav/an4_clstk/ffmm/{line.split()[-1][1:-1]}.wav")
+        noisy = clean + np.random.default_rng(0).normal(0, 0.4 * clean.std(), len(clean))
+        untreated.add(line.split()[1:-2], sphinx.recognise(noisy))
+        denoised.add(line.split()[1:-2], sphinx.recognise(dnakit.denoise_audio(noisy, 16000)))
+    assert denoised.errors < 0.8 * untreated.errors
