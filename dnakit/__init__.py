@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from dnakit.denoise.registry import METHODS
     from dnakit.enhance.stream import AudioDenoiser
     from dnakit.errors import DnakitError
+    from dnakit.evaluate.tuning import Tuning, tune
     from dnakit.features.cepstra import fbank_to_mfcc
     from dnakit.features.extract import compute_fbank, compute_mfcc
     from dnakit.features.options import FbankOptions, MfccOptions
@@ -28,6 +29,7 @@ __all__ = [
     "MatrixWriter",
     "MfccOptions",
     "Prior",
+    "Tuning",
     "compute_fbank",
     "compute_mfcc",
     "create_audio_denoiser",
@@ -40,6 +42,7 @@ __all__ = [
     "read_matrices",
     "save_prior",
     "train_prior",
+    "tune",
 ]
 
 # Imported on first use, so that the command line pays only for what a command needs.
@@ -48,6 +51,7 @@ _HOMES = {
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),
     "denoise.registry": ("METHODS",),
+    "evaluate.tuning": ("Tuning", "tune"),
     "errors": ("DnakitError",),
     "features.cepstra": ("fbank_to_mfcc",),
     "features.extract": ("compute_fbank", "compute_mfcc"),

@@ -6,8 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dnakit.denoise.base import Denoiser
-from dnakit.denoise.registry import DEFAULT_METHOD, build_denoiser, for_whole_recordings, method_options
+from dnakit.denoise.registry import DEFAULT_METHOD, build_denoiser, for_whole_recordings
+from dnakit.enhance.watch import LossWatch
 from dnakit.errors import DnakitError, located
+from dnakit.features.extract import checked_samples
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
@@ -15,7 +17,7 @@ from dnakit.options import Settings
 from dnakit.priors import TRAINING_HINT, default_prior, load_prior
 
 if TYPE_CHECKING:
-    from dnakit.enhance.resynthesis import ResynthesisOptions
+    from dnakit.enhance.setup import AudioSetup
     from dnakit.enhance.stream import AudioDenoiser
 
 # The shipped priors follow the channel, so these differences from their features do no harm.
@@ -56,30 +58,13 @@ def create_audio_denoiser(
     sample_rate: float, method: str = DEFAULT_METHOD, prior: Prior | Name | None = None, **options: Any
 ) -> "AudioDenoiser":
     """A streaming denoiser of one channel. `options` are those of `dnakit denoise-wav`."""
-    return audio_denoiser_from(sample_rate, method, prior, Settings(options))
+    return audio_setup(method, prior, Settings(options)).build(sample_rate)
 
 
-def audio_denoiser_from(
-    sample_rate: float, method: str, prior: Prior | Name | None, settings: Settings
-) -> "AudioDenoiser":
-    from dnakit.enhance.stream import AudioDenoiser
+def audio_setup(method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
+    from dnakit.enhance.setup import AudioSetup
 
-    if not sample_rate >= 8000:
-        raise DnakitError(f"sample rate {sample_rate:g} Hz is below 8000 Hz; resample the audio first")
-    if prior is None:
-        prior = default_prior(16000 if sample_rate >= 16000 else 8000)
-    resynthesis, rest = split_audio_options(method, settings)
-    return AudioDenoiser(sample_rate, build_denoiser(method, resolve_prior(prior, None), rest), resynthesis)
-
-
-def split_audio_options(method: str, settings: Settings) -> "tuple[ResynthesisOptions, Settings]":
-    """Check an audio denoiser's options, and part those of resynthesis from those of the method."""
-    from dnakit.enhance.resynthesis import ResynthesisOptions
-
-    own = ResynthesisOptions.names()
-    settings.refuse_unknown([*own, *method_options(method, {}).names()])
-    method_options(method, settings.without(own))
-    return ResynthesisOptions.from_mapping(settings.only(own)), settings.without(own)
+    return AudioSetup.check(method, None if prior is None else resolve_prior(prior, None), settings)
 
 
 def denoise_audio(
@@ -91,15 +76,23 @@ def denoise_audio(
 ) -> np.ndarray:
     """Denoise a whole recording, (samples,) or (samples, channels). The result is float32, of the same shape.
 
-    Like `dnakit denoise-wav`, and unlike a stream, `dna` makes two passes here unless `offline=False`.
+    Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
-    samples = np.asarray(samples)
+    samples = (
+        checked_samples(samples)
+        if getattr(samples, "ndim", 1) != 2 and not isinstance(samples, list)
+        else np.asarray(samples)
+    )
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
-    denoiser = audio_denoiser_from(sample_rate, method, prior, for_whole_recordings(method, options))
+    denoiser = audio_setup(method, prior, for_whole_recordings(method, options)).build(sample_rate)
 
     def run(channel: np.ndarray) -> np.ndarray:
         blocks: Iterable[np.ndarray] = denoiser.stream([channel])
         return np.concatenate(list(blocks))
 
-    return np.column_stack([run(channel) for channel in samples.T]) if samples.ndim == 2 else run(samples)
+    channels, watch = samples if samples.ndim == 2 else samples[:, None], LossWatch()
+    denoised = watch.coming_out(np.column_stack([run(channel) for channel in channels.T]))
+    watch.going_in(channels)
+    watch.report("denoise_audio", sample_rate)
+    return denoised if samples.ndim == 2 else denoised[:, 0]

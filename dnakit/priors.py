@@ -1,5 +1,6 @@
 """Priors as users meet them: trained from any source, loaded, saved, or taken from those that ship."""
 
+import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -18,6 +19,8 @@ from dnakit.io.kaldi_gmm import decode_kaldi_gmm, encode_kaldi_gmm, is_kaldi_gmm
 from dnakit.io.streams import Name, describe, open_input, open_output
 
 SHIPPED = ((16000, 23), (16000, 40), (16000, 80), (8000, 23), (8000, 40))
+# The default, then every earlier one: saved streams go on with the prior that they began with.
+_FAMILIES = ("speech", "an4")
 PRIOR_FORMATS = ("dnakit", "kaldi", "kaldi-text")
 TRAINING_HINT = "train one on clean speech with 'dnakit train-prior FEATS_RSPECIFIER PRIOR' and pass --prior"
 # Longer matrices are cut up, so that memory does not grow with a recording's length.
@@ -56,11 +59,28 @@ def save_prior(prior: Prior, name: Name, format: str = "dnakit") -> None:
 
 
 @cache
+def _shipped(family: str, sample_rate: float, num_mel_bins: int) -> Prior:
+    return load_prior(Path(__file__).parent / "data" / f"{family}_{sample_rate / 1000:g}k_{num_mel_bins}.prior")
+
+
 def default_prior(sample_rate: float = 16000, num_mel_bins: int = 23) -> Prior:
     """The shipped prior for Kaldi's default log-Mel features at this rate and number of bands."""
     if (sample_rate, num_mel_bins) not in SHIPPED:
         raise DnakitError(f"no prior ships for {num_mel_bins} Mel bands at {sample_rate:g} Hz; {TRAINING_HINT}")
-    return load_prior(Path(__file__).parent / "data" / f"an4_{sample_rate / 1000:g}k_{num_mel_bins}.prior")
+    return _shipped(_FAMILIES[0], sample_rate, num_mel_bins)
+
+
+def prior_digest(prior: Prior) -> str:
+    return hashlib.sha256(prior.gmm.means.astype("<f4").tobytes()).hexdigest()[:16]
+
+
+def shipped_sibling(prior: Prior, digest: str) -> Prior:
+    """If `prior` and `digest` were both the default for the same features at some time, the latter; else `prior`."""
+    kind = (prior.features.sample_frequency if prior.features else 0, prior.num_bands)
+    if prior_digest(prior) == digest or kind not in SHIPPED:
+        return prior
+    siblings = {prior_digest(sibling): sibling for sibling in (_shipped(family, *kind) for family in _FAMILIES)}
+    return siblings.get(digest, prior) if prior_digest(prior) in siblings else prior
 
 
 class PriorTrainer(FrameStore):

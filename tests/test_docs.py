@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from dnakit.io.audio import to_int16, wav_bytes
+from dnakit.io.audio_output import to_int16, wav_bytes
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]

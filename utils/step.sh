@@ -3,16 +3,18 @@
 set -euo pipefail
 
 nj=${DNAKIT_NJ:-1}
-cmd=${DNAKIT_CMD:-utils/run.sh}
+cmd=${DNAKIT_CMD:-dnakit run-jobs}
 options="nj cmd ${options-}"
-source utils/parse_options.sh
+# shellcheck source=utils/parse_options.sh
+source "$(dirname "${BASH_SOURCE[0]}")/parse_options.sh"
 ((nj > 0)) || die "--nj must be at least 1"
 
-# begin FOLDER INPUT...: exit if FOLDER is finished for these inputs.
+# begin [--keep-parts] FOLDER INPUT...: exit if FOLDER is finished for these inputs.
 begin() {
   local state
   state=$(dnakit begin-step "$@")
   [[ $state == stale ]] || exit 0
+  [[ $1 != --keep-parts ]] || shift
   echo "  $1"
   # Results that no longer follow from the folders beside them must not look current.
   if [[ -n ${DNAKIT_RECIPE-} ]]; then

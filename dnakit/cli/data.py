@@ -8,6 +8,7 @@ from dnakit.cli.command import JobOptions, command
 from dnakit.errors import DnakitError
 from dnakit.features.options import FbankOptions
 from dnakit.io import datadir
+from dnakit.io.audio_output import BitsOptions
 from dnakit.io.datadir import DataDir
 from dnakit.options import Options, option
 
@@ -71,14 +72,14 @@ def pool_speech(target: str, *sources: str, options: PoolOptions) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImportOptions(Options):
+class ImportOptions(BitsOptions):
     max_utterances: int = option(0, "Copy only so many, evenly spread; 0 for all", 0)
     relative_to: str = option(".", "Folder that the data dir's relative paths and commands start from")
 
 
 @command("DATA NEW-DATA", options=ImportOptions, features=FbankOptions)
 def import_data_dir(source: str, target: str, *, options: ImportOptions, features: FbankOptions) -> None:
-    """Copy a data dir with its audio as mono float WAV files at --sample-frequency.
+    """Copy a data dir with its audio as mono WAV files at --sample-frequency, in floats unless --bits says otherwise.
 
     The other feature options are accepted so that a feature config can be passed.
     """
@@ -90,7 +91,7 @@ def import_data_dir(source: str, target: str, *, options: ImportOptions, feature
     if options.max_utterances:
         data = data.subset(data.utterances[:: -(-len(data.utt2spk) // options.max_utterances)])
     with chdir(options.relative_to):
-        access.import_data_dir(data, folder, round(features.sample_frequency))
+        access.import_data_dir(data, folder, round(features.sample_frequency), options.subtype("FLOAT"))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,8 +107,8 @@ def download(name: str, folder: str, *, options: DownloadOptions) -> None:
     sources.download(name, Path(folder), Path(options.sources or sources.SOURCES))
 
 
-@command("NAME CORPUS FOLDER")
-def prepare_corpus(name: str, corpus: str, folder: str) -> None:
+@command("NAME CORPUS FOLDER", bits=BitsOptions)
+def prepare_corpus(name: str, corpus: str, folder: str, *, bits: BitsOptions) -> None:
     """Make data dirs below FOLDER from fsdd, an4, aurora2, librispeech, or any folder of speakers' folders.
 
     demo is synthesised, and ignores CORPUS.
@@ -118,7 +119,7 @@ def prepare_corpus(name: str, corpus: str, folder: str) -> None:
         raise DnakitError(f"unknown corpus '{name}'; expected one of {', '.join(PREPARERS)}")
     if name != "demo" and not Path(corpus).is_dir():
         raise DnakitError(f"{corpus}: no such folder")
-    PREPARERS[name](Path(corpus), Path(folder))
+    PREPARERS[name](Path(corpus), Path(folder), bits.subtype("FLOAT"))
 
 
 @command("AUDIO...")
@@ -133,7 +134,7 @@ def active_level(*files: str) -> None:
 
 
 @dataclass(frozen=True, kw_only=True)
-class EmbedOptions(JobOptions):
+class EmbedOptions(JobOptions, BitsOptions):
     noise_dir: str = option("", "Folder of noises: a file, or a folder of files played in order, is one noise")
     portion: str = option("all", "Of each noise: the first third, the rest, or all", choices=("dev", "test", "all"))
 
@@ -148,4 +149,6 @@ def embed_in_noise(config: str, source: str, target: str, *, options: EmbedOptio
     speakers = list(data.spk2utt.values())[: mix.max_speakers or None]
     data = data.subset(key for keys in speakers for key in keys).share(options.job, options.num_jobs)
     noise_dir = Path(options.noise_dir) if options.noise_dir else None
-    mixing.embed_in_noise(data, mix, noise_dir, options.portion, distinct_folder(source, target))
+    mixing.embed_in_noise(
+        data, mix, noise_dir, options.portion, distinct_folder(source, target), options.subtype("FLOAT")
+    )

@@ -1,36 +1,32 @@
 """The denoising commands."""
 
-import logging
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import partial
-from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from dnakit.api import audio_denoiser_from, resolve_prior, split_audio_options
-from dnakit.cli.command import command
+from dnakit.api import audio_setup
+from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
-from dnakit.cli.priors import FEATURE_OPTIONS, stated_features
-from dnakit.denoise.base import Denoiser
-from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, build_denoiser, for_whole_recordings, method_options
+from dnakit.cli.priors import FEATURE_OPTIONS, WAV_PIPE
+from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
 from dnakit.enhance.tracks import TrackOutputs, TrackWriter
+from dnakit.enhance.workers import CorpusOptions
 from dnakit.errors import DnakitError, located
-from dnakit.features.bandwidth import RateGuesser
-from dnakit.features.cepstra import check_log_mel
 from dnakit.features.options import FbankOptions
-from dnakit.gmm.prior import Prior
-from dnakit.io.archive import MatrixWriter, matrix_table
-from dnakit.io.datadir import read_utt2spk
-from dnakit.io.matrix import MatrixStream
+from dnakit.io.archive import matrix_table
+from dnakit.io.audio_output import BitsOptions, can_write
+from dnakit.io.datadir import DataDir, read_utt2spk
 from dnakit.io.specifiers import is_table, table_file
+from dnakit.io.streams import Name, is_command
 from dnakit.options import Options, Settings, option
-from dnakit.priors import default_prior, load_prior
 
-log = logging.getLogger("dnakit")
+if TYPE_CHECKING:
+    from dnakit.enhance.batch import BatchDenoiser
+
+
+def _names(*kinds: type[Options]) -> list[str]:
+    return [name for kind in kinds for name in kind.names()]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +41,9 @@ def _method_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    from dnakit.enhance.resynthesis import ResynthesisOptions
+    from dnakit.enhance.setup import AUDIO_OPTIONS
 
-    return [ResynthesisOptions(), *_method_help(settings)]
+    return [*(kind() for kind in AUDIO_OPTIONS), *_method_help(settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,68 +52,13 @@ class SpeakerOptions(Options):
     spk2utt: str = option("", "The same, from spk2utt")
 
 
-class _FeatureDenoisers:
-    """Hands out a denoiser in the right state for each utterance, in whatever order the speakers come."""
-
-    def __init__(self, choice: MethodOptions, speakers: SpeakerOptions, settings: Settings) -> None:
-        self._choice, self._settings = choice, settings
-        self._values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
-        method_options(choice.method, self._values)
-        self._given_prior = load_prior(choice.prior) if choice.prior else None
-        self._table = table_file(speakers.utt2spk or speakers.spk2utt)
-        self._speakers = read_utt2spk(self._table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
-        self._denoiser: Denoiser[Any] | None = None
-        self._states: dict[str, bytes] = {}
-        self._guesser, self._warned = RateGuesser(), False
-
-    def _prior_for(self, log_mel: np.ndarray) -> Prior:
-        features = stated_features(self._settings, log_mel.shape[1])
-        if prior := self._given_prior:
-            with located(self._choice.prior):
-                prior.check_dim(log_mel.shape[1])
-                if features:
-                    prior.check_features(features)
-            if not features and prior.features and not self._warned:
-                rate = self._guesser.observe(log_mel)
-                if self._guesser.contradicts(prior.features):
-                    log.warning(
-                        "the features look like %d Hz, but %s is for %g Hz",
-                        rate,
-                        self._choice.prior,
-                        prior.features.sample_frequency,
-                    )
-                    self._warned = True
-            return prior
-        if features:
-            return resolve_prior(None, features)
-        rate = self._guesser.observe(log_mel)
-        prior = default_prior(rate, log_mel.shape[1])
-        if not self._denoiser or self._denoiser.prior is not prior:
-            log.info("taking the features for %d bands at %d Hz; --sample-frequency overrides", prior.num_bands, rate)
-        return prior
-
-    def before(self, key: str, first_frames: np.ndarray) -> Denoiser[Any]:
-        if self._table and key not in self._speakers:
-            raise DnakitError(f"no speaker in {self._table}")
-        prior = self._prior_for(first_frames)
-        if not self._denoiser or self._denoiser.prior is not prior:
-            self._denoiser, self._states = build_denoiser(self._choice.method, prior, self._values), {}
-        self._denoiser.reset()
-        if self._speakers.get(key) in self._states:
-            self._denoiser.load_state(self._states[self._speakers[key]])
-        return self._denoiser
-
-    def after(self, key: str) -> None:
-        if self._table and self._denoiser:
-            self._states[self._speakers[key]] = self._denoiser.save_state()
-
-
 @command(
     "RSPECIFIER WSPECIFIER",
     more=lambda settings: [*_method_help(settings), FbankOptions()],
     choice=MethodOptions,
     speakers=SpeakerOptions,
     tracks=TrackOutputs,
+    corpus=CorpusOptions,
 )
 def denoise_feats(
     source: str,
@@ -126,36 +67,37 @@ def denoise_feats(
     choice: MethodOptions,
     speakers: SpeakerOptions,
     tracks: TrackOutputs,
+    corpus: CorpusOptions,
     settings: Settings,
 ) -> None:
     """Denoise log-Mel features. Each entry is one recording, unless --utt2spk joins a speaker's.
 
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
     or are checked against --prior. Without them the sample rate is guessed from the features.
+    --resume keeps finished work beside the archive until it is whole, so pass it from the first run.
     """
+    from dnakit.cli.prior_choice import PriorChooser
+    from dnakit.enhance.feats import FeatureDenoiser
     from dnakit.kernels.numba_private import load_numba_without_blas
 
     load_numba_without_blas()
-    own = [*MethodOptions.names(), *SpeakerOptions.names(), *TrackOutputs.names()]
-    table, denoisers = matrix_table(source), _FeatureDenoisers(choice, speakers, settings.without(own))
+    settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
+    values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
+    if audio_only := sorted(values.keys() & {"preset", "refine", "refiner"}):
+        values.fail(audio_only[0], f"--{audio_only[0]} is for audio: {WAV_PIPE}")
+    method_options(choice.method, values)
+    table, chooser = matrix_table(source), PriorChooser(choice.prior, settings)
+    speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
+    utt2spk = read_utt2spk(speaker_table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
 
-    def checked(stream: MatrixStream) -> Iterator[np.ndarray]:
-        for block in stream.blocks:
-            check_log_mel(block)
-            yield block
+    def speaker_of(key: str) -> str | None:
+        if speaker_table and key not in utt2spk:
+            raise DnakitError(f"no speaker in {speaker_table}")
+        return utt2spk.get(key)
 
-    def denoise(key: str, stream: MatrixStream) -> None:
-        pending, blocks = writer.begin(), checked(stream)
-        with track_writer.entry(key):
-            if (first := next(blocks, None)) is not None:
-                for estimate in denoisers.before(key, first).stream(chain([first], blocks)):
-                    pending.append(estimate.clean)
-                    track_writer.add(estimate)
-                denoisers.after(key)
-        writer.commit(key, pending)
-
-    with MatrixWriter(target) as writer, TrackWriter(tracks) as track_writer:
-        table.for_each(denoise)
+    with TrackWriter(tracks) as track_writer:
+        FeatureDenoiser(choice.method, values, chooser, speaker_of, corpus).run(table, target, track_writer)
+    chooser.finish()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -165,37 +107,86 @@ class RawOptions(Options):
     channels: int = option(1, "Channels of raw PCM", 1, 64)
 
 
-@command("IN OUT", more=_audio_help, choice=MethodOptions, pcm=RawOptions, tracks=TrackOutputs)
-def denoise_wav(
-    source: str, target: str, *, choice: MethodOptions, pcm: RawOptions, tracks: TrackOutputs, settings: Settings
-) -> None:
-    """Denoise audio, keeping its rate, length and alignment.
+def _denoise_many(batch: "BatchDenoiser", source: str, target: str, share: JobOptions) -> None:
+    rspecifier = source if is_table(source) else f"scp:{source}"
+    if is_table(target) and not os.path.isdir(source):
+        batch.table_to_archive(rspecifier, target)
+    elif target == "-" or is_table(target) or is_command(target) or os.path.isfile(target):
+        raise DnakitError(f"{target}: expected a folder, since the input holds many recordings")
+    elif not os.path.isdir(source):
+        batch.table_to_folder(rspecifier, Path(target))
+    elif Path(source, "wav.scp").is_file():
+        data = DataDir.read(source)
+        data = data.share(share.job, share.num_jobs, by_recording=True) if share.num_jobs > 1 else data
+        batch.data_dir(data, Path(target))
+    else:
+        batch.folder(Path(source), Path(target))
 
-    IN is a file or - (OUT is then the same), a folder, or a table such as scp:wav.scp (OUT is then a folder).
-    With --raw the default is --offline=false, so that output follows input within 25 ms.
+
+def _output_file(source: str, target: str) -> Name:
+    if is_table(target):
+        raise DnakitError(f"{target}: an archive needs a table as input, such as scp:wav.scp")
+    if not (os.path.isdir(target) or (target.endswith(("/", os.sep)) and not is_command(target))):
+        return target
+    if source == "-" or is_command(source):
+        raise DnakitError(f"{target}: a folder, but the input has no name; name a file")
+    os.makedirs(target, exist_ok=True)
+    output = Path(target, Path(source).name)
+    return output if can_write(output.suffix) else output.with_suffix(".wav")
+
+
+@command(
+    "IN OUT",
+    more=_audio_help,
+    choice=MethodOptions,
+    bits=BitsOptions,
+    corpus=CorpusOptions,
+    pcm=RawOptions,
+    tracks=TrackOutputs,
+    share=JobOptions,
+)
+def denoise_wav(
+    source: str,
+    target: str,
+    *,
+    choice: MethodOptions,
+    bits: BitsOptions,
+    corpus: CorpusOptions,
+    pcm: RawOptions,
+    tracks: TrackOutputs,
+    share: JobOptions,
+    settings: Settings,
+) -> None:
+    """Denoise audio, keeping its rate, length and alignment. For Whisper and its like, pass --preset=neural.
+
+    IN and OUT are two files (or -), two folders or two data dirs. IN may also be a table such as scp:wav.scp
+    or ark:-, and OUT then a folder or an archive. With --raw the default is --offline=false, so that output
+    follows input within 25 ms.
     """
-    from dnakit.enhance.wavs import WavDenoiser
     from dnakit.kernels.numba_private import load_numba_without_blas
 
     load_numba_without_blas()
-    values = settings.without([*MethodOptions.names(), *RawOptions.names(), *TrackOutputs.names()])
+    from dnakit.enhance.batch import BatchDenoiser
+    from dnakit.enhance.wavs import WavDenoiser, key_for
+
+    values = settings.without(_names(MethodOptions, BitsOptions, CorpusOptions, RawOptions, TrackOutputs, JobOptions))
     values = values if pcm.raw else for_whole_recordings(choice.method, values)
-    prior = load_prior(choice.prior) if choice.prior else None
-    make = partial(audio_denoiser_from, method=choice.method, prior=prior, settings=values)
-    split_audio_options(choice.method, values)
+    if (pcm.raw or is_table(target)) and bits.bits not in ("", "16"):
+        raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
+    if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
+        raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
+    setup = audio_setup(choice.method, choice.prior or None, values)
+    denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits)
     with TrackWriter(tracks) as track_writer:
-        denoiser = WavDenoiser(make, track_writer)
-        if pcm.raw:
-            denoiser.raw(source, target, pcm.sample_frequency, pcm.channels)
-        elif os.path.isdir(source) or is_table(source) or source.endswith(".scp"):
-            if target == "-" or is_table(target) or os.path.isfile(target):
-                raise DnakitError(f"{target}: expected a folder, since the input holds many recordings")
-            if os.path.isdir(source):
-                denoiser.folder(Path(source), Path(target))
+        if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
+            _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)
+            return
+        listener = track_writer.add if track_writer.active else None
+        with track_writer.entry(key_for(Path(source).stem)):
+            if pcm.raw:
+                denoiser.raw(source, target, pcm.sample_frequency, pcm.channels, listener)
             else:
-                denoiser.table(source if is_table(source) else f"scp:{source}", Path(target))
-        else:
-            denoiser.file(source, Path(target, Path(source).name) if os.path.isdir(target) else target)
+                denoiser.file(source, _output_file(source, target), listener)
 
 
 @dataclass(frozen=True, kw_only=True)

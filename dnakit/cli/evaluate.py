@@ -7,7 +7,7 @@ from pathlib import Path
 from dnakit.cli.command import command
 from dnakit.errors import located
 from dnakit.io.specifiers import table_file
-from dnakit.io.text import read_token_table, read_transcripts
+from dnakit.io.text import read_text_table, read_transcripts
 from dnakit.options import Options, option
 
 
@@ -24,7 +24,7 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
     """Print the word and sentence error rates, as Kaldi's compute-wer does."""
     from dnakit.evaluate.wer import count_errors
 
-    references, hypotheses = read_transcripts(table_file(reference)), read_token_table(table_file(hypothesis))
+    references, hypotheses = read_transcripts(table_file(reference)), read_text_table(table_file(hypothesis))
     with located(table_file(hypothesis)):
         sys.stdout.write(count_errors(references, hypotheses, options.mode).kaldi_lines())
 
@@ -69,6 +69,10 @@ def compare_systems(config: str, *experiments: str, options: PartOptions) -> Non
 @dataclass(frozen=True, kw_only=True)
 class StoiOptions(Options):
     seconds: float = option(0.0, "Cut each recording to its first so many seconds; 0 keeps it whole", 0)
+    peers: tuple[str, ...] = option(
+        (), "Other denoisers to measure", choices=("noisereduce", "rnnoise", "gtcrn", "deepfilternet")
+    )
+    cache: str = option("", "Folder that keeps their output for other runs")
 
 
 @command("DATA", options=StoiOptions)
@@ -78,7 +82,7 @@ def compute_stoi(source: str, *, options: StoiOptions) -> None:
     from dnakit.evaluate.results import format_table
     from dnakit.io.datadir import DataDir
 
-    print(format_table(stoi_table(DataDir.read(source), options.seconds)), end="")
+    print(format_table(stoi_table(DataDir.read(source), options.seconds, options.peers, options.cache)), end="")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,6 +8,7 @@ from dnakit.cli.data import distinct_folder
 from dnakit.corpus.access import FEATURE_OPTIONS_FILE, feature_options
 from dnakit.experiment import systems
 from dnakit.features.options import FbankOptions
+from dnakit.io.audio_output import BitsOptions
 from dnakit.io.config import read_config
 from dnakit.io.datadir import DataDir
 from dnakit.options import Options, Settings, option
@@ -58,6 +59,20 @@ def train_lm(text: str, target: str, *, options: LanguageOptions) -> None:
     write_arpa(target, estimate_language_model(read_transcripts(text).values(), options.order))
 
 
+@dataclass(frozen=True, kw_only=True)
+class VocabularyOptions(Options):
+    lexicon: str = option("", "Pronunciations; without them the vocabulary is that of the training text")
+    lm: str = option("", "ARPA language model")
+
+
+@command("TRAIN-DATA [DATA...]", options=VocabularyOptions)
+def check_vocabulary(train: str, *others: str, options: VocabularyOptions) -> None:
+    """Check that the lexicon covers the training text, and that the other data's words can be recognised."""
+    from dnakit.experiment import vocabulary
+
+    vocabulary.check_vocabulary(DataDir.read(train), list(map(DataDir.read, others)), options.lexicon, options.lm)
+
+
 @command("SYSTEMS-CONFIG FOLDER")
 def plan_systems(config: str, folder: str) -> None:
     """Write each system's front_end.yaml and back_end.yaml, and print a line of |-separated facts for each."""
@@ -67,14 +82,16 @@ def plan_systems(config: str, folder: str) -> None:
         print("|".join(row))
 
 
-@command("FRONT-END-CONFIG DATA NEW-DATA", jobs=JobOptions)
-def apply_front_end(config: str, source: str, target: str, *, jobs: JobOptions) -> None:
+@command("FRONT-END-CONFIG DATA NEW-DATA", jobs=JobOptions, bits=BitsOptions)
+def apply_front_end(config: str, source: str, target: str, *, jobs: JobOptions, bits: BitsOptions) -> None:
     """Run a front end that plan-systems wrote over the whole recordings of what make-features wrote."""
     from dnakit.experiment import frontends
 
     front_end, data = systems.FrontEndConfig.from_mapping(read_config(config)), DataDir.read(source)
     folder = distinct_folder(source, target)
-    frontends.apply_front_end(data.share(jobs.job, jobs.num_jobs, by_recording=True), front_end, folder)
+    frontends.apply_front_end(
+        data.share(jobs.job, jobs.num_jobs, by_recording=True), front_end, folder, bits.subtype("FLOAT")
+    )
     systems.write_config(folder / FEATURE_OPTIONS_FILE, feature_options(data))
 
 

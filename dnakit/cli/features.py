@@ -1,4 +1,4 @@
-"""Commands that compute features, or cut utterances out of recordings."""
+"""Commands that compute features."""
 
 import logging
 from dataclasses import dataclass, replace
@@ -7,19 +7,17 @@ import numpy as np
 
 from dnakit.cli.command import command
 from dnakit.cli.matrices import map_matrices
-from dnakit.corpus.access import frame_span
+from dnakit.cli.priors import FEATURE_OPTIONS, WAV_PIPE
 from dnakit.errors import DnakitError
 from dnakit.features import cepstra
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import CepstrumOptions, FbankOptions, MfccOptions
-from dnakit.io.archive import MatrixWriter, matrix_table
-from dnakit.io.audio import Audio, audio_table, resample_blocks, wav_bytes
-from dnakit.io.datadir import Segment, group_by_value, read_segments
-from dnakit.io.matrix import MatrixStream
+from dnakit.io.archive import MatrixWriter
+from dnakit.io.audio import Audio, audio_table, resample_blocks
 from dnakit.io.specifiers import table_file
 from dnakit.io.streams import write_text
 from dnakit.io.text import read_table
-from dnakit.options import Options, option
+from dnakit.options import Options, Settings, option
 
 log = logging.getLogger("dnakit")
 
@@ -35,6 +33,14 @@ class InputOptions(Options):
     utt2spk: str = option("", "Rspecifier of utt2spk, for vtln-map")
     write_utt2dur: str = option("", "Wspecifier for the durations in seconds")
     output_format: str = option("kaldi", "Format of the output", choices=("kaldi",))
+    max_feature_vectors: int = option(-1, "Accepted, as in Kaldi, and has no effect")
+    debug_mel: bool = option(False, "Accepted, as in Kaldi, and has no effect")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FbankInputOptions(InputOptions):
+    num_ceps: int = option(13, "Accepted, so that an mfcc.conf can be passed; fbank-to-mfcc uses it")
+    cepstral_lifter: float = option(22.0, "Likewise")
 
 
 def _compute(source: str, target: str, features: FbankOptions | MfccOptions, options: InputOptions) -> None:
@@ -47,7 +53,7 @@ def _compute(source: str, target: str, features: FbankOptions | MfccOptions, opt
                 f"the sample rate is {audio.rate} Hz, not {rate:g}; pass --sample-frequency={audio.rate} "
                 f"or --allow-{'down' if audio.rate > rate else 'up'}sample"
             )
-        if audio.length / audio.rate < options.min_duration:
+        if options.min_duration and audio.length / audio.rate < options.min_duration:
             log.warning("'%s' is shorter than --min-duration and is left out", key)
             return
         if audio.channels > 1 and options.channel < 0:
@@ -64,7 +70,8 @@ def _compute(source: str, target: str, features: FbankOptions | MfccOptions, opt
         if not pending.rows:
             log.warning("'%s' is shorter than one frame; its matrix is empty", key)
         writer.commit(key, pending)
-        durations.append(f"{key} {audio.length / audio.rate:.7g}\n")
+        if options.write_utt2dur:
+            durations.append(f"{key} {audio.length / audio.rate:.7g}\n")
 
     with MatrixWriter(target) as writer:
         table.for_each(compute)
@@ -72,7 +79,7 @@ def _compute(source: str, target: str, features: FbankOptions | MfccOptions, opt
             write_text(table_file(options.write_utt2dur), "".join(durations))
 
 
-@command("WAV-RSPECIFIER WSPECIFIER", features=FbankOptions, options=InputOptions)
+@command("WAV-RSPECIFIER WSPECIFIER", features=FbankOptions, options=FbankInputOptions)
 def compute_fbank_feats(source: str, target: str, *, features: FbankOptions, options: InputOptions) -> None:
     """Log-Mel filter bank features, as Kaldi computes them."""
     _compute(source, target, features, options)
@@ -84,69 +91,24 @@ def compute_mfcc_feats(source: str, target: str, *, features: MfccOptions, optio
     _compute(source, target, features, options)
 
 
-@command("RSPECIFIER WSPECIFIER", options=CepstrumOptions)
-def fbank_to_mfcc(source: str, target: str, *, options: CepstrumOptions) -> None:
-    """MFCCs from log-Mel features: those of compute-mfcc-feats --use-energy=false."""
+@command("RSPECIFIER WSPECIFIER", more=lambda _: [], options=CepstrumOptions)
+def fbank_to_mfcc(source: str, target: str, *, options: CepstrumOptions, settings: Settings) -> None:
+    """MFCCs from log-Mel features: those of compute-mfcc-feats --use-energy=false.
+
+    That tool's other options are accepted, so that a model's mfcc.conf can be passed as --config.
+    """
+    settings.refuse_unknown([*FEATURE_OPTIONS, "seed"])
+    mfcc = MfccOptions.from_mapping(settings.only(MfccOptions.names()))
+    if mfcc.use_energy and settings.without(CepstrumOptions.names()):
+        raise DnakitError(f"use-energy=true, Kaldi's default for MFCCs, needs the audio: {WAV_PIPE}")
+    if mfcc.use_energy and any(settings.origins.values()):
+        log.warning("the first cepstrum is C0, where Kaldi's default is the energy; for that: %s", WAV_PIPE)
 
     def convert(block: np.ndarray) -> np.ndarray:
         cepstra.check_log_mel(block)
-        return cepstra.fbank_to_mfcc(block, options.num_ceps, options.cepstral_lifter)
+        if "num_mel_bins" in settings and block.shape[1] != mfcc.num_mel_bins:
+            raise DnakitError(f"the features have {block.shape[1]} dimensions, not num-mel-bins={mfcc.num_mel_bins}")
+        result = cepstra.fbank_to_mfcc(block, options.num_ceps, options.cepstral_lifter)
+        return np.column_stack([result[:, 1:], result[:, 0] * np.float32(2**0.5)]) if mfcc.htk_compat else result
 
     map_matrices(source, target, lambda _, blocks: map(convert, blocks))
-
-
-class _Segments:
-    """A segments file, handed out by recording as those stream past."""
-
-    def __init__(self, name: str) -> None:
-        self._name, self._segments = name, read_segments(table_file(name))
-        self._waiting = group_by_value({key: segment.recording for key, segment in self._segments.items()})
-
-    def take(self, recording: str) -> dict[str, Segment]:
-        return {key: self._segments[key] for key in self._waiting.pop(recording, [])}
-
-    def check_all_taken(self, permissive: bool) -> None:
-        for recording, keys in self._waiting.items():
-            message = f"{self._name}: key '{keys[0]}': no recording '{recording}'"
-            if not permissive:
-                raise DnakitError(message)
-            log.warning("skipped %s", message)
-
-
-@command("WAV-RSPECIFIER SEGMENTS WAV-WSPECIFIER")
-def extract_segments(source: str, segments_file: str, target: str) -> None:
-    """Cut utterances out of recordings, into an archive of 16-bit WAV files."""
-    table, segments = audio_table(source), _Segments(segments_file)
-
-    def cut(recording: str, audio: Audio) -> None:
-        for key, segment in segments.take(recording).items():
-            if audio.channels > 1 and segment.channel is None:
-                raise DnakitError(f"the audio has {audio.channels} channels, but segment '{key}' names none")
-            samples = audio.read(segment.channel or 0, *segment.bounds(audio.rate, audio.length))
-            writer.write_bytes(key, wav_bytes(samples, audio.rate))
-
-    with MatrixWriter(target) as writer:
-        table.for_each(cut)
-        segments.check_all_taken(table.specifier.permissive)
-
-
-@dataclass(frozen=True, kw_only=True)
-class FramingOptions(Options):
-    frame_length: float = option(25.0, "Frame length of the features in milliseconds")
-    frame_shift: float = option(10.0, "Frame shift of the features in milliseconds")
-    snip_edges: bool = option(True, "As when the features were computed")
-
-
-@command("RSPECIFIER SEGMENTS WSPECIFIER", options=FramingOptions)
-def extract_feature_segments(source: str, segments_file: str, target: str, *, options: FramingOptions) -> None:
-    """Cut utterances out of the features of whole recordings."""
-    table, segments, framing = matrix_table(source), _Segments(segments_file), FbankOptions(**options.as_dict())
-
-    def cut(recording: str, stream: MatrixStream) -> None:
-        frames = stream.matrix().astype(np.float32, copy=False)
-        for key, segment in segments.take(recording).items():
-            writer.write(key, frames[slice(*frame_span(segment, len(frames), framing))])
-
-    with MatrixWriter(target) as writer:
-        table.for_each(cut)
-        segments.check_all_taken(table.specifier.permissive)

@@ -13,7 +13,7 @@ from typing import NoReturn
 
 from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
 from dnakit.errors import DnakitError
-from dnakit.io.streams import FORBID_COMMANDS
+from dnakit.io.streams import FORBID_COMMANDS, SIGPIPE
 from dnakit.options import Options, Settings
 
 # module: (heading, {command: summary}). The function's name is the command's, with underscores.
@@ -23,15 +23,24 @@ _GROUPS = {
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file",
     }),
+    "tuning": ("Does it help?", {
+        "tune": "find the best settings for your recogniser, or that it needs none",
+    }),
     "priors": ("Speech priors", {
         "train-prior": "train a prior on clean log-Mel features",
         "copy-prior": "convert a prior to or from Kaldi's DiagGmm",
         "est-fmllr": "estimate fMLLR transforms against a prior's Gaussians",
     }),
+    "learn": ("The refiner", {
+        "train-refiner": "train a refiner, or adapt one to your noise",
+        "mix-examples": "mix speech and noise for train-refiner",
+    }),
     "features": ("Features", {
         "compute-fbank-feats": "log-Mel features",
         "compute-mfcc-feats": "MFCCs",
         "fbank-to-mfcc": "MFCCs from log-Mel features",
+    }),
+    "segments": ("Segments", {
         "extract-segments": "cut utterances out of recordings",
         "extract-feature-segments": "cut utterances out of the features of recordings",
     }),
@@ -58,6 +67,7 @@ _GROUPS = {
         "make-features": "log-Mel features of a data dir's recordings",
         "train-hmm": "train an acoustic model",
         "train-lm": "estimate an ARPA unigram or bigram",
+        "check-vocabulary": "check transcripts, lexicon and language model against each other",
         "plan-systems": "check and expand a systems.yaml",
         "apply-front-end": "run a system's denoisers over a data dir",
         "decode": "recognise a data dir",
@@ -152,7 +162,7 @@ def run(arguments: Sequence[str]) -> int:
     except BrokenPipeError:
         # The reader has what it wants. Python would complain when it flushes standard output at exit.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 128 + SIGPIPE
     except DnakitError as error:
         log.error("error: %s", _one_line(error))
         return 2 if isinstance(error, UsageError) else 1
@@ -172,7 +182,7 @@ def main() -> NoReturn:
     for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(limit, "1")
     # As an exception, termination unwinds the `with` blocks that remove unfinished files.
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
         if signal.getsignal(number) == signal.SIG_DFL:
             signal.signal(number, lambda received, _: sys.exit(128 + received))
     status = run(sys.argv[1:])

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dnakit.cli.command import command
 from dnakit.cli.matrices import read_speakers
 from dnakit.errors import located
-from dnakit.features.bandwidth import RateGuesser
+from dnakit.features.guessing import RateGuesser
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.fmllr import FmllrStats
 from dnakit.gmm.prior import PriorOptions
@@ -15,8 +15,12 @@ from dnakit.io.matrix import MatrixStream
 from dnakit.options import Options, Settings, option
 from dnakit.priors import PRIOR_FORMATS, PriorTrainer, load_prior, save_prior
 
-# Options of compute-fbank-feats that say nothing about its output, so that one config file can serve both tools.
-_READING_OPTIONS = ("allow_downsample", "allow_upsample", "channel", "min_duration")
+# Options of compute-fbank-feats that say nothing about its output, so that one config file serves a whole pipe.
+_READING_OPTIONS = (
+    "allow_downsample", "allow_upsample", "channel", "min_duration", "max_feature_vectors", "debug_mel",
+    "output_format", "num_ceps", "cepstral_lifter",
+)  # fmt: skip
+WAV_PIPE = "dnakit denoise-wav scp:wav.scp ark:- | compute-mfcc-feats ark:- ..., or whatever makes your features"
 FEATURE_OPTIONS = (*(name for name in FbankOptions.names() if name != "seed"), *_READING_OPTIONS)
 log = logging.getLogger("dnakit")
 
@@ -27,7 +31,9 @@ def stated_features(settings: Settings, num_bands: int) -> FbankOptions | None:
     if not stated:
         return None
     stated.setdefault("num_mel_bins", num_bands)
-    return FbankOptions.from_mapping(stated)
+    if (features := FbankOptions.from_mapping(stated)).use_energy:
+        stated.fail("use_energy", f"use-energy=true needs the audio, as log-Mel bands do not give it: {WAV_PIPE}")
+    return features
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -55,7 +61,9 @@ def train_prior(source: str, target: str, *, options: PriorOptions, output: Form
     with PriorTrainer() as trainer:
         table.for_each(add)
         with located(table.name):
-            if trainer.dim and not trainer.features:
+            if trainer.dim and not trainer.features and guesser.doubtful:
+                log.warning("the features' sample rate is unclear, and is not recorded; pass --sample-frequency")
+            elif trainer.dim and not trainer.features:
                 log.info(
                     "recording Kaldi's default options at %d Hz; pass the features' own if they differ", guesser.rate
                 )

@@ -45,14 +45,22 @@ def run_jobs(*arguments: str) -> None:
 
 @command("[JOB=1:N] LOG COMMAND...")
 def slurm_jobs(*arguments: str) -> None:
-    """Like run-jobs, as one Slurm job array. Options such as --mem 2G and --partition NAME go to sbatch."""
+    """Like run-jobs, as one Slurm job array.
+
+    --mem, --gpu, --num-threads and --config mean what they mean to Kaldi's slurm.pl. Other options go to sbatch.
+    """
     slurm.run_on_slurm(JobArray.parse(arguments))
 
 
-@command("FOLDER [INPUT...]")
+@command("[--keep-parts] FOLDER [INPUT...]")
 def begin_step(folder: str, *inputs: str) -> None:
-    """Print "current" if FOLDER was finished with these inputs. If not, unmark it and print "stale"."""
-    print("stale" if stamps.begin_step(Path(folder), inputs) else "current")
+    """Print "current" if FOLDER was finished with these inputs. If not, unmark it and print "stale".
+
+    FOLDER/parts is then removed, unless --keep-parts is given and the step was interrupted on the same inputs.
+    """
+    if keep_parts := folder == "--keep-parts" and bool(inputs):
+        folder, inputs = inputs[0], inputs[1:]
+    print("stale" if stamps.begin_step(Path(folder), inputs, keep_parts) else "current")
 
 
 @command("FOLDER")

@@ -1,5 +1,6 @@
 """Getting at a data dir's audio and features, by recording or by utterance."""
 
+import logging
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -10,12 +11,14 @@ import numpy as np
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import load_matrix
-from dnakit.io.audio import Audio, open_audio, resample, resample_blocks, write_audio
+from dnakit.io.audio import Audio, open_audio, resample, resample_blocks
+from dnakit.io.audio_output import write_audio
 from dnakit.io.config import read_config
-from dnakit.io.datadir import MAX_OVERSHOOT_SECONDS, DataDir, Segment
+from dnakit.io.datadir import FEATURE_TABLES, MAX_OVERSHOOT_SECONDS, DataDir, Segment
 from dnakit.io.streams import check_table_entry, safe_file_name
 
 FEATURE_OPTIONS_FILE = "fbank.yaml"
+log = logging.getLogger("dnakit")
 
 
 @contextmanager
@@ -67,25 +70,30 @@ def wav_path(folder: Path, key: str) -> Path:
     return folder / "wav" / f"{safe_file_name(key)}.wav"
 
 
-def import_data_dir(data: DataDir, target: Path, rate: int) -> None:
+def import_data_dir(data: DataDir, target: Path, rate: int, subtype: str) -> None:
     """Copy a user's data dir as mono WAV files at one rate, so that its commands and relative paths run once."""
     data = data.one_channel_each()
-    tables = {"wav.scp": {}, **{name: data.tables[name] for name in data.tables.keys() & {"utt2condition"}}}
+    tables = {name: table for name, table in data.tables.items() if name not in (*FEATURE_TABLES, "clean.scp")}
     segments = data.segments and {key: replace(segment, channel=None) for key, segment in data.segments.items()}
-    copy = DataDir(data.utt2spk, data.transcripts(), segments, tables)
+    copy = DataDir(data.utt2spk, data.transcripts(), segments, tables | {"wav.scp": {}}, whole_files=data.whole_files)
     for recording, utterances in data.reco2utt.items():
         path = wav_path(target, recording)
         with open_recording(data, recording) as audio:
             blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
-            write_audio(path, resample_blocks(blocks, audio.rate, rate), rate, subtype="FLOAT")
+            write_audio(path, resample_blocks(blocks, audio.rate, rate), rate, subtype=subtype)
         copy.tables["wav.scp"][recording] = str(path)
     copy.write(target)
 
 
 def combine_data_dirs(sources: list[Path], target: Path) -> None:
     combined = DataDir(path=target)
-    for source in sources:
-        combined.absorb(DataDir.read(source, validate=False))
+    parts = [DataDir.read(source, validate=False) for source in sources]
+    for part in parts:
+        combined.absorb(part)
+    for name in combined.tables.keys() - {"wav.scp", "feats.scp"}:
+        if lacking := [part.path for part in parts if part.utt2spk and name not in part.tables]:
+            log.warning("%s is left out, as %s has none", name, lacking[0])
+            del combined.tables[name]
     combined.validate()
     combined.write(target)
 

@@ -4,6 +4,7 @@ from dnakit.errors import DnakitError
 from dnakit.io.datadir import DataDir
 
 CLEAN = "clean"
+# The condition of data that no step of ours put in noise.
 AS_RECORDED = "as_recorded"
 
 

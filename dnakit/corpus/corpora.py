@@ -10,7 +10,8 @@ import numpy as np
 from dnakit.corpus.strings import DIGITS, join_words, random_groups
 from dnakit.errors import DnakitError
 from dnakit.io.arpa import read_lexicon
-from dnakit.io.audio import find_audio, read_audio, resample, write_audio
+from dnakit.io.audio import find_audio, read_audio, resample
+from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import safe_file_name, write_text
 from dnakit.io.text import read_lines, read_token_table
@@ -29,19 +30,19 @@ def _add(data: DataDir, key: str, speaker: str, words: list[str], audio: Path) -
     data.utt2spk[key], data.transcripts()[key], data.tables["wav.scp"][key] = speaker, words, str(audio)
 
 
-def _add_strings(data: DataDir, folder: Path, speaker: str, words: list[tuple[str, np.ndarray]]) -> None:
+def _add_strings(data: DataDir, folder: Path, speaker: str, words: list[tuple[str, np.ndarray]], subtype: str) -> None:
     generator = np.random.default_rng(zlib.crc32(f"{folder.name} {speaker}".encode()))
     (folder / "wav").mkdir(parents=True, exist_ok=True)
     for number, group in enumerate(random_groups(len(words), generator)):
         key = f"{speaker}-{folder.name}{number:03d}"
         path = folder / "wav" / f"{safe_file_name(key)}.wav"
         write_audio(
-            path, [join_words([words[i][1] for i in group], DIGIT_RATE, generator)], DIGIT_RATE, subtype="FLOAT"
+            path, [join_words([words[i][1] for i in group], DIGIT_RATE, generator)], DIGIT_RATE, subtype=subtype
         )
         _add(data, key, speaker, [words[i][0] for i in group], path)
 
 
-def prepare_fsdd(corpus: Path, target: Path) -> None:
+def prepare_fsdd(corpus: Path, target: Path, subtype: str) -> None:
     """Takes 0-14 are test, 15-19 dev and 20-49 train, so the speakers are the same in all three."""
     folder = corpus / "recordings" if (corpus / "recordings").is_dir() else corpus
     takes = [m for path in sorted(folder.glob("*.wav")) if (m := re.fullmatch(r"(\d)_(\w+)_(\d+)\.wav", path.name))]
@@ -53,11 +54,11 @@ def prepare_fsdd(corpus: Path, target: Path) -> None:
             words = [
                 (DIGITS[int(t[1])], resample(*read_audio(folder / t[0]), DIGIT_RATE)) for t in chosen if t[2] == speaker
             ]
-            _add_strings(data, target / part, speaker, words)
+            _add_strings(data, target / part, speaker, words, subtype)
         data.write(target / part)
 
 
-def prepare_demo(_: Path, target: Path) -> None:
+def prepare_demo(_: Path, target: Path, subtype: str) -> None:
     """Synthetic digit strings. No voice is in more than one part."""
     from dnakit.corpus.espeak import ACCENTS, VARIANTS, Synthesiser
 
@@ -70,7 +71,7 @@ def prepare_demo(_: Path, target: Path) -> None:
             samples = synthesiser.say(word, voice, int(generator.integers(140, 200)), int(generator.integers(35, 65)))
             audible = np.flatnonzero(np.abs(samples) > 0.01 * np.abs(samples).max())
             words.append((word, 0.3 * resample(samples[audible[0] : audible[-1]], synthesiser.rate, DIGIT_RATE)))
-        _add_strings(parts[part], target / part, variant.lower(), words)
+        _add_strings(parts[part], target / part, variant.lower(), words, subtype)
     for part, data in parts.items():
         data.write(target / part)
 
@@ -89,7 +90,7 @@ def _read_an4(corpus: Path, part: str) -> DataDir:
     return data
 
 
-def prepare_an4(corpus: Path, target: Path) -> None:
+def prepare_an4(corpus: Path, target: Path, _: str) -> None:
     """The official test set; every eighth training speaker is set aside as dev. Also writes lexicon.txt."""
     training = _read_an4(corpus, "train")
     dev_speakers = set(list(training.spk2utt)[_AN4_DEV_EVERY // 2 :: _AN4_DEV_EVERY])
@@ -125,7 +126,7 @@ def _read_aurora(folder: Path, with_conditions: bool) -> DataDir:
     return data
 
 
-def prepare_aurora2(corpus: Path, target: Path) -> None:
+def prepare_aurora2(corpus: Path, target: Path, _: str) -> None:
     """`train`, `train_multi`, `testa` to `testc` as published, and `test`: set A's first clean subset."""
     root = _child(corpus, "speechdata") or corpus
     layout = {"train": "train/clean", "test": "testa/clean1", "train_multi": "train/multi"}
@@ -153,12 +154,12 @@ def _read_speaker_folders(folder: Path) -> DataDir:
     return data
 
 
-def prepare_folder(corpus: Path, target: Path) -> None:
+def prepare_folder(corpus: Path, target: Path, _: str) -> None:
     """Untranscribed speech as the data dir `train`."""
     _read_speaker_folders(corpus).write(target / "train")
 
 
-def prepare_librispeech(corpus: Path, target: Path) -> None:
+def prepare_librispeech(corpus: Path, target: Path, _: str) -> None:
     """A data dir for each subset, such as `train` or `dev-clean`, with `text` if it has transcripts."""
     subsets = [path for path in sorted(corpus.glob("[!.]*")) if path.is_dir()]
     if not subsets:
@@ -173,7 +174,8 @@ def prepare_librispeech(corpus: Path, target: Path) -> None:
         data.write(target / subset.name)
 
 
-PREPARERS: dict[str, Callable[[Path, Path], None]] = {
+# Each takes the corpus, the target, and the encoding of any audio that it writes.
+PREPARERS: dict[str, Callable[[Path, Path, str], None]] = {
     "demo": prepare_demo,
     "fsdd": prepare_fsdd,
     "an4": prepare_an4,

@@ -16,7 +16,8 @@ from dnakit.corpus.conditions import CLEAN
 from dnakit.corpus.embed import Layout, at_level, lay_out, scale_noise, with_floor
 from dnakit.corpus.noises import SYNTHETIC_NOISES, join_smoothly, loopable
 from dnakit.errors import DnakitError, located
-from dnakit.io.audio import AUDIO_SUFFIXES, find_audio, open_audio, resample_blocks, write_audio
+from dnakit.io.audio import AUDIO_SUFFIXES, find_audio, open_audio, resample_blocks
+from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir, Segment
 from dnakit.options import Options, option
 
@@ -38,6 +39,7 @@ class Conditions(Options):
     gain_db: float = option(0.0, "Gain on the finished recording", -100, 100)
     recording_seconds: float = option(600.0, "Speech in one recording, at most; 0 gives each utterance its own", 0)
     noise_only_seconds: float = option(0.0, "Leave the speech out, and keep this much noise at its level", 0, 3600)
+    every: int = option(0, "Takes the place of the mix's own `every` for these conditions; 0 keeps that", 0)
     label: str = option("", "Appended to the noise's name in the results, as noise@label")
 
 
@@ -127,8 +129,11 @@ def _recordings(speech: dict[str, np.ndarray], limit: float) -> Iterator[list[st
 
 
 class _Mixer:
-    def __init__(self, data: DataDir, options: MixOptions, noise_dir: Path | None, portion: str, target: Path) -> None:
+    def __init__(
+        self, data: DataDir, options: MixOptions, noise_dir: Path | None, portion: str, target: Path, subtype: str
+    ) -> None:
         self.data, self.options, self.portion, self.target = data, options, portion, target
+        self.subtype = subtype
         self.recorded = list_noises(noise_dir)
         self.conditions = _expand(options, self.recorded, noise_dir)
         tables: dict[str, dict[str, str]] = {"wav.scp": {}, "clean.scp": {}, "utt2condition": {}}
@@ -148,7 +153,7 @@ class _Mixer:
 
     def _write(self, key: str, samples: np.ndarray, rate: int, settings: Conditions) -> str:
         path = wav_path(self.target, key)
-        write_audio(path, [samples * np.float32(10 ** (settings.gain_db / 20))], rate, subtype="FLOAT")
+        write_audio(path, [samples * np.float32(10 ** (settings.gain_db / 20))], rate, subtype=self.subtype)
         return str(path)
 
     def add_speaker(self, speaker: str, utterances: list[str]) -> None:
@@ -157,10 +162,10 @@ class _Mixer:
         )
         if len(rates := {rate for _, _, rate in loaded}) > 1:
             raise DnakitError(f"{self.data.path}: speaker '{speaker}' has several sample rates; set sample-frequency")
-        rate, every = rates.pop(), self.options.every
+        rate = rates.pop()
         layouts: dict[tuple[Conditions, str], tuple[Layout, str]] = {}
         for index, condition in enumerate(self.conditions):
-            settings = condition.settings
+            settings, every = condition.settings, condition.settings.every or self.options.every
             speech = {key: samples for key, samples, _ in loaded[index % every :: every] if len(samples)}
             for number, group in enumerate(_recordings(speech, settings.recording_seconds * rate)):
                 name = f"{speaker}-{number * every + index % every:03d}"
@@ -202,9 +207,11 @@ class _Mixer:
         self.mixed.tables["utt2condition"][key] = f"{condition.label} {condition.snr_db:g} {source}"
 
 
-def embed_in_noise(data: DataDir, options: MixOptions, noise_dir: Path | None, portion: str, target: Path) -> None:
+def embed_in_noise(
+    data: DataDir, options: MixOptions, noise_dir: Path | None, portion: str, target: Path, subtype: str
+) -> None:
     """A recording holds one speaker. `clean.scp` keeps its speech alone, for reports and STOI, never for denoisers."""
-    mixer = _Mixer(data, options, noise_dir, portion, target)
+    mixer = _Mixer(data, options, noise_dir, portion, target, subtype)
     for speaker, utterances in data.spk2utt.items():
         mixer.add_speaker(speaker, utterances)
     mixer.mixed.write(target)

@@ -1,7 +1,7 @@
 """What every denoiser is: log-Mel frames in, estimates out, in chunks of any size."""
 
-import hashlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -11,6 +11,7 @@ from dnakit.features.cepstra import MAX_LOG_ENERGY
 from dnakit.gmm.prior import Prior, frame_levels
 from dnakit.io import container
 from dnakit.options import Options
+from dnakit.priors import prior_digest, shipped_sibling
 
 Config = TypeVar("Config", bound=Options)
 # What a method writes for each frame: rows of `bands` (T, 4, F), and columns of `scalars` (T, 2).
@@ -88,6 +89,9 @@ class Denoiser(Generic[Config]):
     """
 
     options_class: ClassVar[type[Options]]
+    # Options that came after the first release, with the value that earlier streams ran under. A state decides them.
+    _later_options: ClassVar[dict[str, object]] = {}
+    _later_arrays: ClassVar[tuple[str, ...]] = ()
 
     def __init__(self, method: str, prior: Prior, options: Config) -> None:
         self.method, self.prior, self.options = method, prior, options
@@ -165,24 +169,37 @@ class Denoiser(Generic[Config]):
         return Estimate.concatenate(self.stream([log_mel]))
 
     def _identity(self) -> dict[str, object]:
-        digest = hashlib.sha256(self.prior.gmm.means.astype("<f4").tobytes()).hexdigest()[:16]
-        return {"method": self.method, "prior": digest, **self.options.as_dict()}
+        return {"method": self.method, "prior": prior_digest(self.prior), **self.options.as_dict()}
 
     def save_state(self) -> bytes:
         """Everything needed to go on later, in another process or on another machine."""
         return container.pack("denoiser state", {"made_by": self._identity()}, {**self._state, "held": self._held})
 
     def load_state(self, data: bytes) -> None:
-        """Resume from `save_state` of a denoiser with the same method, prior and options."""
+        """Resume from `save_state` of a denoiser with the same method, prior and options.
+
+        A stream that was saved with an earlier default prior goes on with that prior.
+        """
         with container.unpack("denoiser state", data) as (header, arrays):
-            check_made_by(header["made_by"], self._identity())
-            for name, array in self._state.items():
-                if arrays[name].shape != array.shape or arrays[name].dtype != array.dtype:
-                    raise DnakitError(f"the state's '{name}' has the wrong shape or type")
-            self._check_state(arrays)
-            self._held = self._checked(arrays["held"])
-            for name, array in self._state.items():
-                array[...] = arrays[name]
+            made_by = {**self._later_options, **header["made_by"]}
+            prior = shipped_sibling(self.prior, made_by["prior"])
+            options = replace(self.options, **{name: made_by[name] for name in self._later_options})
+            same = prior is self.prior and options == self.options
+            resumed = self if same else type(self)(self.method, prior, options)
+            check_made_by(made_by, resumed._identity())
+            if header["version"] == 1:
+                arrays |= {name: resumed._initial_state()[name] for name in self._later_arrays}
+            resumed._restore(arrays)
+            vars(self).update(vars(resumed))
+
+    def _restore(self, arrays: dict[str, np.ndarray]) -> None:
+        for name, array in self._state.items():
+            if arrays[name].shape != array.shape or arrays[name].dtype != array.dtype:
+                raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+        self._check_state(arrays)
+        self._held = self._checked(arrays["held"])
+        for name, array in self._state.items():
+            array[...] = arrays[name]
 
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         """Refuse stored values that a kernel would use as an index."""

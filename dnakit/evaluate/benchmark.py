@@ -22,11 +22,13 @@ from dnakit.corpus.espeak import Synthesiser
 from dnakit.corpus.noises import simulated_car
 from dnakit.corpus.strings import DIGITS
 from dnakit.errors import DnakitError
-from dnakit.evaluate.peers import denoise_with_peer, import_peer
+from dnakit.evaluate.optional import import_peer
+from dnakit.evaluate.peers import denoise_with_peer
 from dnakit.features.extract import compute_fbank
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import load_matrix
-from dnakit.io.audio import resample, write_audio
+from dnakit.io.audio import resample
+from dnakit.io.audio_output import write_audio
 from dnakit.kernels.particles import ParticleOptions
 from dnakit.priors import train_prior
 
@@ -140,8 +142,8 @@ def whole_commands(samples: np.ndarray, repeats: int) -> Rows:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         _measure(folder, *_prepare(folder, "long", samples, 5))
-        peer = "import sys, dnakit.io.audio as a, dnakit.evaluate.peers as p; x, r = a.read_audio('long.wav'); "
-        peer += "a.write_audio('out.wav', [p.denoise_with_peer(sys.argv[1], x, r)], r)"
+        peer = "import sys, dnakit as d, dnakit.io.audio_output as a, dnakit.evaluate.peers as p; "
+        peer += "x, r = d.read_audio('long.wav'); a.write_audio('out.wav', [p.denoise_with_peer(sys.argv[1], x, r)], r)"
         jobs = ["JOB=1:2", "log/JOB.log", *_DNAKIT, "denoise-wav", "long.wav", "outJOB.wav"]
         minutes = f"{5 * len(samples) / RATE / 60:g} min"
         commands = {

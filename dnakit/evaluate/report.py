@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from dnakit.evaluate.plots import Example, example_figure, render, wer_figure
 from dnakit.evaluate.results import Result, wer_table
-from dnakit.io.audio import wav_bytes
+from dnakit.io.audio_output import wav_bytes
 
 _STYLE = """
 body { font: 16px/1.45 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; color: #1c1c1c }
@@ -52,8 +52,13 @@ def _example(example: Example) -> str:
     return f'{picture}<div class="players">{players}</div>'
 
 
-def report_page(note: str, experiments: Mapping[str, Sequence[Result]], examples: Sequence[Example]) -> str:
-    parts = ["<h1>dnakit report</h1>", f"<p>{escape(note)}</p>"]
+def report_page(
+    note: str,
+    experiments: Mapping[str, Sequence[Result]],
+    examples: Sequence[Example],
+    rows: Sequence[Sequence[str]] = (),
+) -> str:
+    parts = ["<h1>dnakit report</h1>", f"<p>{escape(note)}</p>", *([_table(rows)] if rows else [])]
     for name, results in experiments.items():
         parts.append(f"<h2>Word error rate{escape(f': {name}' if name else '')}</h2>")
         if figure := wer_figure(results):

@@ -1,13 +1,13 @@
-"""Choosing and denoising the examples of a report, and measuring intelligibility."""
+"""Choosing and denoising the examples of a report."""
 
 import math
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import audio_denoiser_from
+from dnakit.api import audio_setup
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.conditions import condition_of
 from dnakit.denoise.base import Estimate
@@ -15,6 +15,8 @@ from dnakit.denoise.registry import for_whole_recordings
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.plots import Example, example_figure, render
 from dnakit.evaluate.report import report_page
+from dnakit.evaluate.trials import Trial
+from dnakit.evaluate.tuning import LADDER, UNTREATED, Tuning
 from dnakit.features.extract import compute_fbank
 from dnakit.io.audio import Audio, open_audio, resample
 from dnakit.io.datadir import DataDir
@@ -38,7 +40,7 @@ def make_example(
 ) -> Example:
     if len(noisy) < rate // 10:
         raise DnakitError("shorter than 0.1 s: too short to draw")
-    denoiser = audio_denoiser_from(rate, method, prior or None, for_whole_recordings(method, settings))
+    denoiser = audio_setup(method, prior or None, for_whole_recordings(method, settings)).build(rate)
     outputs, estimates = zip(*((output, denoiser.estimate) for output in denoiser.stream([noisy])), strict=True)
     estimate, true_noise = Estimate.concatenate(estimates), None
     if clean is not None and (noisy != clean).any():
@@ -65,6 +67,17 @@ def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:
                 clean = _start(audio, _EXAMPLE_SECONDS)[0]
         title = f"{noise} at {snr:g} dB" if math.isfinite(snr) else recording
         yield make_example(title, noisy, clean, rate, method, prior, Settings())
+
+
+def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> str:
+    """The examples have the chosen setting or, if that is no treatment, the best of the others."""
+    name = result.chosen if result.chosen != UNTREATED else min(result.rungs[1:], key=lambda rung: rung.wer).name
+    settings, examples = Settings({**LADDER[name], "offline": offline}), []
+    for key, (rate, heard, clean) in [(k, t) for k, t in trials.items() if len(t.heard) >= t.rate // 2][:_MAX_EXAMPLES]:
+        start = slice(_EXAMPLE_SECONDS * rate)
+        example = make_example(key, heard[start], None if clean is None else clean[start], rate, "dna", "", settings)
+        examples.append(example._replace(title=f"{key}, {name}"))
+    return report_page(result.verdict, {}, examples, result.rows())
 
 
 def write_example(example: Example, target: Path) -> None:

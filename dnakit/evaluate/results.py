@@ -94,6 +94,13 @@ def error_reduction(system: Sequence[Score], baseline: Sequence[Score]) -> Reduc
     return Reduction(baseline_wer, system_wer, percent(baseline_wer - system_wer, baseline_wer), low, high)
 
 
+def paired_difference(system: Sequence[Score], baseline: Sequence[Score], confidence: float) -> tuple[float, float]:
+    """The interval of the system's WER less the baseline's, in points."""
+    ours, theirs = _resampled_rates(system, baseline)
+    low, high = 100 * np.quantile(ours - theirs, [(1 - confidence) / 2, (1 + confidence) / 2])
+    return float(low), float(high)
+
+
 def _cell(results: Sequence[Result]) -> str:
     """Where nothing was said there is no rate, only a count of false words."""
     if any(r.words for r in results):

@@ -7,7 +7,9 @@ from pathlib import Path
 
 from dnakit.corpus.access import load_entry, utterance_audio
 from dnakit.errors import located
-from dnakit.evaluate.peers import Sphinx, SphinxOptions
+from dnakit.evaluate.moonshine import Moonshine
+from dnakit.evaluate.spelling import plain_words
+from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 from dnakit.experiment.systems import BackEndConfig, write_config
 from dnakit.io.arpa import read_arpa
 from dnakit.io.datadir import DataDir
@@ -25,8 +27,8 @@ class Choice(Options):
 
 
 def candidates(config: BackEndConfig, models: Sequence[str]) -> list[Choice]:
-    if config.recogniser == "pocketsphinx":
-        SphinxOptions.from_mapping(config.decode_settings)
+    if config.recogniser != "dnakit":
+        (SphinxOptions if config.recogniser == "pocketsphinx" else Options).from_mapping(config.decode_settings)
         return [Choice()]
     from dnakit.asr.recogniser import DecodeOptions
 
@@ -45,6 +47,16 @@ def _with_sphinx(data: DataDir, config: BackEndConfig) -> Hypotheses:
         sphinx.start_speaker()
         for utterance, samples, _ in utterance_audio(data.subset(utterances), Sphinx.RATE):
             hypotheses[utterance] = sphinx.recognise(samples)
+    return hypotheses
+
+
+def _with_moonshine(data: DataDir, _: BackEndConfig) -> Hypotheses:
+    """Words are spelt as the transcripts spell them: in their case, without punctuation or numerals."""
+    moonshine, hypotheses = Moonshine(), {}
+    upper = any(word.isupper() for words in data.transcripts().values() for word in words if len(word) > 1)
+    for utterance, samples, _rate in utterance_audio(data, Moonshine.RATE):
+        words = plain_words(moonshine.transcribe(samples))
+        hypotheses[utterance] = [word.upper() for word in words] if upper else words
     return hypotheses
 
 
@@ -74,8 +86,8 @@ def _with_own(data: DataDir, config: BackEndConfig, choices: Sequence[Choice]) -
 def decode(data: DataDir, config: BackEndConfig, choices: Sequence[Choice], folder: Path) -> None:
     """Write N.hyp and N.yaml for the Nth choice."""
     folder.mkdir(parents=True, exist_ok=True)
-    sphinx = config.recogniser == "pocketsphinx"
-    results = [(choices[0], _with_sphinx(data, config))] if sphinx else _with_own(data, config, choices)
+    outside = {"pocketsphinx": _with_sphinx, "moonshine": _with_moonshine}.get(config.recogniser)
+    results = [(choices[0], outside(data, config))] if outside else _with_own(data, config, choices)
     for number, (choice, hypotheses) in enumerate(results):
         write_table(folder / f"{number:03d}.hyp", hypotheses)
         write_config(folder / f"{number:03d}.yaml", choice)

@@ -7,15 +7,17 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import create_audio_denoiser, create_denoiser, split_audio_options
+from dnakit.api import audio_setup, create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
-from dnakit.experiment.systems import PEERS, FrontEndConfig
+from dnakit.evaluate.peers import PEERS, PeerOptions, denoise_with_peer
+from dnakit.experiment.systems import FrontEndConfig
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import MatrixWriter, open_matrix
-from dnakit.io.audio import resample_blocks, write_audio
+from dnakit.io.audio import resample_blocks
+from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import check_table_entry
 from dnakit.io.text import read_table
@@ -49,13 +51,14 @@ def check_front_end(config: FrontEndConfig) -> None:
         for stage in stages:
             method, _, options = _split_stage(stage)
             if is_audio and method in PEERS:
-                options.refuse_unknown([])
+                PeerOptions.from_mapping(options)
             elif method not in METHODS:
                 stage.fail(
-                    "method", f"unknown method '{method}'; expected one of {', '.join(METHODS + PEERS * is_audio)}"
+                    "method",
+                    f"unknown method '{method}'; expected one of {', '.join(METHODS + tuple(PEERS) * is_audio)}",
                 )
             elif is_audio:
-                split_audio_options(method, options)
+                audio_setup(method, None, options.without(["refiner"]))
             else:
                 method_options(method, options)
     for stage in config.noise_track:
@@ -118,13 +121,12 @@ def make_features(data: DataDir, options: FbankOptions, folder: Path) -> None:
 def audio_stage(stage: Settings, rate: int) -> Callable[[Blocks], Blocks]:
     method, prior, options = _split_stage(stage)
     if method in PEERS:
-        from dnakit.evaluate.peers import denoise_with_peer
-
-        return lambda blocks: [denoise_with_peer(method, np.concatenate(list(blocks)), rate)]
+        peer = PeerOptions.from_mapping(options)
+        return lambda blocks: [denoise_with_peer(method, np.concatenate(list(blocks)), rate, peer)]
     return create_audio_denoiser(rate, method, prior, **options).stream
 
 
-def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path) -> DataDir:
+def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path, subtype: str) -> DataDir:
     paths = {}
     for recording, utterances in data.reco2utt.items():
         with open_recording(data, recording) as audio:
@@ -132,7 +134,7 @@ def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path) -> D
             for stage in stages:
                 blocks = audio_stage(stage, audio.rate)(blocks)
             paths[recording] = str(wav_path(folder, recording))
-            write_audio(Path(paths[recording]), blocks, audio.rate, subtype="FLOAT")
+            write_audio(Path(paths[recording]), blocks, audio.rate, subtype=subtype)
     segments = data.segments and {key: replace(segment, channel=None) for key, segment in data.segments.items()}
     return replace(data, segments=segments, tables=data.tables | {"wav.scp": paths})
 
@@ -155,11 +157,11 @@ def _noise_tracker(stage: Settings) -> Callable[[np.ndarray], np.ndarray]:
     return lambda log_mel: monte_carlo_noise(log_mel, options.init_frames, model, graph, particles)
 
 
-def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path) -> None:
+def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype: str) -> None:
     """The input is what `make_features` wrote. Nothing here looks at segments until the output is cut up."""
     options = feature_options(data)
     if config.audio:
-        make_features(_denoise_audio(data, config.audio, folder / "audio"), options, folder)
+        make_features(_denoise_audio(data, config.audio, folder / "audio", subtype), options, folder)
         if not config.denoise and not config.noise_track:
             return
         data = DataDir.read(folder, validate=False)

@@ -15,8 +15,6 @@ from dnakit.io.streams import write_text
 from dnakit.io.text import read_lines, read_token_table, write_table
 from dnakit.options import Options, option
 
-# The condition of data that no step of ours put in noise.
-
 
 def score_decoding(data: DataDir, folder: Path) -> None:
     """Keep the setting with the fewest errors over all conditions: choice.yaml, hyp.txt, wer.txt and scores.csv."""

@@ -26,14 +26,19 @@ def _identity(word: str) -> bytes:
     return repr([(str(p), p.stat().st_size, p.stat().st_mtime_ns) for p in files]).encode()
 
 
-def begin_step(folder: Path, inputs: Iterable[str]) -> bool:
-    """False if the folder is finished for these inputs. Otherwise it stops looking finished."""
+def begin_step(folder: Path, inputs: Iterable[str], keep_parts: bool = False) -> bool:
+    """False if the folder is finished for these inputs. Otherwise it stops looking finished.
+
+    With `keep_parts`, an interrupted run on the same inputs keeps what it had made.
+    """
     digest = hashlib.sha256(__version__.encode())
     for word in inputs:
         digest.update(os.fsencode(word) + b"\0" + hashlib.sha256(_identity(word)).digest())
     stamp = digest.hexdigest() + "\n"
     if (folder / DONE).is_file() and (folder / DONE).read_text() == stamp:
         return False
+    if keep_parts and (folder / _RUNNING).is_file() and (folder / _RUNNING).read_text() == stamp:
+        return True
     # Only a folder that a step began has parts that are ours to remove.
     if (folder / DONE).exists() or (folder / _RUNNING).exists():
         (folder / DONE).unlink(missing_ok=True)

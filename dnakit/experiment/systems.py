@@ -5,10 +5,10 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.evaluate.peers import PEERS
 from dnakit.io.streams import write_text
 from dnakit.options import Options, Settings, option
 
-PEERS = ("noisereduce", "rnnoise")
 UNTREATED = "none"
 
 
@@ -35,13 +35,16 @@ class FrontEndConfig(Options):
     @property
     def files(self) -> list[str]:
         return [
-            str(stage[key]) for stage in self.stages for key in ("prior", "noise_prior", "model", "lm") if key in stage
+            str(stage[key])
+            for stage in self.stages
+            for key in ("prior", "noise_prior", "refiner", "model", "lm")
+            if key in stage
         ]
 
 
 @dataclass(frozen=True, kw_only=True)
 class BackEndConfig(Options):
-    recogniser: str = option("dnakit", "Whose recogniser", choices=("dnakit", "pocketsphinx"))
+    recogniser: str = option("dnakit", "Whose recogniser", choices=("dnakit", "pocketsphinx", "moonshine"))
     models: tuple[str, ...] = option((), "Folders of acoustic models; dev data chooses among them")
     retrain: bool = option(False, "Train those models again on this system's output for their training data")
     decode: tuple[Settings, ...] = option((), "Options of the decoder")

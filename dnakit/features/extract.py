@@ -1,5 +1,6 @@
 """Log-Mel and MFCC extraction from a stream of samples."""
 
+import warnings
 import zlib
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
@@ -119,7 +120,14 @@ def feature_blocks(
 
 
 def checked_samples(samples: np.ndarray) -> np.ndarray:
-    samples = np.asarray(samples, np.float32)
+    """One channel as float32. A block of shape (n, 1), as from a microphone, is one channel."""
+    if isinstance(samples, bytes | bytearray | memoryview | str):
+        raise DnakitError(f"expected samples, got {type(samples).__name__}; for 16-bit PCM, np.frombuffer(data, '<i2')")
+    try:
+        samples = np.asarray(samples, np.float32)
+    except (TypeError, ValueError):
+        raise DnakitError(f"expected an array of numbers, got {type(samples).__name__}") from None
+    samples = samples[:, 0] if samples.shape[1:] == (1,) else samples
     if samples.ndim != 1:
         raise DnakitError(f"expected one channel of samples, got an array of shape {samples.shape}")
     if not (np.abs(samples) < _MAX_AMPLITUDE).all():
@@ -128,7 +136,11 @@ def checked_samples(samples: np.ndarray) -> np.ndarray:
 
 
 def _compute(samples: np.ndarray, options: FbankOptions | MfccOptions, key: str, dim: int) -> np.ndarray:
-    return np.concatenate([np.zeros((0, dim), np.float32), *feature_blocks([checked_samples(samples)], options, key)])
+    samples = checked_samples(samples)
+    if options.dither > 0.01 and 0 < np.abs(samples).max(initial=0) <= 2 and (samples % 1).any():
+        message = "the samples seem to lie between -1 and 1, where the dither drowns them; multiply them by 32768"
+        warnings.warn(f"{message}, or set dither=0", stacklevel=3)
+    return np.concatenate([np.zeros((0, dim), np.float32), *feature_blocks([samples], options, key)])
 
 
 def compute_fbank(samples: np.ndarray, options: FbankOptions | None = None, key: str = "") -> np.ndarray:

@@ -7,6 +7,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from types import TracebackType
 from typing import IO, Self
 
@@ -178,6 +179,14 @@ class MatrixWriter:
 
     def write_bytes(self, key: str, encoded: bytes) -> None:
         self._write_entry(key, lambda file: file.write(encoded))
+
+    def write_file(self, key: str, path: Path) -> None:
+        def copy(file: IO[bytes]) -> int:
+            with path.open("rb") as source:
+                shutil.copyfileobj(source, file)
+                return source.tell()
+
+        self._write_entry(key, copy)
 
     def begin(self, double: bool = False, is_vector: bool = False) -> PendingMatrix:
         return PendingMatrix(self._specifier.text, double, is_vector)

@@ -1,7 +1,9 @@
 """ARPA language models up to bigrams, and pronunciation lexicons."""
 
+import logging
 import math
 import re
+from itertools import takewhile
 from typing import NamedTuple
 
 from dnakit.errors import DnakitError
@@ -10,6 +12,8 @@ from dnakit.io.text import read_lines, split_fields
 
 START, END = "<s>", "</s>"
 _LN_10 = math.log(10)
+_NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+log = logging.getLogger("dnakit")
 
 
 class BackoffModel(NamedTuple):
@@ -59,12 +63,31 @@ def write_arpa(name: Name, model: BackoffModel) -> None:
     write_text(name, "\n".join([*lines, "", "\\end\\", ""]))
 
 
+def _entry(line: str) -> list[str]:
+    """Without CMUdict's comments. A word may start with # or ;, and Kaldi's #1 is a phone."""
+    fields = split_fields(line)
+    if fields and (fields[0].startswith(";;;") or not fields[0].strip("#")):
+        return []
+    return fields[:1] + list(takewhile(lambda field: not re.match(r"#(\D|$)", field), fields[1:]))
+
+
 def read_lexicon(name: Name) -> dict[str, list[list[str]]]:
-    """`word phone ...` lines. Variants repeat the word, as in Kaldi, or are `word(2)`, as in Sphinx."""
+    """`word phone ...` lines. Variants repeat the word, as in Kaldi, or are `word(2)`, as in Sphinx.
+
+    The numbers of lexiconp.txt and lexiconp_silprob.txt are recognised, and left out.
+    """
+    entries = {number: fields for number, line in read_lines(name) if (fields := _entry(line))}
+    firsts = [fields[1] if len(fields) > 1 else "" for fields in entries.values()]
+    has_numbers = all(_NUMBER.fullmatch(first) and 0 < float(first) <= 1 for first in firsts)
+    if has_numbers and any(float(first) != 1 for first in firsts):
+        log.warning("%s: its probabilities are not used; a word's pronunciations count alike", name)
     lexicon: dict[str, list[list[str]]] = {}
-    for number, line in read_lines(name):
-        if fields := split_fields(line):
-            if len(fields) < 2:
-                raise DnakitError(f"{name}:{number}: the word '{fields[0]}' has no phones")
-            lexicon.setdefault(re.sub(r"(?<=.)\(\d+\)$", "", fields[0]), []).append(fields[1:])
+    for number, (word, *phones) in entries.items():
+        if has_numbers:
+            phones = phones[4 if len(phones) > 4 and all(map(_NUMBER.fullmatch, phones[:4])) else 1 :]
+        if not phones:
+            raise DnakitError(f"{name}:{number}: the word '{word}' has no phones")
+        if stray := [phone for phone in phones if "." in phone and _NUMBER.fullmatch(phone)]:
+            raise DnakitError(f"{name}:{number}: '{stray[0]}' is no phone; give every line a probability, or none")
+        lexicon.setdefault(re.sub(r"(?<=.)\(\d+\)$", "", word), []).append(phones)
     return lexicon

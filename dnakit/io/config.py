@@ -43,7 +43,9 @@ def _parse_kaldi(name: Name, lines: list[str]) -> Settings:
         if not line.startswith("--"):
             raise DnakitError(f"{name}:{number}: expected --name=value, got '{line}'")
         key, equals, value = line[2:].partition("=")
-        _add(settings, key.strip().replace("-", "_"), value.strip() if equals else "true", f"{name}:{number}")
+        # As in Kaldi, the last of two lines wins, and an underscore is a dash.
+        key = key.strip().replace("-", "_")
+        settings[key], settings.origins[key] = value.strip() if equals else "true", f"{name}:{number}"
     return settings
 
 

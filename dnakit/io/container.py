@@ -15,14 +15,21 @@ from dnakit.errors import DnakitError
 
 MAX_CONTAINER_BYTES = 1 << 30
 # The newest version of each format. A reader of version N must also read every earlier one.
-FORMAT_VERSIONS = {"prior": 1, "acoustic model": 1, "denoiser state": 1, "audio denoiser state": 1}
+FORMAT_VERSIONS = {
+    "prior": 1,
+    "acoustic model": 1,
+    "denoiser state": 2,
+    "audio denoiser state": 2,
+    "refiner": 1,
+    "finished part": 1,
+}
 
 
 def is_container(data: bytes) -> bool:
     return data.startswith(b"PK")
 
 
-def pack(kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray]) -> bytes:
+def pack(kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray], compress: bool = True) -> bytes:
     """Serialise; equal contents give equal bytes."""
     buffer = io.BytesIO()
     with zipfile.ZipFile(buffer, "w") as archive:
@@ -31,7 +38,11 @@ def pack(kind: str, header: Mapping[str, Any], arrays: Mapping[str, np.ndarray])
         for name, array in arrays.items():
             member = io.BytesIO()
             np.lib.format.write_array(member, np.ascontiguousarray(array), (1, 0), allow_pickle=False)
-            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), member.getvalue(), zipfile.ZIP_DEFLATED)
+            archive.writestr(
+                zipfile.ZipInfo(f"{name}.npy"),
+                member.getvalue(),
+                zipfile.ZIP_DEFLATED if compress else zipfile.ZIP_STORED,
+            )
     return buffer.getvalue()
 
 

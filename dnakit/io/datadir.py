@@ -8,14 +8,21 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import Name
-from dnakit.io.text import read_table, read_token_table, split_fields, table_rows, write_table
+from dnakit.io.streams import Name, open_output
+from dnakit.io.text import read_table, read_text_table, read_token_table, split_fields, table_rows, write_table
 
 MAX_OVERSHOOT_SECONDS = 0.5
 # Tables that are carried along unparsed, by what their keys are.
-RECORDING_TABLES = ("wav.scp", "reco2dur", "reco2file_and_channel", "recording_feats.scp", "clean.scp")
-UTTERANCE_TABLES = ("feats.scp", "noise.scp", "utt2condition", "utt2dur", "utt2num_frames")
-SPEAKER_TABLES = ("spk2gender", "cmvn.scp")
+RECORDING_TABLES = ("wav.scp", "reco2dur", "reco2file_and_channel", "reco2num_spk", "recording_feats.scp", "clean.scp")
+UTTERANCE_TABLES = (
+    "feats.scp", "noise.scp", "utt2condition", "utt2dur", "utt2num_frames", "utt2uniq", "utt2lang", "utt2warp",
+    "utt2gender", "utt2category", "vad.scp",
+)  # fmt: skip
+SPEAKER_TABLES = ("spk2gender", "cmvn.scp", "spk2warp")
+# These hold what was computed from the audio.
+FEATURE_TABLES = ("feats.scp", "recording_feats.scp", "noise.scp", "cmvn.scp", "vad.scp", "utt2num_frames")
+# Kaldi's files that are no tables of keys. They are copied whole.
+WHOLE_FILES = ("frame_shift", "stm", "glm")
 log = logging.getLogger("dnakit")
 
 
@@ -28,14 +35,14 @@ class Segment:
     end: float = -1.0
     channel: int | None = None
 
-    def bounds(self, rate: float, length: int) -> tuple[int, int]:
+    def bounds(self, rate: float, length: int, overshoot: float = MAX_OVERSHOOT_SECONDS) -> tuple[int, int]:
         """First and one-past-last sample, with a small overshoot clipped."""
         duration = length / rate
-        if self.end > duration + MAX_OVERSHOOT_SECONDS or self.start > duration:
+        if self.end > duration + overshoot or self.start > duration:
             raise DnakitError(
                 f"segment {self.start:g} to {self.end:g} s lies outside '{self.recording}' ({duration:.2f} s)"
             )
-        return round(self.start * rate), length if self.end < 0 else min(round(self.end * rate), length)
+        return int(self.start * rate + 0.5), length if self.end < 0 else min(int(self.end * rate + 0.5), length)
 
     def fields(self) -> list[str]:
         times = [f"{time:.7f}".rstrip("0").rstrip(".") for time in (self.start, self.end)]
@@ -83,6 +90,7 @@ class DataDir:
     segments: dict[str, Segment] | None = None
     tables: dict[str, dict[str, str]] = field(default_factory=dict)
     path: Path = Path()
+    whole_files: dict[str, bytes] = field(default_factory=dict)
 
     @classmethod
     def read(cls, path: Name, validate: bool = True) -> "DataDir":
@@ -92,7 +100,7 @@ class DataDir:
         if "wav.scp" not in names and "feats.scp" not in names:
             raise DnakitError(f"{path}: not a data dir: it has neither wav.scp nor feats.scp")
         data = cls(path=path, tables={name: read_table(path / name) for name in names})
-        data.text = read_token_table(path / "text") if (path / "text").exists() else None
+        data.whole_files = {name: (path / name).read_bytes() for name in WHOLE_FILES if (path / name).is_file()}
         data.segments = read_segments(path / "segments") if (path / "segments").exists() else None
         if (path / "utt2spk").exists():
             data.utt2spk = read_utt2spk(path / "utt2spk")
@@ -100,6 +108,7 @@ class DataDir:
             data.utt2spk = {u: s for s, utts in read_token_table(path / "spk2utt").items() for u in utts}
         else:
             data.utt2spk = {key: key for key in data.segments or data.tables[names[0]]}
+        data.text = read_text_table(path / "text", data.utt2spk) if (path / "text").exists() else None
         if validate:
             data.validate()
         return data
@@ -159,7 +168,7 @@ class DataDir:
                 raise DnakitError(f"{self.path / 'spk2utt'}: speaker '{wrong[0]}' disagrees with utt2spk")
 
     def subset(self, utterances: Iterable[str]) -> "DataDir":
-        part = DataDir({u: self.utt2spk[u] for u in sorted(utterances)}, path=self.path)
+        part = DataDir({u: self.utt2spk[u] for u in sorted(utterances)}, path=self.path, whole_files=self.whole_files)
         part.text = None if self.text is None else {u: self.text[u] for u in part.utt2spk}
         part.segments = None if self.segments is None else {u: self.segments[u] for u in part.utt2spk}
         recordings, speakers = part.reco2utt, part.spk2utt
@@ -197,6 +206,11 @@ class DataDir:
         if repeated := sorted(self.utt2spk.keys() & other.utt2spk.keys()):
             raise DnakitError(f"{other.path}: utterance '{repeated[0]}' is also in another data dir")
         self.utt2spk |= other.utt2spk
+        for name, content in other.whole_files.items():
+            if content not in (held := self.whole_files.get(name, b"")):
+                if held and name != "stm":
+                    raise DnakitError(f"{other.path / name}: differs from another data dir's")
+                self.whole_files[name] = held + content
         if other.text is not None:
             self.text = (self.text or {}) | other.text
         if other.segments is not None:
@@ -219,6 +233,9 @@ class DataDir:
             write_table(path / name, table)
         for name in {"text", "segments", *RECORDING_TABLES, *UTTERANCE_TABLES, *SPEAKER_TABLES} - tables.keys():
             (path / name).unlink(missing_ok=True)
+        for name, content in self.whole_files.items():
+            with open_output(path / name) as file:
+                file.write(content)
 
 
 def fix_data_dir(path: Path) -> None:

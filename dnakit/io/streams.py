@@ -15,6 +15,7 @@ from typing import IO, cast
 from dnakit.errors import DnakitError
 
 FORBID_COMMANDS = "DNAKIT_FORBID_COMMANDS"
+SIGPIPE = getattr(signal, "SIGPIPE", 13)  # Windows has none
 Name = str | os.PathLike[str]
 
 
@@ -35,7 +36,10 @@ def describe(name: Name) -> str:
 
 
 def _start(command: str, stdin: int | None, stdout: int | None) -> subprocess.Popen[bytes]:
-    return subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdin=stdin, stdout=stdout)
+    try:
+        return subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdin=stdin, stdout=stdout)
+    except FileNotFoundError:
+        raise DnakitError(f"command '{command.strip()}' needs bash, which is not on the PATH") from None
 
 
 def _failure(command: str, status: int) -> DnakitError:
@@ -47,7 +51,7 @@ def _read_command(command: str) -> Iterator[io.BufferedReader]:
     process = _start(command, None, subprocess.PIPE)
     pipe = cast(io.BufferedReader, process.stdout)
     # `producer | head` ends the producer by SIGPIPE, and so does a reader that has what it needs.
-    harmless = (0, -signal.SIGPIPE, 128 + signal.SIGPIPE)
+    harmless = (0, -SIGPIPE, 128 + SIGPIPE)
     try:
         yield pipe
     except DnakitError:
@@ -112,6 +116,8 @@ def _is_device(name: Name) -> bool:
 @contextmanager
 def atomic_file(name: Name) -> Iterator[IO[bytes]]:
     """Write under a hidden name, and rename once everything is on disk."""
+    if os.fspath(name).endswith(("/", os.sep)):
+        raise DnakitError(f"{os.fspath(name)}: names a folder; expected a file")
     target = Path(os.path.realpath(name))
     partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
     in_place = _is_device(name)

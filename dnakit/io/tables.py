@@ -3,7 +3,7 @@
 import io
 import logging
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
 from typing import Generic, NamedTuple, TypeVar
@@ -70,6 +70,7 @@ class Table(Generic[T]):
         self.name = describe(self.specifier.source)
         self.holder = holder
         self._rows: list[tuple[str, str, str]] | None = None
+        self._wanted: Container[str] | None = None
         self.done = 0
         self.skipped = 0
         self._lost_position = False
@@ -79,12 +80,25 @@ class Table(Generic[T]):
 
     def locations(self) -> list[str]:
         """All that a script points to. It is then held in memory, since a pipe cannot be read twice."""
-        self._rows = list(table_rows(self.specifier.source)) if self.specifier.is_script else []
+        if self._rows is None:
+            self._rows = list(table_rows(self.specifier.source)) if self.specifier.is_script else []
         return [location for _, _, location in self._rows]
 
-    def _script_entries(self) -> Iterator[Entry[T]]:
+    def keep_only(self, keys: Container[str]) -> None:
+        """Pass over all other entries. A script's are not even opened."""
+        self._wanted = keys
+
+    def _is_wanted(self, key: str) -> bool:
+        return self._wanted is None or key in self._wanted
+
+    def rows(self) -> Iterator[tuple[str, str, str]]:
+        """A script's (place in it, key, location)."""
         for where, key, location in table_rows(self.specifier.source) if self._rows is None else self._rows:
-            yield Entry(f"{where}: key '{key}'", key, partial(self._open_location, location))
+            if self._is_wanted(key):
+                yield f"{where}: key '{key}'", key, location
+
+    def _script_entries(self) -> Iterator[Entry[T]]:
+        return (Entry(where, key, partial(self._open_location, location)) for where, key, location in self.rows())
 
     def _open_location(self, location: str) -> AbstractContextManager[T]:
         check_table_entry(location)
@@ -105,7 +119,7 @@ class Table(Generic[T]):
                 try:
                     key = _read_key(file)
                 except DnakitError as error:
-                    self._skip_or_raise(DnakitError(f"{self.name}: entry {len(seen) + 1}: {error}"))
+                    self.skip_or_raise(DnakitError(f"{self.name}: entry {len(seen) + 1}: {error}"))
                     break
                 if key is None:
                     return
@@ -115,7 +129,7 @@ class Table(Generic[T]):
                 yield Entry(f"{self.name}: key '{key}'", key, partial(self._open_inline, file))
             log.warning("%s: nothing after the damaged entry can be read", self.name)
 
-    def _skip_or_raise(self, error: DnakitError) -> None:
+    def skip_or_raise(self, error: DnakitError) -> None:
         if not self.specifier.permissive:
             raise error
         log.warning("skipped %s", error)
@@ -126,17 +140,23 @@ class Table(Generic[T]):
         for entry in self:
             try:
                 with located(entry.where), entry.open() as value:
+                    if not self._is_wanted(entry.key):
+                        continue
                     result = action(entry.key, value)
             except DnakitError as error:
-                self._skip_or_raise(error)
+                self.skip_or_raise(error)
             else:
                 self.done += 1
                 yield entry.key, result
 
     def for_each(self, action: Callable[[str, T], object]) -> None:
-        """Run `action` over the table, which must hold something, and log the count as Kaldi's tools do."""
+        """Run `action` over the table, and `report`."""
         for _ in progress(self.map(action)):
             pass
+        self.report()
+
+    def report(self) -> None:
+        """Log the count as Kaldi's tools do. The table must have held something."""
         if not self.done:
             raise DnakitError(f"{self.name}: no {'usable ' if self.skipped else ''}entries")
         log.info("done %d, skipped %d", self.done, self.skipped)
@@ -149,3 +169,15 @@ def progress(items: Iterator[T], total: int | None = None, label: str = "") -> I
     from tqdm import tqdm
 
     return iter(tqdm(items, label, total, leave=False, delay=0.5))
+
+
+@contextmanager
+def audio_progress() -> Iterator[Callable[[float], object]]:
+    """Gives a function that adds seconds of audio to a progress bar, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from tqdm import tqdm
+
+    with tqdm(bar_format="{n:.0f} s of audio in {elapsed}, {rate_noinv_fmt}", unit=" s", leave=False, delay=0.5) as bar:
+        yield bar.update

@@ -1,9 +1,13 @@
 """The one reader of text files: encodings, line ends and `key value` tables."""
 
 import codecs
+import gzip
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
+import zlib
+from collections.abc import Callable, Container, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import cast
 
 from dnakit.errors import DnakitError
 from dnakit.io.streams import Name, describe, open_input, write_text
@@ -32,9 +36,20 @@ def sniff_encoding(start: bytes) -> str:
     return "utf-8-sig"
 
 
+@contextmanager
+def _unzipped(file: io.BufferedReader, name: Name) -> Iterator[io.BufferedReader]:
+    if not file.peek(2).startswith(b"\x1f\x8b"):
+        yield file
+        return
+    try:
+        yield io.BufferedReader(cast(io.RawIOBase, gzip.GzipFile(fileobj=file)))
+    except (EOFError, gzip.BadGzipFile, zlib.error) as error:
+        raise DnakitError(f"{describe(name)}: damaged gzip data: {error}") from None
+
+
 def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, str]]:
     """Yield (line number, line without its end), one at a time. A `#` comment may be in any code page."""
-    with open_input(name) as file:
+    with open_input(name) as raw, _unzipped(raw, name) as file:
         encoding = sniff_encoding(file.peek(4)[:4])
         text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
         number = 0
@@ -60,11 +75,13 @@ def split_fields(text: str, max_splits: int = 0) -> list[str]:
     return _FIELDS.split(text, maxsplit=max_splits) if text else []
 
 
-def table_rows(name: Name, allow_empty: bool = False) -> Iterator[tuple[str, str, str]]:
+def table_rows(
+    name: Name, allow_empty: bool = False, mend: Callable[[str], str] = str
+) -> Iterator[tuple[str, str, str]]:
     """Yield (`file:line`, key, rest of the line). Blank lines are skipped; a repeated key is an error."""
     first_seen: dict[str, int] = {}
     for number, line in read_lines(name):
-        if not (fields := split_fields(line, 1)):
+        if not (fields := split_fields(mend(line), 1)):
             continue
         where, key = f"{describe(name)}:{number}", fields[0]
         if key in first_seen:
@@ -80,13 +97,23 @@ def read_table(name: Name) -> dict[str, str]:
 
 
 def read_token_table(name: Name) -> dict[str, list[str]]:
-    """A table of word lists, such as `text` or `spk2utt`. An empty list is valid."""
+    """A table of word lists, such as `spk2utt`. An empty list is valid."""
     return {key: split_fields(value) for _, key, value in table_rows(name, allow_empty=True)}
+
+
+def read_text_table(name: Name, keys: Container[str] = ()) -> dict[str, list[str]]:
+    """Transcripts. Word processors put no-break spaces after keys, so any space ends one, unless it is among `keys`."""
+
+    def mend(line: str) -> str:
+        first = "".join(split_fields(line, 1)[:1])
+        return line if first in keys else re.sub(r"^\s*(\S+)\s+", r"\1 ", line)
+
+    return {key: split_fields(value) for _, key, value in table_rows(name, True, mend)}
 
 
 def read_transcripts(name: Name) -> dict[str, list[str]]:
     """A `text` table that has at least one utterance."""
-    if not (transcripts := read_token_table(name)):
+    if not (transcripts := read_text_table(name)):
         raise DnakitError(f"{describe(name)}: no entries")
     return transcripts
 

@@ -9,8 +9,34 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import NamedTuple
 
 from dnakit.errors import DnakitError
+
+# Options of sbatch and of Kaldi's runners that take no value, or take one only after `=`.
+_FLAGS = {
+    "-V", "-H", "-k", "-O", "-Q", "-s", "-v", "-W", "--contiguous", "--exclusive", "--get-user-env", "--hold",
+    "--ignore-pbs", "--nice", "--no-kill", "--no-requeue", "--overcommit", "--oversubscribe", "--parsable",
+    "--propagate", "--quiet", "--reboot", "--requeue", "--spread-job", "--test-only", "--use-min-nodes", "--verbose",
+    "--wait",
+}  # fmt: skip
+
+
+class QueueOption(NamedTuple):
+    name: str
+    value: str | None
+    words: list[str]  # as it was typed
+
+    @classmethod
+    def first_of(cls, words: list[str]) -> "QueueOption":
+        name, equals, value = words[0].partition("=")
+        if not name.startswith("--") and len(words[0]) > 2 and name not in ("-pe", "-tc", "-sync"):
+            return cls(name[:2], words[0][2:], words[:1])
+        name = name.replace("_", "-")
+        if equals or name in _FLAGS:
+            return cls(name, value if equals else None, words[:1])
+        taken = words[: 3 if name == "-pe" else 2]
+        return cls(name, taken[-1], taken)
 
 
 @dataclass
@@ -19,7 +45,7 @@ class JobArray:
     command: list[str]
     variable: str = ""
     numbers: range = range(1, 2)
-    options: dict[str, str] = field(default_factory=dict)
+    options: list[QueueOption] = field(default_factory=list)
 
     @classmethod
     def parse(cls, arguments: Sequence[str]) -> "JobArray":
@@ -32,10 +58,8 @@ class JobArray:
                     raise DnakitError(f"bad job range {rest[0]}; it starts at 1 or more and does not fall")
                 del rest[0]
             elif rest[0].startswith("-"):
-                name, equals, value = rest[0].partition("=")
-                count = 1 if equals or name == "-V" else 3 if name == "-pe" else 2
-                array.options[name] = value if count == 1 else rest[:count][-1]
-                del rest[:count]
+                array.options.append(QueueOption.first_of(rest))
+                del rest[: len(array.options[-1].words)]
             else:
                 break
         if len(rest) < 2:
@@ -56,12 +80,14 @@ class JobArray:
 
         return " ".join(quoted(self.for_job(word, number)) for word in self.command)
 
+    def value(self, *names: str) -> str | None:
+        """Of the last option that has one of these names."""
+        return next((option.value for option in reversed(self.options) if option.name in names), None)
+
     def count(self, *names: str) -> int | None:
-        for name in filter(self.options.__contains__, names):
-            if not re.fullmatch(r"[1-9][0-9]*", self.options[name]):
-                raise DnakitError(f"{name}: expected a positive whole number, got '{self.options[name]}'")
-            return int(self.options[name])
-        return None
+        if (value := self.value(*names)) is not None and not re.fullmatch(r"[1-9][0-9]*", value):
+            raise DnakitError(f"{names[0]}: expected a positive whole number, got '{value}'")
+        return None if value is None else int(value)
 
 
 def wait_for(array: JobArray, finished: Callable[[], int], pause: float) -> None:

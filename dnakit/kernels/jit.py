@@ -3,7 +3,8 @@
 import hashlib
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from functools import cache
 from itertools import chain
 from pathlib import Path
@@ -27,20 +28,24 @@ def fingerprint(package: Path) -> str:
     return digest.hexdigest()[:16]
 
 
+def _cache_roots() -> Iterator[str]:
+    if chosen := os.environ.get("DNAKIT_CACHE_DIR"):
+        yield chosen
+    user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
+    yield os.path.join(user_cache, "dnakit")
+    with suppress(FileNotFoundError):
+        yield os.path.join(tempfile.gettempdir(), f"dnakit-{os.getuid() if hasattr(os, 'getuid') else 'kernels'}")
+
+
 @cache
 def cache_dir() -> str | None:
     """The first usable folder that only this user can write to; None means compiling on every run."""
-    user_cache = os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")
-    candidates = (
-        os.environ.get("DNAKIT_CACHE_DIR"),
-        os.path.join(user_cache, "dnakit"),
-        os.path.join(tempfile.gettempdir(), f"dnakit-{os.getuid()}"),
-    )
-    for root in filter(None, candidates):
+    for root in _cache_roots():
         try:
             os.makedirs(root, 0o700, exist_ok=True)
             status = os.stat(root)
-            if status.st_uid == os.getuid() and not status.st_mode & 0o002:
+            # Windows has no user ids or modes; its own folders for each user stand in.
+            if not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o002):
                 folder = os.path.join(root, fingerprint(Path(__file__).parent.parent))
                 os.makedirs(folder, 0o700, exist_ok=True)
                 tempfile.TemporaryFile(dir=folder).close()

@@ -25,6 +25,7 @@ if stage 1 "importing the data"; then
     lm=$PWD/exp/lm/lm.arpa
   fi
   link "$lm" sources/lm.arpa
+  dnakit check-vocabulary "--lexicon=${lexicon:+sources/lexicon.txt}" --lm=sources/lm.arpa data/own/{train,dev,test}
 fi
 
 data=data/own

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import dnakit
-from dnakit.io.audio import write_audio
+from dnakit.io.audio_output import write_audio
 from dnakit.kernels.jit import WITH_KERNELS, fingerprint
 
 PYTHON = f"'{sys.executable}'"

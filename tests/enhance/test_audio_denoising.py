@@ -10,7 +10,8 @@ from hypothesis import strategies as st
 import dnakit
 from dnakit.corpus.channels import apply_channel
 from dnakit.corpus.noises import simulated_car
-from dnakit.io.audio import resample, to_int16
+from dnakit.io.audio import resample
+from dnakit.io.audio_output import to_int16
 
 RATES = [8000, 11025, 16000, 22050, 44100, 48000]
 

@@ -3,7 +3,8 @@ import pytest
 
 import dnakit
 from dnakit.asr.grammar import estimate_language_model
-from dnakit.evaluate.peers import Sphinx, SphinxOptions, denoise_with_peer
+from dnakit.evaluate.peers import denoise_with_peer
+from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.arpa import write_arpa
 

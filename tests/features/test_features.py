@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dnakit
-from dnakit.features.bandwidth import RateGuesser
 from dnakit.features.extract import feature_blocks
+from dnakit.features.guessing import RateGuesser
 from dnakit.features.transforms import add_deltas, with_context
 from dnakit.io.audio import resample
 

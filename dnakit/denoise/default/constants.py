@@ -58,6 +58,15 @@ VOICED_SHARE = 0.44  # of the bands, from the bottom: voiced speech shows there,
 CLEARLY_VOICED = 0.7  # nats above the noise in those bands, for a frame to teach the channel in full
 OUT_OF_SIGHT = 5.0  # nats below the noise that a band's speech may sink to, since nothing there corrects it
 
+# The bandwidth. A shortfall is how far a band lies below what the prior expects, given the reference bands.
+REFERENCE_HERTZ = 500.0  # the reference starts above hum and a telephone's lower edge
+LEAST_BANDWIDTH = 2900.0  # Hz; it ends here, under a telephone's upper edge
+EMPTY_BAND = 5.0  # nats of shortfall that no microphone's roll-off gives, so that the signal must have ended
+FADED_BAND = 3.0  # nats of shortfall at which a band below an empty one is left out too
+BANDWIDTH_HYSTERESIS = 1.0  # nats more that a band must regain, since coming back costs it its noise estimate
+SPECTRUM_RATE = 0.02  # rate of the mean spectrum, and of its envelope's fall
+ENVELOPE_RISE = 0.15  # rate of the envelope's rise: a fricative lifts it, and a click does not for long
+
 # Two passes
 OFFLINE_BLOCK_FRAMES = 6000  # frames held at once, which bounds memory
 BACKWARD_SHARE = 0.25  # of the backward pass in the result; it linearises once, and an equal share did worse

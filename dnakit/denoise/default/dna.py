@@ -1,17 +1,20 @@
 """`dna`, the default method. docs/default-method.md gives its model and what each part is worth."""
 
 from dataclasses import dataclass
+from functools import cache, partial
+from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARIANCE, Denoiser
+from dnakit.denoise.default import bandwidth, dna_filter
 from dnakit.denoise.default import constants as tuned
-from dnakit.denoise.default import dna_filter
 from dnakit.denoise.default import environment as env
 from dnakit.denoise.default.pooling import BandPooling
+from dnakit.denoise.default.tables import marginal_tables
 from dnakit.denoise.default.talker import initial_talker_state, presence_both_ways, talker_presence
 from dnakit.errors import DnakitError
-from dnakit.gmm.prior import typical_correlation
 from dnakit.kernels.lanes import lane_array, to_lanes
 from dnakit.options import Options, option
 
@@ -35,20 +38,23 @@ class DnaOptions(Options):
     min_snr: float = option(3.0, "Least SNR in dB that the speech level may sink to", -40, 60)
     talker_frames: int = option(1500, "With no talker for this many frames, all is turned down evenly; 0 for never", 0)
     skew: float = option(0.5, "Deviations by which masked speech is taken to lie below its linearised mean", 0, 3)
+    find_bandwidth: bool = option(True, "Leave out upper bands that hold no signal, as in resampled telephone speech")
     gain_exponent: float = option(0.3, "Audio gains average power to this exponent; higher is gentler", 0.01, 2)
 
 
-def _unknown_channel(num_bands: int) -> np.ndarray:
-    """Covariance of the log gain of a microphone or line: a tilt, and a roll-off at either end."""
-    position = np.linspace(0, 1, num_bands)
-    shapes = np.array(
-        [3.9 * np.exp(-position / 0.06), 1.9 * np.clip((position - 0.7) / 0.15, 0, 1), 1.4 * (2 * position - 1)]
-    )
-    return shapes.T @ shapes
+def _fill_unobserved(frames: np.ndarray, width: int, bands: np.ndarray) -> None:
+    """Audio there gets the gain of the last band seen. Features pass through, after two bands of transition."""
+    above = frames[:, width:]
+    fade = np.maximum(1 - np.arange(above.shape[1], dtype=np.float32) / 2, 0)
+    bands[:, CLEAN, width:] = above + fade * (bands[:, CLEAN, width - 1] - frames[:, width - 1])[:, None]
+    bands[:, NOISE, width:] = bands[:, dna_filter.BACKGROUND, width:] = above
+    bands[:, LOG_GAIN, width:] = bands[:, LOG_GAIN, width - 1, None]
 
 
 class Dna(Denoiser[DnaOptions]):
     options_class = DnaOptions
+    _later_options: ClassVar[dict[str, object]] = {"find_bandwidth": False}
+    _later_arrays = ("width", "spectra", "extent")
 
     @property
     def causal(self) -> bool:
@@ -61,25 +67,12 @@ class Dna(Denoiser[DnaOptions]):
         prior, options = self.prior, self.options
         self._pooling = BandPooling(prior.num_bands)
         means, covariances = self._pooling.gaussians(prior.gmm.means, prior.covariances())
-        (size, bands), weights = means.shape, np.maximum(prior.gmm.weights / prior.gmm.weights.sum(), 1e-12)
-        speech_weights = weights * prior.speech + 1e-12
-        variances = np.diagonal(covariances, axis1=1, axis2=2)
-        spectrum = np.log(speech_weights @ np.exp(means + np.minimum(variances, 50) / 2) / speech_weights.sum())
-        kept = 1 if options.band_correlation else np.eye(bands)
-        packed = ((covariances + tuned.GAIN_VAR) * kept)[:, *np.tril_indices(bands)]
-        gaussians, typical = to_lanes(np.hstack([packed, means])), to_lanes(typical_correlation(bands) * kept)
-        pause = np.average(means, axis=0, weights=weights * (prior.speech < 0.5) + 1e-12)
-        channel_cov = (_unknown_channel(bands) * kept)[np.tril_indices(bands)].astype(np.float32)
-        spectra = spectrum.astype(np.float32), pause.astype(np.float32)
-        self._tables = dna_filter.Tables(
-            to_lanes(means.T),
-            gaussians,
-            to_lanes(weights),
-            *spectra,
-            to_lanes(variances.T + tuned.GAIN_VAR, fill=1),
-            channel_cov,
-            typical,
+        size, weights = len(means), np.maximum(prior.gmm.weights / prior.gmm.weights.sum(), 1e-12)
+        self._marginal = cache(
+            partial(marginal_tables, means, covariances, weights, prior.speech, options.band_correlation)
         )
+        self._tables = self._marginal(means.shape[1])[0]
+        self._expected = bandwidth.expectation(weights @ means, self._tables.speech_spectrum, prior.features)
 
         forward = prior.transitions if options.dynamics else np.tile(weights, (size, 1))
         backward = (forward * weights[:, None]).T + 1e-30
@@ -90,8 +83,6 @@ class Dna(Denoiser[DnaOptions]):
         self._settings = dna_filter.Settings(*(values[name] for name in dna_filter.Settings._fields))
         self._rates = env.Rates(*(float(values[name]) for name in env.Rates._fields))
 
-        self._scratch = dna_filter.new_scratch(self._tables, prior.speech)
-
     def _initial_state(self) -> dict[str, np.ndarray]:
         bands = len(self._tables.means)
         return {
@@ -100,41 +91,70 @@ class Dna(Denoiser[DnaOptions]):
             "history": lane_array(self.options.restart_frames, bands, fill=-np.inf),
             "counters": np.zeros(env.NUM_COUNTERS),
             "belief": self._tables.weights.copy(),
+            "width": np.array([bands], np.int64),
             "talker": initial_talker_state(),
+            **bandwidth.initial_bandwidth_state(bands),
         }
 
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         super()._check_state(arrays)
         if not (np.isfinite(arrays["counters"]).all() and (arrays["counters"] >= 0).all()):
             raise DnakitError("the state's counters are damaged")
+        widths = arrays["width"][0], arrays["extent"][bandwidth.WIDTH]
+        if min(widths) < 1 or max(widths) > len(self._tables.means) or arrays["extent"][bandwidth.FRAMES] < 0:
+            raise DnakitError("the state's bandwidth is damaged")
 
     def _filter(
-        self, state: env.Environment, frames: np.ndarray, messages: np.ndarray, backward: bool = False
+        self,
+        state: env.Environment,
+        frames: np.ndarray,
+        widths: np.ndarray,
+        messages: np.ndarray,
+        backward: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
         bands, scalars = np.zeros((len(frames), 5, frames.shape[1]), np.float32), np.zeros((len(frames), 2), np.float32)
         transitions, settings = self._forward, self._settings
         if backward:
             # The lesser pass: it has a small share in the result.
             transitions, settings = self._backward, settings._replace(iterations=1)
-        dna_filter.filter_frames(
-            self._tables, transitions, settings, self._rates, state, self._scratch, frames, messages, bands, scalars
-        )
+        changes = np.flatnonzero(widths[1:] != widths[:-1]) + 1
+        for start, stop in pairwise([0, *changes, len(frames)]):
+            run, width = slice(start, stop), int(widths[start])
+            tables, scratch = self._marginal(width)
+            env.set_width(state, width, frames[start], self._tables.typical)
+            seen = np.ascontiguousarray(frames[run, :width])
+            dna_filter.filter_frames(
+                tables,
+                transitions,
+                settings,
+                self._rates,
+                state,
+                scratch,
+                seen,
+                messages[run],
+                bands[run],
+                scalars[run],
+            )
+            if width < frames.shape[1]:
+                _fill_unobserved(frames[run], width, bands[run])
         return bands, scalars
 
-    def _smooth(self, state: env.Environment, frames: np.ndarray, messages: np.ndarray) -> tuple[np.ndarray, ...]:
+    def _smooth(
+        self, state: env.Environment, frames: np.ndarray, widths: np.ndarray, messages: np.ndarray
+    ) -> tuple[np.ndarray, ...]:
         """A backward pass tells the forward one which Gaussians suit the future, and how the recording starts.
 
         Also returns the higher of the two noise levels: a step in the noise fools one pass only.
         """
         reverse = env.Environment(*(array.copy() for array in state))
         env.preset_level(reverse, frames[::-1])
-        back_bands = self._filter(reverse, frames[::-1].copy(), messages, backward=True)[0][::-1]
+        back_bands = self._filter(reverse, frames[::-1], widths[::-1], messages, backward=True)[0][::-1]
         if self._frames_done == 0:
             for array, learned in zip(state, reverse, strict=True):
                 array[...] = learned
             # The backward pass may have settled on a wrong channel, so the forward one doubts it anew.
             state.counters[env.SPEECH_FRAMES] = 0
-        bands, scalars = self._filter(state, frames, messages[::-1] * np.float32(tuned.MESSAGE_SCALE))
+        bands, scalars = self._filter(state, frames, widths, messages[::-1] * np.float32(tuned.MESSAGE_SCALE))
         noise = np.maximum(bands[:, NOISE], back_bands[:, NOISE])
         disagreement = (bands[:, CLEAN] - back_bands[:, CLEAN]) ** 2
         bands += tuned.BACKWARD_SHARE * (back_bands - bands)
@@ -158,11 +178,16 @@ class Dna(Denoiser[DnaOptions]):
         step = tuned.OFFLINE_BLOCK_FRAMES if self.options.offline else 256
         for part in (slice(t, t + step) for t in range(0, len(frames), step)):
             pooled_frames = self._pooling.frames(frames[part])
+            widths = np.full(len(pooled_frames), pooled_frames.shape[1])
+            if self.options.find_bandwidth:
+                bandwidth.find_widths(
+                    self._expected, pooled_frames, self._state["spectra"], self._state["extent"], widths
+                )
             messages = np.zeros((len(pooled_frames), len(state.belief)), np.float32)
             if self.options.offline:
-                pooled, scalars[part], noise = self._smooth(state, pooled_frames, messages)
+                pooled, scalars[part], noise = self._smooth(state, pooled_frames, widths, messages)
             else:
-                pooled, scalars[part] = self._filter(state, pooled_frames, messages)
+                pooled, scalars[part] = self._filter(state, pooled_frames, widths, messages)
                 noise = pooled[:, NOISE]
             if self.options.talker_frames:
                 self._gate(pooled_frames, pooled, scalars[part], noise)

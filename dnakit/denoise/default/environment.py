@@ -25,6 +25,7 @@ class Environment(NamedTuple):
     history: np.ndarray  # (restart frames, padded F) of `smoothed`
     counters: np.ndarray
     belief: np.ndarray  # (padded K,) the last frame's posterior over the prior's Gaussians
+    width: np.ndarray  # (1,) the number of bands that the last frame was seen through
 
 
 def environment_in(stored: dict[str, np.ndarray]) -> Environment:
@@ -56,6 +57,17 @@ def preset_level(state: Environment, frames: np.ndarray) -> None:
         state.level[:] = audible[levels <= np.quantile(levels, tuned.PRESET_QUANTILE)].mean(axis=0)
         state.swell[:], state.history[:] = 0, -np.inf
         state.counters[LEVEL_FRAMES] = 2 * tuned.START_FRAMES
+
+
+def set_width(state: Environment, width: int, frame: np.ndarray, typical: np.ndarray) -> None:
+    """Bands that come back into sight start from this frame, and from the channel of the band below."""
+    seen, state.width[0] = int(state.width[0]), width
+    if width > seen:
+        new = slice(seen, width)
+        state.level[new] = state.smoothed[new] = frame[new]
+        state.swell[new], state.channel[new], state.history[:, new] = 0, state.channel[seen - 1], -np.inf
+        state.noise_cov[new] = state.noise_cov[:, new] = 0
+        state.noise_cov[new, new] = tuned.START_VAR * typical[new, new]
 
 
 @helper

@@ -1,0 +1,45 @@
+"""The command that finds the settings for a user's recogniser."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from dnakit.cli.command import UsageError, command
+from dnakit.errors import DnakitError
+from dnakit.evaluate import tuning
+from dnakit.evaluate.tuning import TuneOptions
+from dnakit.io.streams import write_text
+from dnakit.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class CommandOptions(Options):
+    recogniser: str = option(
+        "",
+        "pocketsphinx, moonshine, or a command. With {wav} it prints one file's transcript; with {scp} it reads "
+        "'key path' lines and prints 'key words' lines. No shell is used",
+    )
+    report: str = option("", "The HTML report, with audio to compare; by default CONFIG.html")
+
+
+@command("DATA CONFIG", own=CommandOptions, options=TuneOptions)
+def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions) -> None:
+    """Find out whether denoising helps your recogniser on your data, and write the best settings to CONFIG.
+
+    DATA is a folder with wav.scp (lines of 'key path') and text (lines of 'key words').
+    Then: dnakit denoise-wav --config=CONFIG IN OUT
+    """
+    from dnakit.evaluate.reporting import tuning_page
+
+    if not own.recogniser:
+        raise UsageError("--recogniser is needed; see 'dnakit tune --help'")
+    config, report = Path(target), Path(own.report or f"{target}.html")
+    for path in (config, report):
+        if path.is_dir() or not os.access(path.parent, os.W_OK):
+            raise DnakitError(f"{path}: cannot write a file there")
+    result, trials = tuning.run_trials(
+        source, own.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work")
+    )
+    write_text(config, "\n".join([f"# {result.verdict}", *tuning.as_flags(result.options), ""]))
+    write_text(report, tuning_page(result, trials, options.offline))
+    print(f"{result.table()}\n{result.verdict}\nConfig: {config}\nReport: {report}")

@@ -1,0 +1,84 @@
+"""Between FFT bins and overlapping bands: energies on the way in, gains on the way out."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnakit.enhance.stft import Stft
+from dnakit.features.mel import band_edges, mel_scale, mel_weights
+from dnakit.features.options import FbankOptions
+from dnakit.kernels.jit import kernel
+
+# Far below any recording, whether its samples are on the int16 scale or between -1 and 1.
+LEAST_ENERGY = 1e-30
+
+
+class _Bins(NamedTuple):
+    """Each bin lies between the centres of two neighbouring bands."""
+
+    lower: np.ndarray  # (bins,) the lower of the two
+    weights: np.ndarray  # (bins, 2) of its power in their energies
+    upper_share: np.ndarray  # (bins,) of the upper band in its gain
+
+
+@kernel
+def band_energies(bins: _Bins, spectra: np.ndarray, energies: np.ndarray) -> None:
+    """spectra (T, 2 bins) holds real and imaginary parts in turn."""
+    for t in range(len(spectra)):
+        for b in range(len(bins.lower)):
+            power, band = np.float64(spectra[t, 2 * b]) ** 2 + np.float64(spectra[t, 2 * b + 1]) ** 2, bins.lower[b]
+            energies[t, band] += bins.weights[b, 0] * power
+            energies[t, band + 1] += bins.weights[b, 1] * power
+
+
+@kernel
+def apply_gains(bins: _Bins, gains: np.ndarray, spectra: np.ndarray) -> None:
+    for t in range(len(spectra)):
+        for b in range(len(bins.lower)):
+            low, high = gains[t, bins.lower[b]], gains[t, bins.lower[b] + 1]
+            gain = low + bins.upper_share[b] * (high - low)
+            spectra[t, 2 * b] *= gain
+            spectra[t, 2 * b + 1] *= gain
+
+
+def between(position: np.ndarray, num_bands: int) -> tuple[np.ndarray, np.ndarray]:
+    """For positions counted in bands: the band below each, and its share of the way to the next."""
+    lower = np.minimum(position.astype(int), num_bands - 2)
+    return lower.astype(np.uint32), (position - lower).astype(np.float32)
+
+
+class Bands:
+    """`position` (bins,) places each bin among the bands, and `weights` (bins, bands) add its power to them."""
+
+    def __init__(self, position: np.ndarray, weights: np.ndarray) -> None:
+        self._count, self._flat = weights.shape[1], weights.sum(axis=0)
+        lower, upper_share = between(position, self._count)
+        self._bins = _Bins(lower, np.take_along_axis(weights, lower[:, None] + [0, 1], axis=1), upper_share)
+
+    def flat_response(self) -> np.ndarray:
+        """The log energies of a spectrum with unit power in every bin."""
+        return np.log(self._flat + LEAST_ENERGY).astype(np.float32)
+
+    def energies(self, spectra: np.ndarray) -> np.ndarray:
+        energies = np.full((len(spectra), self._count), LEAST_ENERGY)
+        band_energies(self._bins, spectra, energies)
+        return energies
+
+    def apply(self, gains: np.ndarray, spectra: np.ndarray) -> None:
+        """Multiply the spectra, in place, by amplitude gains (T, bands)."""
+        apply_gains(self._bins, gains, spectra)
+
+
+def mel_centres(features: FbankOptions) -> np.ndarray:
+    """In hertz."""
+    return 700 * np.expm1(band_edges(features)[1:-1] / 1127)
+
+
+def mel_bands(stft: Stft, rate: float, features: FbankOptions) -> Bands:
+    """Bands whose energies are the features. Bins outside them, as above 8 kHz, take the nearest band's gain."""
+    position = np.interp(mel_scale(stft.hertz), band_edges(features)[1:-1], np.arange(features.num_mel_bins))
+    # Pre-emphasis and the scale are those of the prior's own rate and FFT size.
+    turn = np.exp(-2j * np.pi * stft.hertz / features.sample_frequency)
+    response = np.abs(1 - features.preemphasis_coefficient * turn) ** 2
+    scale = features.sample_frequency * features.fft_size * stft.fft_size / rate
+    return Bands(position, mel_weights(features, stft.hertz) * (scale * response)[:, None])

@@ -1,0 +1,61 @@
+"""Which files of a folder are denoised, and under which names. None is passed over in silence."""
+
+import logging
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+from dnakit.errors import DnakitError
+from dnakit.io.audio import AUDIO_SUFFIXES, open_audio
+
+_KEPT_SUFFIXES = (".wav", ".flac")
+log = logging.getLogger("dnakit")
+
+
+def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
+    """Links are followed. The folders in `seen` are not entered."""
+    seen.add(folder.resolve())
+    for path in sorted(folder.iterdir()):
+        if path.name.startswith("."):
+            log.warning("%s: hidden; left out", path)
+        elif not path.is_dir():
+            yield path
+        elif path.resolve() not in seen:
+            yield from _walk(path, seen)
+        elif path.is_symlink():
+            log.warning("%s: a link to a folder that is already covered; left out", path)
+
+
+def _is_audio(path: Path) -> bool:
+    """A file with an audio suffix always is, so that it fails aloud if it cannot be read."""
+    if path.suffix.lower() in AUDIO_SUFFIXES:
+        return True
+    try:
+        if path.is_file():
+            with open_audio(path):
+                return True
+    except DnakitError:
+        pass
+    log.warning("%s: not audio; left out", path)
+    return False
+
+
+def plan_folder(source: Path, target: Path) -> dict[Path, Path]:
+    """Each input's output. Other formats than WAV and FLAC become NAME.wav or, if that is taken, NAME.mp3.wav."""
+    if source.resolve() == target.resolve():
+        raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
+    files = list(filter(_is_audio, _walk(source, {target.resolve()})))
+    if not files:
+        raise DnakitError(f"{source}: no audio files")
+    plan = {path: target / path.relative_to(source) for path in files}
+    # Many file systems ignore case.
+    taken = {os.fspath(output).casefold() for output in plan.values() if output.suffix.lower() in _KEPT_SUFFIXES}
+    for path, output in plan.items():
+        if output.suffix.lower() not in _KEPT_SUFFIXES:
+            plan[path] = usual = output.with_suffix(".wav")
+            while os.fspath(plan[path]).casefold() in taken:
+                plan[path] = output = output.with_name(f"{output.name}.wav")
+            if plan[path] != usual:
+                log.warning("%s: %s is another file's output, so this one's is %s", path, usual.name, plan[path].name)
+            taken.add(os.fspath(plan[path]).casefold())
+    return plan

@@ -1,0 +1,130 @@
+"""Where a header and the content disagree. libsndfile believes the header, or the file's size, and says nothing."""
+
+import io
+import mmap
+import re
+import shutil
+import struct
+import tempfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from typing import IO, Literal
+
+from dnakit.errors import DnakitError
+
+Warn = Callable[[str], None]
+# A pipe's audio is a copy of our own, and so is an archive's.
+Origin = Literal["file", "pipe", "archive"]
+# What ffmpeg, sox, arecord and others put in a header that they cannot come back to.
+_UNKNOWN_SIZE_FROM = 0x7FFF0000
+_LARGEST_SIZE = 0xFFFFFFFF
+# A converter that estimates its length, as sox does for MP3, is off by a few frames.
+_TOLERATED_SECONDS = 0.25
+_PADDING_BYTES = 64
+
+
+def spool(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
+    copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 - the stack closes it
+    shutil.copyfileobj(file, copy)
+    return copy
+
+
+def _check_sphere(head: bytes, size: int) -> None:
+    if b"shorten" in head:
+        raise DnakitError("shorten-compressed SPHERE; list it in wav.scp as 'sph2pipe -f wav FILE |'")
+    fields = {words[0]: words[2] for line in head.splitlines() if len(words := line.split()) == 3}
+    counts = [fields.get(name, b"") for name in (b"sample_count", b"sample_n_bytes", b"channel_count")]
+    if all(count.isdigit() for count in counts) and size < 1024 + int(counts[0]) * int(counts[1]) * int(counts[2]):
+        raise DnakitError(f"truncated: the header promises {int(counts[0])} samples")
+
+
+def _wav_layout(file: IO[bytes]) -> tuple[int, int, int] | None:
+    """The offset of a RIFF file's samples, the size that its header claims for them, and their bytes a second."""
+    file.seek(12)
+    byte_rate = 0
+    while len(header := file.read(8)) == 8:
+        size, start = struct.unpack("<I", header[4:])[0], file.tell()
+        if header[:4] == b"data":
+            return start, size, byte_rate
+        if header[:4] == b"fmt ":
+            byte_rate = int.from_bytes(file.read(12)[8:], "little")
+        file.seek(start + size + size % 2)
+    return None
+
+
+def _is_metadata(following: bytes, size: int) -> bool:
+    """Whether the `size` bytes after the samples start with a chunk or a tag. Writers differ on the pad byte."""
+    return following.lstrip(b"\0").startswith((b"ID3", b"TAG", b"APETAG")) or any(
+        re.fullmatch(rb"[A-Za-z_][\w <>.-]{3}", chunk[:4]) and int.from_bytes(chunk[4:8], "little") <= size
+        for chunk in (following, following[1:])
+    )
+
+
+def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
+    if not (layout := _wav_layout(file)):
+        return file
+    offset, claimed, byte_rate = layout
+    present = size - offset
+    if present < claimed < _UNKNOWN_SIZE_FROM:
+        shortfall = f"the header promises {claimed} bytes of audio, {present} are there"
+        if origin != "pipe" or claimed - present > _TOLERATED_SECONDS * byte_rate:
+            raise DnakitError(f"truncated: {shortfall}")
+        warn(shortfall)
+    file.seek(offset + claimed)
+    following, surplus = file.read(16), present - claimed
+    if b"RIFF" in following[:5] and b"WAVE" in following:
+        warn(f"another WAV file follows the first, as after 'cat'; its {surplus} bytes are left out")
+    elif surplus > (_PADDING_BYTES if claimed else 0) and not _is_metadata(following, surplus):
+        if present > _LARGEST_SIZE:
+            raise DnakitError("more than the 4 GB that a WAV header can count; convert it to FLAC or RF64")
+        if 0 < claimed < _UNKNOWN_SIZE_FROM:
+            warn(f"the header counts {claimed} bytes of audio, {present} are there; all are read")
+        file.seek(0)
+        file = spool(file, stack) if origin == "file" else file
+        for position, value in ((4, min(size - 8, _LARGEST_SIZE)), (offset - 4, present)):
+            file.seek(position)
+            file.write(struct.pack("<I", value))
+    return file
+
+
+def with_sound_header(file: IO[bytes], origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
+    """The file, or a copy of it whose header counts all of its audio."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    head = file.read(1024)
+    if not head:
+        raise DnakitError("empty file, not audio")
+    if head.startswith(b"NIST_1A"):
+        _check_sphere(head, size)
+    if head.startswith(b"RIFF") and head[8:12] == b"WAVE":
+        file = _mend_wav(file, size, origin, warn, stack)
+    file.flush()
+    return file
+
+
+def check_counts(libsndfile_log: str, warn: Warn) -> None:
+    """For AIFF, AU, CAF, Wave64 and RF64, whose mismatches libsndfile only notes in its log."""
+    for stated, found in re.findall(r"(?:FORM|SSND|Size|riff|data|size)\s*: (\d+) \(should be (\d+)\)", libsndfile_log):
+        if abs(int(stated) - int(found)) > _PADDING_BYTES and 0 < int(stated) < _UNKNOWN_SIZE_FROM:
+            warn(f"the header counts {stated} bytes, {found} are there; some audio may be missing")
+            return
+
+
+def check_flac(file: IO[bytes], warn: Warn) -> None:
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        second = data.find(b"fLaC\0\0\0\x22", data.find(b"fLaC") + 4)
+        if second > 0:
+            warn(f"another FLAC file follows the first, as after 'cat'; its {len(data) - second} bytes are left out")
+
+
+def ogg_is_chained(file: IO[bytes], warn: Warn) -> bool:
+    """Whether a second stream begins after the first has ended. Warns if the last has no end."""
+    ended, position, size = False, 0, file.seek(0, io.SEEK_END)
+    while file.seek(position) < size and len(page := file.read(27)) == 27 and page.startswith(b"OggS"):
+        if ended and page[5] & 2:
+            return True
+        position += 27 + page[26] + sum(file.read(page[26]))
+        ended = bool(page[5] & 4) and position <= size
+    if not ended:
+        warn("the Ogg stream has no end mark; it may be cut short or damaged")
+    return False

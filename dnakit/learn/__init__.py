@@ -1,0 +1,1 @@
+"""Mixing and training for the refiner. The only package that imports PyTorch."""

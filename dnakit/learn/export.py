@@ -1,0 +1,68 @@
+"""Between PyTorch's network and the refiner's file, which holds it as an ONNX graph."""
+
+import io
+import warnings
+
+import numpy as np
+import onnx
+import torch
+from onnx import numpy_helper
+from torch import Tensor, nn
+
+from dnakit.enhance.refiner_inputs import NUM_BANDS, NUM_PLANES
+from dnakit.enhance.refiner_model import RefinerModel
+from dnakit.learn.network import Memory, Network
+
+_STORED = "stored."
+
+
+class _Exported(nn.Module):
+    """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
+
+    def __init__(self, network: Network) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, planes: Tensor, *past: Tensor) -> tuple[Tensor, ...]:
+        memory = Memory(past)
+        gains, speech = self.network(planes, memory if self.network.causal else None)
+        return torch.sigmoid(gains), torch.sigmoid(speech), *memory.kept
+
+
+def _halve_weights(graph: onnx.GraphProto) -> None:
+    """Matrices are stored in 16 bits. ONNX Runtime widens them once, on loading."""
+    for tensor in graph.initializer:
+        name, values = tensor.name, numpy_helper.to_array(tensor)
+        if values.ndim > 1:
+            tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), _STORED + name))
+            graph.node.insert(0, onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+
+
+def export(network: Network) -> RefinerModel:
+    wrapped, planes, buffer = _Exported(network).eval(), torch.zeros(1, NUM_PLANES, 8, NUM_BANDS), io.BytesIO()
+    with torch.no_grad(), warnings.catch_warnings(action="ignore"):
+        past = [torch.zeros(kept.shape) for kept in wrapped(planes)[2:]]
+        # Without constant folding the weights keep their names, and so training can go on from them.
+        torch.onnx.export(
+            wrapped,
+            (planes, *past),
+            buffer,  # type: ignore[arg-type,unused-ignore]
+            input_names=["planes", *(f"past{i}" for i in range(len(past)))],
+            output_names=["gains", "speech", *(f"kept{i}" for i in range(len(past)))],
+            dynamic_axes={"planes": {2: "frames"}, "gains": {2: "frames"}, "speech": {1: "frames"}},
+            do_constant_folding=False,
+            opset_version=17,
+            dynamo=False,
+        )
+    model = onnx.load_from_string(buffer.getvalue())
+    _halve_weights(model.graph)
+    return RefinerModel(model.SerializeToString(), network.causal)
+
+
+def weights_of(model: RefinerModel) -> dict[str, Tensor]:
+    graph = onnx.load_from_string(model.graph).graph
+    weights = {t.name.removeprefix(_STORED): numpy_helper.to_array(t).astype(np.float32) for t in graph.initializer}
+    # The exporter keeps one copy of equal tensors.
+    copies = {node.output[0]: node.input[0] for node in graph.node if node.op_type == "Identity"}
+    weights |= {name: weights[source] for name, source in copies.items() if source in weights}
+    return {name.removeprefix("network."): torch.from_numpy(values) for name, values in weights.items()}

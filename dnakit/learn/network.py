@@ -1,0 +1,102 @@
+"""The refiner's network: a small U-net over time and frequency, around an LSTM over the whole spectrum."""
+
+import torch
+from torch import Tensor, nn
+from torch.nn import functional
+
+from dnakit.enhance.refiner_inputs import DNA_GAIN, NUM_BANDS, NUM_PLANES, OVER_NOISE
+
+# The gain that is right on average, and one that would rather leave noise in than take speech out.
+NUM_GAINS = 2
+_FINE, _COARSE, _HIDDEN = 32, 48, 128
+_COARSE_BANDS = NUM_BANDS // 8
+
+
+class Memory:
+    """What a causal network carries from one chunk to the next, in the order in which its layers ask."""
+
+    def __init__(self, past: tuple[Tensor, ...] = ()) -> None:
+        self._past, self.kept = list(past), list[Tensor]()
+
+    def recall(self, like: Tensor, *shape: int) -> Tensor:
+        return self._past.pop(0) if self._past else like.new_zeros(shape)
+
+
+class _Layer(nn.Module):
+    """Convolution, batch norm and ReLU. With a `reach` it sees the frame that far back and, unless causal, ahead."""
+
+    def __init__(self, inputs: int, outputs: int, reach: int = 0, causal: bool = False, halve: bool = False) -> None:
+        super().__init__()
+        self._recalled = reach if causal else 0
+        kernel = (1 if not reach else 2 if causal else 3, 4 if halve else 3)
+        padding, dilation = (reach - self._recalled, 1), (reach or 1, 1)
+        self.conv = nn.Conv2d(inputs, outputs, kernel, (1, 2 if halve else 1), padding, dilation, bias=False)
+        self.norm = nn.BatchNorm2d(outputs)
+
+    def forward(self, x: Tensor, memory: Memory | None = None) -> Tensor:
+        if self._recalled and memory is None:
+            x = functional.pad(x, (0, 0, self._recalled, 0))
+        elif self._recalled and memory is not None:
+            x = torch.cat([memory.recall(x, 1, x.shape[1], self._recalled, x.shape[3]), x], dim=2)
+            memory.kept.append(x[:, :, -self._recalled :])
+        return torch.relu_(self.norm(self.conv(x)))
+
+
+def _unfold(x: Tensor, channels: int, bands: int) -> Tensor:
+    """Half the channels become the odd bands. With channels last, no value moves."""
+    return x.permute(0, 2, 3, 1).reshape(x.shape[0], -1, bands, channels).permute(0, 3, 1, 2)
+
+
+class Network(nn.Module):
+    def __init__(self, causal: bool, dna_inputs: bool = True) -> None:
+        super().__init__()
+        self.causal, self.dna_inputs = causal, dna_inputs
+        self.enter = _Layer(NUM_PLANES, _FINE, 1, causal, halve=True)
+        self.place = nn.Parameter(torch.zeros(1, _FINE, 1, NUM_BANDS // 2))  # tells the bands apart
+        self.down_middle, self.middle = _Layer(_FINE, _FINE, halve=True), _Layer(_FINE, _FINE, 1, causal)
+        self.down_coarse = _Layer(_FINE, _COARSE, halve=True)
+        self.coarse = nn.ModuleList(_Layer(_COARSE, _COARSE, reach, causal) for reach in (2, 5))
+        self.gather = nn.Sequential(nn.Linear(_COARSE * _COARSE_BANDS, _HIDDEN), nn.LayerNorm(_HIDDEN))
+        self.lstm = nn.LSTM(_HIDDEN, _HIDDEN, batch_first=True, bidirectional=not causal)
+        summary = _HIDDEN * (1 if causal else 2)
+        self.scatter, self.voice = nn.Linear(summary, _COARSE * _COARSE_BANDS), nn.Linear(summary, 1)
+        self.up_middle, self.mend = _Layer(_COARSE, 2 * _FINE), _Layer(_FINE, _FINE, 1, causal)
+        self.up_fine = _Layer(_FINE, _FINE)
+        self.narrow = nn.Conv2d(_FINE, _FINE // 2, 1)
+        self.leave = nn.Conv2d(_FINE // 2, 2 * NUM_GAINS, (1, 3), padding=(0, 1))
+        self.trust = nn.Parameter(torch.full((1, NUM_GAINS, 1, 1), 0.5))  # in DNA's gain
+
+    def _over_time(self, x: Tensor, memory: Memory | None) -> Tensor:
+        x = self.gather(x.permute(0, 2, 3, 1).reshape(x.shape[0], -1, _COARSE * _COARSE_BANDS))
+        if memory is None:
+            return self.lstm(x)[0]
+        output, state = self.lstm(x, (memory.recall(x, 1, 1, _HIDDEN), memory.recall(x, 1, 1, _HIDDEN)))
+        memory.kept += state
+        return output
+
+    def forward(self, planes: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
+        """From (N, planes, T, bands) to logits: of the compressed gains (N, gains, T, bands), and of speech (N, T)."""
+        if not self.dna_inputs:
+            planes = planes * (torch.arange(NUM_PLANES) < OVER_NOISE).to(planes.dtype).view(1, -1, 1, 1)
+        fine = self.enter(planes, memory)
+        fine = fine + self.place.to(fine.dtype)
+        middle = self.down_middle(fine)
+        middle = middle + self.middle(middle, memory)
+        coarse = self.down_coarse(middle)
+        for layer in self.coarse:
+            coarse = coarse + layer(coarse, memory)
+        summary = self._over_time(coarse, memory)
+        coarse = coarse + self.scatter(summary).reshape(len(planes), -1, _COARSE_BANDS, _COARSE).permute(0, 3, 1, 2)
+        middle = middle + _unfold(self.up_middle(coarse), _FINE, NUM_BANDS // 4)
+        middle = middle + self.mend(middle, memory)
+        fine = torch.relu_(self.narrow(fine) + _unfold(self.up_fine(middle), _FINE // 2, NUM_BANDS // 2))
+        logits = _unfold(self.leave(fine), NUM_GAINS, NUM_BANDS).float()
+        return logits + 1 + self.trust * planes[:, DNA_GAIN : DNA_GAIN + 1], self.voice(summary)[..., 0].float()
+
+    def start_from(self, weights: dict[str, Tensor]) -> None:
+        """A causal network's weights also start a file's, whose view of the future then begins at zero."""
+        for name, own in self.state_dict().items():
+            if name in weights:
+                given = weights[name]
+                shared = tuple(slice(min(sizes)) for sizes in zip(own.shape, given.shape, strict=True))
+                own.zero_()[shared] = given[shared]

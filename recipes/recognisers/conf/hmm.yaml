@@ -1,0 +1,2 @@
+states-per-unit: 3
+num-mixtures: 16

@@ -1,0 +1,2 @@
+steps: 9000
+learning-rate: 0.004

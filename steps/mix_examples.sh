@@ -1,0 +1,11 @@
+#!/usr/bin/env bash
+# Mix clean speech with noise, as examples for the refiner. An interrupted run keeps its shards.
+usage="[options] MIX-CONFIG DATA NOISE-FOLDER FOLDER"
+portion=all
+options="portion"
+source utils/step.sh
+(($# == 4)) || die "expected $usage"
+
+begin --keep-parts "$4" "$1" "$2" "$3" "$portion"
+submit_shares "$4" mix-examples "--config=$1" "--portion=$portion" "$2" "$3" "$4/parts"
+dnakit finish-step "$4"
