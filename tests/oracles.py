@@ -232,6 +232,5 @@ def best_subset_posteriors(log_densities, log_priors):
 
 def ordered_subset_posteriors(log_densities, log_priors):
     """The polynomial form that dnakit.asr.universal states."""
-    ratios = log_densities - logsumexp(log_densities + log_priors[:, None], axis=0)
-    joint = np.cumsum(-np.sort(-ratios, axis=1), axis=1) + log_priors[:, None]
+    joint = np.cumsum(-np.sort(-log_densities, axis=1), axis=1) + log_priors[:, None]
     return (joint - logsumexp(joint, axis=0)).max(axis=1)

@@ -15,9 +15,7 @@ STORED = Path(__file__).parent / "stored"
 EXPECTED = np.load(STORED / "v1_expected.npz")
 
 
-@pytest.mark.parametrize(
-    "path", sorted(set(STORED.glob("v1_*.state")) - {STORED / "v1_audio.state"}), ids=lambda p: p.stem
-)
+@pytest.mark.parametrize("path", [STORED / f"v1_{method}.state" for method in dnakit.METHODS], ids=lambda p: p.stem)
 def test_version_1_priors_and_states(path):
     method = path.stem.removeprefix("v1_")
     denoiser = dnakit.create_denoiser(method, STORED / "v1.prior")
@@ -30,6 +28,31 @@ def test_version_1_audio_state():
     denoiser = dnakit.create_audio_denoiser(8000, prior=STORED / "v1.prior")
     denoiser.load_state((STORED / "v1_audio.state").read_bytes())
     np.testing.assert_allclose(denoiser.process(EXPECTED["samples"]), EXPECTED["audio"], atol=0.5)
+
+
+def test_streams_saved_under_the_first_default_resume_with_it():
+    expected = np.load(STORED / "v1_default_expected.npz")
+    for create, name, given, result, wanted in (
+        (lambda: dnakit.create_audio_denoiser(16000), "audio", "samples", lambda x: x, "audio"),
+        (dnakit.create_denoiser, "features", "log_mel", lambda estimate: estimate.clean, "clean"),
+    ):
+        state = (STORED / f"v1_default_{name}.state").read_bytes()
+        # The second time, as this release saves it.
+        for _ in range(2):
+            (denoiser := create()).load_state(state)
+            state = denoiser.save_state()
+            np.testing.assert_allclose(result(denoiser.process(expected[given])), expected[wanted], atol=0.02)
+
+
+def test_version_2_states_and_the_version_1_refiner():
+    expected = np.load(STORED / "v2_expected.npz")
+    for options in ({}, {"refiner": STORED / "v1.refiner"}):
+        stream = dnakit.create_audio_denoiser(16000, **options)
+        stream.load_state((STORED / "v2_audio.state").read_bytes())
+        np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
+    denoiser = dnakit.create_denoiser()
+    denoiser.load_state((STORED / "v2_dna.state").read_bytes())
+    np.testing.assert_allclose(denoiser.process(expected["log_mel"]).clean, expected["clean"], atol=0.01)
 
 
 def test_version_1_acoustic_model_and_results():

@@ -1,7 +1,7 @@
 """Universal Compensation's scorer (Ming 2004, eq. 5).
 
 Eq. 5 maximises each Gaussian's posterior over all 2^N subsets of the N components. Here each Gaussian
-orders the components by how much better than the whole model it explains them, and only its N prefixes
+orders the components by their likelihood, and only its N prefixes
 are tried. For the prefixes of size Q, the denominator of eq. 3 lets every rival Gaussian use its own best
 Q components, not the same ones. That can only raise the denominator, so the result is a lower bound on
 the exact maximum, and is exact for Q = N. The cost is N log^2 N for each Gaussian.
@@ -66,10 +66,7 @@ def best_posteriors(
                     error = load(means, (d, g)) - features[t, d]
                     score -= 0.5 * error * error * load(precisions, (d, g))
                 store(table, (n, g), score)
-            normalisers[n] = _log_sum(table, n, log_priors)
         for g in range(0, width, LANES):
-            for n in range(size):
-                store(table, (n, g), load(table, (n, g)) - normalisers[n])
             for pair in range(len(network)):
                 upper, lower = (network[pair, 0], g), (network[pair, 1], g)
                 first, second = load(table, upper), load(table, lower)

@@ -1,7 +1,9 @@
 """The denoising commands."""
 
+import logging
 import os
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -23,6 +25,15 @@ from dnakit.options import Options, Settings, option
 
 if TYPE_CHECKING:
     from dnakit.enhance.batch import BatchDenoiser
+
+
+@cache
+def _load_numba() -> None:
+    from dnakit.kernels.numba_private import load_numba_without_blas, on_first_compilation
+
+    load_numba_without_blas()
+    message = "compiling for this processor, which takes some seconds; later runs start at once"
+    on_first_compilation(lambda: logging.getLogger("dnakit").info(message))
 
 
 def _names(*kinds: type[Options]) -> list[str]:
@@ -78,9 +89,8 @@ def denoise_feats(
     """
     from dnakit.cli.prior_choice import PriorChooser
     from dnakit.enhance.feats import FeatureDenoiser
-    from dnakit.kernels.numba_private import load_numba_without_blas
 
-    load_numba_without_blas()
+    _load_numba()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
     if audio_only := sorted(values.keys() & {"preset", "refine", "refiner"}):
@@ -163,9 +173,8 @@ def denoise_wav(
     or ark:-, and OUT then a folder or an archive. With --raw the default is --offline=false, so that output
     follows input within 25 ms.
     """
-    from dnakit.kernels.numba_private import load_numba_without_blas
 
-    load_numba_without_blas()
+    _load_numba()
     from dnakit.enhance.batch import BatchDenoiser
     from dnakit.enhance.wavs import WavDenoiser, key_for
 

@@ -113,13 +113,14 @@ class BenchmarkOptions(Options):
     audio: str = option("", "Audio whose first minute is used; by default synthetic speech in synthetic noise")
     repeats: int = option(3, "Runs of each task; the fastest counts", 1)
     hours: tuple[float, ...] = option(
-        (), "Also stream recordings of these lengths, such as 1,10 (0.2 GB of disk an hour)", 0
+        (), "Also stream recordings of these lengths, such as 1,10 (0.3 GB of disk an hour)", 0
     )
+    files: tuple[int, ...] = option((), "Also denoise tables of so many short files, such as 1000,100000", 1)
 
 
 @command("", options=BenchmarkOptions)
 def benchmark(*, options: BenchmarkOptions) -> None:
-    """Time dnakit beside kaldi-native-fbank, and beside noisereduce and RNNoise where they are installed."""
+    """Time dnakit beside kaldi-native-fbank, and beside those other denoisers that are installed."""
     import numpy as np
 
     from dnakit.evaluate import benchmark as bench
@@ -129,6 +130,9 @@ def benchmark(*, options: BenchmarkOptions) -> None:
     samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
     samples = np.resize(samples, bench.RATE * bench.SECONDS)
     print(format_table(bench.throughput(samples, options.repeats)), flush=True)
+    print(format_table(bench.live_stream(samples)), flush=True)
     print(format_table(bench.whole_commands(samples, options.repeats)), flush=True)
     if options.hours:
         print(format_table(bench.long_recordings(samples, options.hours)))
+    if options.files:
+        print(format_table(bench.many_files(samples, options.files)))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import gc
 import importlib
 import logging
 import os
@@ -181,6 +182,8 @@ def main() -> NoReturn:
     # Parallelism comes from jobs. One thread each also makes results independent of the number of cores.
     for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(limit, "1")
+    # Loading and compiling kernels makes millions of objects that last, and looking through them again is slow.
+    gc.set_threshold(200_000)
     # As an exception, termination unwinds the `with` blocks that remove unfinished files.
     for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
         if signal.getsignal(number) == signal.SIG_DFL:

@@ -67,8 +67,6 @@ class AudioSetup(NamedTuple):
             model = load_refiner(asked.refiner) if asked.refiner else shipped_refiner(causal=not offline)
             if not (model.causal or offline):
                 raise DnakitError(f"{asked.refiner}: a refiner for files; a stream needs one trained with --causal")
-            # As in training. The network looks ahead where it may, and finds the talker itself.
-            of_method.merge({"offline": False, "talker_frames": 0})
         resynthesis = ResynthesisOptions.from_mapping(values.only(ResynthesisOptions.names()))
         refiner = RefinerOptions.from_mapping(values.only(RefinerOptions.names()))
         return cls(method, prior, given, resynthesis, refiner, model, of_method)
@@ -83,13 +81,15 @@ class AudioSetup(NamedTuple):
         if not sample_rate >= LOWEST_RATE:
             raise DnakitError(f"sample rate {sample_rate:g} Hz is below {LOWEST_RATE} Hz; resample the audio first")
         prior = self.prior or default_prior(16000 if sample_rate >= 16000 else 8000)
-        denoiser = build_denoiser(self.method, prior, self.of_method)
         if not self.model:
-            return AudioDenoiser(sample_rate, denoiser, self.resynthesis)
+            return AudioDenoiser(sample_rate, build_denoiser(self.method, prior, self.of_method), self.resynthesis)
+        # As in training. The network looks ahead where it may, and has a gate of its own.
+        denoiser = build_denoiser(self.method, prior, {**self.of_method, "offline": False, "talker_frames": 0})
+        talker_frames = method_options(self.method, self.of_method).as_dict()["talker_frames"]
 
         def unrefined() -> AudioDenoiser:
             return self.check(self.method, self.prior, Settings({**self.given, "refine": False})).build(sample_rate)
 
         by_default = not self.given.only(RefinerOptions.names())
-        refinement = Refinement(self.model, self.refiner, unrefined if by_default else None)
+        refinement = Refinement(self.model, self.refiner, talker_frames, unrefined if by_default else None)
         return AudioDenoiser(sample_rate, denoiser, self.resynthesis, refinement)

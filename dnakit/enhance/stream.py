@@ -28,6 +28,7 @@ _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
 class Refinement(NamedTuple):
     model: RefinerModel
     options: RefinerOptions
+    talker_frames: int
     # Where the refiner is only the default: the same denoiser without it, for streams that were saved so.
     unrefined: "Callable[[], AudioDenoiser] | None"
 
@@ -60,7 +61,7 @@ class AudioDenoiser:
             if (features.frame_length, features.frame_shift) != (25, 10):
                 raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
             inputs = RefinerInputs(self._stft.hertz, self._mel, mel_centres(features))
-            self._gains = RefinedGains(refinement.model, inputs, refinement.options, options)
+            self._gains = RefinedGains(refinement.model, inputs, refinement.options, options, refinement.talker_frames)
         # Loading the kernels takes a second, which must not fall into a live stream's first call.
         list(self.stream([np.ones(2 * self._stft.size, np.float32)]))
         self.reset()

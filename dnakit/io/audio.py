@@ -33,6 +33,7 @@ AUDIO_SUFFIXES = {
     ".mka", ".amr", ".awb", ".wma", ".ac3", ".avi", ".wv", ".ape", ".spx",
 }  # fmt: skip
 _MAX_AMPLITUDE = 1e12
+_UNRECOGNISED = 1  # libsndfile's code for a format that it does not know
 # An MP3's packets hold a little more than its audio: the encoder's delay and padding.
 _MP3_SLACK_SAMPLES = 4 * 1152
 _AURORA_LAYOUT = {"samplerate": 8000, "channels": 1, "subtype": "PCM_16", "endian": "BIG", "format": "RAW"}
@@ -119,10 +120,11 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
     # Aurora 2's .08 files have no header.
     layout = _AURORA_LAYOUT if origin == "file" and name.endswith(".08") else {}
     file = file if layout else headers.with_sound_header(file, origin, warn, stack)
+    refusal = ""
     try:
         source = SndfileSource(file, warn, **layout)
-    except soundfile.LibsndfileError:
-        pass
+    except soundfile.LibsndfileError as error:
+        refusal = error.error_string if error.code != _UNRECOGNISED else ""
     else:
         stack.callback(source.close)
         if not _stops_early(source, file, warn):
@@ -130,10 +132,13 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
     from dnakit.io.ffmpeg import FfmpegSource
 
     try:
-        return Audio(FfmpegSource(file, warn), stack)
+        audio = Audio(FfmpegSource(file, warn), stack)
     except DnakitError as error:
         hint = "; raw PCM needs 'denoise-wav --raw'" if origin == "pipe" or name.endswith((".raw", ".pcm")) else ""
-        raise DnakitError(f"not readable as audio: {error}{hint}") from None
+        raise DnakitError(f"not readable as audio: {refusal or error}{hint}") from None
+    if refusal:
+        warn(f"libsndfile refuses it ({refusal.rstrip('.')}), so what FFmpeg reads of it may not be whole")
+    return audio
 
 
 @contextmanager

@@ -6,8 +6,9 @@ what this Numba lacks; a test fails on it, so that a move is noticed before user
 
 import importlib
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from typing import Any, cast
 
 import numba
@@ -25,6 +26,7 @@ def _find(module: str, name: str) -> Any:
 
 
 _KNOWN_OPTIONS = _find("numba.core.cpu", "CPUTargetOptions")
+_Listener = _find("numba.core.event", "Listener")
 _item_pointer = _find("numba.core.cgutils", "get_item_pointer")
 
 
@@ -32,6 +34,7 @@ def unavailable() -> list[str]:
     found = {name: hasattr(_KNOWN_OPTIONS, name) for name in _COMPILER_OPTIONS} | {
         "config.CACHE_DIR": hasattr(numba.config, "CACHE_DIR"),
         "cgutils.get_item_pointer": _item_pointer is not None,
+        "event.Listener": _Listener is not None,
         _BLAS_PROBE: _find(_BLAS_PROBE, "_HAVE_BLAS") is not None,
     }
     return [name for name, present in found.items() if not present]
@@ -56,6 +59,15 @@ def caching_in(folder: str | None) -> Iterator[bool]:
         yield True
     finally:
         numba.config.CACHE_DIR = previous
+
+
+def on_first_compilation(action: Callable[[], object]) -> None:
+    """Call `action` once, when Numba starts to compile and not only to load."""
+    if not _Listener:
+        return
+    once = cache(action)
+    members = {"on_start": lambda _, event: once(), "on_end": lambda _, event: None}
+    _find("numba.core.event", "register")("numba:compile", type("Notice", (_Listener,), members)())
 
 
 def item_pointer(context: Any, builder: Any, kind: Any, value: Any, indices: list[Any]) -> Any:

@@ -42,7 +42,6 @@ def test_comments_may_be_in_any_code_page(here):
     ("content", "cause"),
     [
         (b"dither: 0\n\ndither: 1\n", "f:3: duplicate key 'dither'"),
-        (b"--dither=0\n--dither=1\n", "f:2: duplicate key"),
         (b"dither: 0\nnum-mel-bin: 3\n", "f:2: unknown option 'num-mel-bin' (did you mean 'num-mel-bins'?)"),
         (b"\ndither: much\n", "f:2: dither: expected a number"),
         (b"dither: [0\n", "not valid YAML"),

@@ -1,2 +1,2 @@
-steps: 9000
+steps: 8000
 learning-rate: 0.003

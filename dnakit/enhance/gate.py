@@ -1,0 +1,37 @@
+"""Whether anyone is talking at all, from the refiner's speech probability.
+
+In noise alone, whatever a denoiser lets through stands out of the quiet around it, and a recogniser makes a word of
+it. So until a talker is heard, and again some seconds after the last, the noise is turned down and its peaks pressed.
+"""
+
+import numpy as np
+
+from dnakit.kernels.jit import kernel
+
+EVIDENCE, HOLD = range(2)
+_SURE = 2.0  # log odds of speech above which a frame counts as evidence; noise alone seldom stays there
+_MOST_EVIDENCE = 2.5  # from one frame, so that a click is no proof
+_CONVINCING = 12.0
+_FADE_FRAMES = 100  # at the end of the hold
+# A stream cannot wait for proof, so a frame between these log odds opens the gate for itself, in part or whole.
+_LIKELY, _CERTAIN = 1.5, 3.0
+
+
+@kernel
+def presence(log_odds: np.ndarray, hold_frames: int, state: np.ndarray, result: np.ndarray) -> None:
+    """A cumulative-sum test with a hold, from 0 to 1 for each frame."""
+    for t in range(len(log_odds)):
+        state[EVIDENCE] = min(max(state[EVIDENCE] + min(log_odds[t] - _SURE, _MOST_EVIDENCE), 0.0), _CONVINCING)
+        state[HOLD] = hold_frames if state[EVIDENCE] >= _CONVINCING else max(state[HOLD] - 1, 0.0)
+        own = (log_odds[t] - _LIKELY) / (_CERTAIN - _LIKELY)
+        result[t] = min(max(state[HOLD] / min(_FADE_FRAMES, hold_frames), own), 1.0)
+
+
+def openness(speech: np.ndarray, count: int, hold_frames: int, state: np.ndarray, both_ways: bool) -> np.ndarray:
+    """For the first `count` of these probabilities. With `both_ways`, a talker who comes later counts too."""
+    log_odds = np.log((speech + np.float32(1e-6)) / (1 - speech + np.float32(1e-6)))
+    forward, backward = np.empty(count, np.float32), np.zeros(len(speech), np.float32)
+    presence(log_odds[:count], hold_frames, state, forward)
+    if both_ways:
+        presence(log_odds[::-1].copy(), hold_frames, np.zeros(2), backward)
+    return np.maximum(forward, backward[::-1][:count])
