@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dnakit.enhance.setup import AudioSetup
     from dnakit.enhance.stream import AudioDenoiser
 
+_WARM_UP_FRAMES = 32
 # The shipped priors follow the channel, so these differences from their features do no harm.
 _SHIPPED_TOLERATES = ("low-freq", "high-freq", "window-type", "preemphasis", "remove-dc", "round-to", "blackman")
 
@@ -51,7 +52,11 @@ def create_denoiser(
     `features` says how they were made: it chooses the shipped prior (by default 23 bands at 16 kHz), or is
     checked against `prior`. `options` are the method's, as `dnakit denoise-feats --method=M --help` lists them.
     """
-    return build_denoiser(method, resolve_prior(prior, features), options)
+    denoiser = build_denoiser(method, resolve_prior(prior, features), options)
+    # Loading the kernels takes a second, which must not fall into a live stream's first call.
+    denoiser.denoise(np.resize(denoiser.prior.gmm.means, (_WARM_UP_FRAMES, denoiser.prior.num_bands)))
+    denoiser.reset()
+    return denoiser
 
 
 def create_audio_denoiser(

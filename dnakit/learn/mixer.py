@@ -18,10 +18,17 @@ _FADE = np.linspace(0, 1, RATE // 100, dtype=np.float32)
 @dataclass(frozen=True, kw_only=True)
 class MixtureOptions(Options):
     hours: float = option(30.0, "Hours of mixtures", 0.001)
+    unusual_hours: float = option(
+        0.0, "More hours, of whispered, monotone, high, low and distant voices", 0
+    )
     recorded_share: float = option(0.42, "Share of the noises that come from the noise folder", 0, 1)
     babble_share: float = option(0.2, "Share that are crowds of other training speakers; the rest are synthetic", 0, 1)
     noise_variation: float = option(1.0, "How far recorded noise is changed in speed and colour", 0, 1)
     seed: int = option(0, "Seed of the mixtures", 0)
+
+    @staticmethod
+    def count(hours: float) -> int:
+        return max(round(hours * 3600 * RATE / LENGTH), 2)
 
 
 class Mixture(NamedTuple):
@@ -67,10 +74,12 @@ class Mixer:
     def _speaker(self, random: Random) -> np.ndarray:
         return self._speakers[random.choice(len(self._speakers), p=self._speaker_chances)]
 
-    def _talk(self, random: Random) -> np.ndarray:
+    def _talk(self, random: Random, unusual: bool) -> np.ndarray:
         """Turns of a word to a sentence, with pauses. Now and then someone louder or quieter takes over."""
         speech, speaker, gain = np.zeros(LENGTH, np.float32), self._speaker(random), 1.0
         speed = log_uniform(random, 0.82, 1.25) if random.random() < 0.75 else 1.0
+        if unusual and random.random() < 0.6:
+            speed = log_uniform(random, 1.2, 1.7) if random.random() < 0.6 else log_uniform(random, 0.62, 0.85)
         position = 0 if random.random() < 0.45 else int(RATE * log_uniform(random, 0.1, 4))
         while position < LENGTH - RATE // 4:
             length = min(int(RATE * random.uniform(0.5, 7)), LENGTH - position)
@@ -82,8 +91,11 @@ class Mixer:
             if random.random() < 0.12:
                 speaker, gain = self._speaker(random), 10 ** (random.uniform(-10, 10) / 20)
         response = random_response(random, LENGTH, random.uniform(0, 4), random.normal(0, 1.3))
-        if random.random() < 0.25:
-            response = response * synthetic.room_response(random, LENGTH, random.uniform(0, 15))
+        if unusual and (manner := random.random()) < 0.3:
+            speech = (synthetic.whispered if manner < 0.2 else synthetic.monotone)(random, speech)
+        if random.random() < (0.45 if unusual else 0.25):
+            direct_db = random.uniform(-10, 3) if unusual else random.uniform(0, 15)
+            response = response * synthetic.room_response(random, LENGTH, direct_db)
         return filtered(speech, response)
 
     def _babble(self, random: Random) -> np.ndarray:
@@ -126,7 +138,8 @@ class Mixer:
     def mixture(self, number: int) -> Mixture:
         """Ten seconds that depend on `number` and the seed alone."""
         random = np.random.default_rng([self._options.seed, number])
-        speech, noise, rate = self._talk(random), self._noise(random), RATE
+        unusual = number >= self._options.count(self._options.hours)
+        speech, noise, rate = self._talk(random, unusual), self._noise(random), RATE
         channel = random.random()
         if channel < 0.26:
             # A telephone, a codec or a low rate. In a few, the noise is added after it.
@@ -138,7 +151,7 @@ class Mixer:
             )
         if channel < 0.06 or channel > 0.94:
             rate = int(random.choice([8000, 11025], p=[0.85, 0.15]))
-        snr_db = random.uniform(-5, 15) if random.random() < 0.82 else random.uniform(15, 55)
+        snr_db = random.uniform(-5, 15) if random.random() < (0.62 if unusual else 0.82) else random.uniform(15, 55)
         level = np.float32(log_uniform(random, 60, 5000))
         speech *= level / np.float32(np.sqrt(_active_power(speech)))
         clean = speech * (random.random() > 0.05)

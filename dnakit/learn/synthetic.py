@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import fft
+from scipy import fft, signal
 
 RATE = 16000
 Random = np.random.Generator
@@ -48,6 +48,23 @@ def room_response(random: Random, length: int, direct_db: float) -> np.ndarray:
     tail *= 10 ** (-direct_db / 20) / np.linalg.norm(tail)
     tail[0] = 1
     return fft.rfft(tail, length)
+
+
+def whispered(random: Random, speech: np.ndarray) -> np.ndarray:
+    """Random phases, in frames too short to hold a pitch, and little below the first formant."""
+    size = int(random.choice([64, 96, 128]))
+    hertz, _, spectra = signal.stft(speech, RATE, nperseg=size)
+    shape = np.minimum(hertz / random.uniform(300, 900), 1)[:, None] ** 2
+    spectra = np.abs(spectra) * shape * np.exp(2j * np.pi * random.random(spectra.shape))
+    return signal.istft(spectra, nperseg=size)[1][: len(speech)].astype(np.float32)
+
+
+def monotone(random: Random, speech: np.ndarray) -> np.ndarray:
+    """One pulse for each frame, as from a simple synthesiser or an artificial larynx."""
+    period = int(RATE / log_uniform(random, 80, 220))
+    spectra = np.abs(signal.stft(speech, nperseg=2 * period)[2])
+    centred = spectra * (-1.0) ** np.arange(len(spectra))[:, None]
+    return signal.istft(centred, nperseg=2 * period)[1][: len(speech)].astype(np.float32)
 
 
 def _coloured(random: Random, length: int) -> np.ndarray:

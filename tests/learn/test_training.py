@@ -18,8 +18,9 @@ def test_synthetic_noises_are_finite_and_audible(make):
 
 
 def test_mixtures_depend_on_their_number_alone(speech, noisy):
-    mixer = Mixer([speech], [noisy - speech], MixtureOptions())
+    mixer = Mixer([speech], [noisy - speech], MixtureOptions(hours=0.001))
     first, other, again = map(mixer.mixture, (3, 4, 3))
+    assert all(np.isfinite(mixer.mixture(number).noisy).all() for number in range(12))
     assert np.array_equal(first.noisy, again.noisy) and not np.array_equal(first.noisy, other.noisy)
 
 

@@ -1,4 +1,5 @@
-hours: 1
+hours: 0.9
+unusual-hours: 0.1
 recorded-share: 0.8
 babble-share: 0.05
 noise-variation: 0.15

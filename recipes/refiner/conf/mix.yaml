@@ -1,1 +1,2 @@
 hours: 30
+unusual-hours: 5
