@@ -86,7 +86,7 @@ def write_shards(
     data: DataDir, noise_dir: Path, portion: str, options: MixtureOptions, folder: Path, job: int, num_jobs: int
 ) -> None:
     """This job's share of the shards. Those that exist are kept, and none depends on the number of jobs."""
-    total = options.count(options.hours + options.unusual_hours)
+    total = options.count
     starts = range(0, total, _SHARD_EXAMPLES)[job - 1 :: num_jobs]
     missing = {start: path for start in starts if not (path := folder / f"{start:07d}.npy").exists()}
     mixer, analysis = Mixer(_load_speakers(data), _load_noises(noise_dir, portion), options), cache(_Analysis)

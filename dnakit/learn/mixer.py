@@ -17,18 +17,16 @@ _FADE = np.linspace(0, 1, RATE // 100, dtype=np.float32)
 
 @dataclass(frozen=True, kw_only=True)
 class MixtureOptions(Options):
-    hours: float = option(30.0, "Hours of mixtures", 0.001)
-    unusual_hours: float = option(
-        0.0, "More hours, of whispered, monotone, high, low and distant voices", 0
-    )
+    hours: float = option(40.0, "Hours of mixtures", 0.001)
+    unusual_share: float = option(0.15, "Share with whispered, monotone, high, low or distant voices", 0, 1)
     recorded_share: float = option(0.42, "Share of the noises that come from the noise folder", 0, 1)
     babble_share: float = option(0.2, "Share that are crowds of other training speakers; the rest are synthetic", 0, 1)
     noise_variation: float = option(1.0, "How far recorded noise is changed in speed and colour", 0, 1)
     seed: int = option(0, "Seed of the mixtures", 0)
 
-    @staticmethod
-    def count(hours: float) -> int:
-        return max(round(hours * 3600 * RATE / LENGTH), 2)
+    @property
+    def count(self) -> int:
+        return max(round(self.hours * 3600 * RATE / LENGTH), 2)
 
 
 class Mixture(NamedTuple):
@@ -138,7 +136,7 @@ class Mixer:
     def mixture(self, number: int) -> Mixture:
         """Ten seconds that depend on `number` and the seed alone."""
         random = np.random.default_rng([self._options.seed, number])
-        unusual = number >= self._options.count(self._options.hours)
+        unusual = random.random() < self._options.unusual_share
         speech, noise, rate = self._talk(random, unusual), self._noise(random), RATE
         channel = random.random()
         if channel < 0.26:

@@ -18,10 +18,11 @@ from dnakit.learn.examples import FRAMES, PLANE_STEP
 from dnakit.learn.export import export, weights_of
 from dnakit.learn.loss import Batch, loss
 from dnakit.learn.network import Network
+from dnakit.learn.optimiser import Optimiser
 from dnakit.learn.options import TrainingOptions
 
-# Clips and frames. Short clips teach most for their cost; a few long ones teach the LSTM to last.
-_SHORT, _LONG, _LONG_EVERY = (16, 128), (4, 512), 5
+# Clips and frames, in turn. Short clips teach most for their cost; a few long ones teach the LSTM to last.
+_SHAPES = (16, 128), (8, 256), (16, 128), (16, 128), (4, 512)
 _AT_THE_START = 0.08  # share of clips that begin where DNA knows nothing yet
 _HELD_OUT = 128
 _WARM_UP, _STEADY = 0.02, 0.45  # shares of the run, after which the learning rate falls linearly
@@ -53,7 +54,7 @@ class _Trainer:
                 raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
             self.network.start_from(weights_of(start))
         self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
-        self.optimiser = torch.optim.AdamW(self.network.parameters(), betas=(0.9, 0.98), weight_decay=0.03, fused=True)
+        self.optimiser = Optimiser(self.network)
         # Without the processor's own bfloat16, emulating it is slower than float32.
         self._halved = torch.cpu._is_avx512_bf16_supported()
 
@@ -65,19 +66,15 @@ class _Trainer:
     def learn(self, examples: Sequence[np.void]) -> float:
         self.step += 1
         random = np.random.default_rng([self.options.seed, self.options.causal, self.step])
-        self.optimiser.param_groups[0]["lr"] = self.options.learning_rate * _rate_share(self.step / self.options.steps)
-        value = self._loss(_batch(examples, random, *(_SHORT if self.step % _LONG_EVERY else _LONG)))
-        self.optimiser.zero_grad()
-        value.backward()
-        if torch.isfinite(torch.nn.utils.clip_grad_norm_(self.network.parameters(), 0.2)):
-            self.optimiser.step()
+        value = self._loss(_batch(examples, random, *_SHAPES[self.step % len(_SHAPES)]))
+        self.optimiser.descend(value, self.options.learning_rate * _rate_share(self.step / self.options.steps))
         return value.item()
 
     def held_out_loss(self, examples: Sequence[np.void]) -> float:
         self.network.eval()
         random = np.random.default_rng(0)
         with torch.no_grad():
-            values = [self._loss(_batch(examples, random, *_LONG)).item() for _ in range(-(-len(examples) // 4))]
+            values = [self._loss(_batch(examples, random, *_SHAPES[-1])).item() for _ in range(-(-len(examples) // 4))]
         self.network.train()
         return float(np.mean(values))
 

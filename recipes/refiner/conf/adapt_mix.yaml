@@ -1,5 +1,4 @@
-hours: 0.9
-unusual-hours: 0.1
+hours: 1
 recorded-share: 0.8
 babble-share: 0.05
 noise-variation: 0.15

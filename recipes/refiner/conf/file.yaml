@@ -1,2 +1,3 @@
-steps: 8000
+steps: 18000
 learning-rate: 0.003
+check-every: 1000

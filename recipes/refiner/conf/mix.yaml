@@ -1,2 +1,1 @@
-hours: 30
-unusual-hours: 5
+hours: 40

@@ -1,2 +1,3 @@
 steps: 9000
 learning-rate: 0.004
+check-every: 1000
