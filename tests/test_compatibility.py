@@ -64,6 +64,15 @@ def test_version_1_acoustic_model_and_results():
     assert rows == [("none", "clean", math.inf, 4, 1, 25), ("none", "car", -5, 4, 3, 75)]
 
 
+def test_version_2_acoustic_model():
+    model = AcousticModel.from_bytes((STORED / "v2.mdl").read_bytes())
+    assert model.lexicon.tree and model.fmpe and model.atoms
+    expected = np.load(STORED / "v2_model_expected.npz")
+    np.testing.assert_array_equal(model.lexicon.states, expected["states"])
+    scores = model.log_likelihoods(model.features(EXPECTED["log_mel"]))[:5]
+    np.testing.assert_allclose(scores, expected["scores"], rtol=1e-3, atol=0.01)
+
+
 @pytest.mark.parametrize("name", dnakit.__all__)
 def test_exports_exist_and_are_documented(name):
     assert getattr(dnakit, name) is not None

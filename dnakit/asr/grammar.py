@@ -2,17 +2,18 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from dnakit.errors import DnakitError
-from dnakit.io.arpa import END, START, BackoffModel
+from dnakit.io.arpa import END, START, BackoffModel, Ngram
 
 _DISCOUNT = 0.7
+_UNSEEN_COUNT = 0.5
 
 
 class Grammar(NamedTuple):
-    """State 0 is the start. Weights are natural-log probabilities. Empty arcs must lead to a higher state."""
+    """State 0 is the start. Weights are natural logs. A state has at most one empty arc, to a higher one."""
 
     final_weights: list[float]
     word_arcs: list[tuple[int, int, str, float]]
@@ -29,39 +30,55 @@ def word_loop(words: Iterable[str]) -> Grammar:
 
 
 def backoff_grammar(model: BackoffModel, known_words: Iterable[str]) -> Grammar:
-    """One state for each word, and one to back off to. Words without a pronunciation are left out."""
-    words = sorted((model.unigrams.keys() & known_words) - {START, END})
+    """One state for each history, and one to back off to. Words without a pronunciation are left out."""
+    words = sorted((model.vocabulary & set(known_words)) - {START, END})
     if not words:
         raise DnakitError("none of the language model's words is in the lexicon")
-    end = model.unigrams.get(END, 0.0)
-    if not model.bigrams:
-        return Grammar([end], [(0, 0, word, model.unigrams[word]) for word in words], [])
-    states = {word: state for state, word in enumerate([START, *words])}
-    backoff = len(states)
-    arcs = [(backoff, states[word], word, model.unigrams[word]) for word in words]
-    arcs += [
-        (states[previous], states[word], word, weight)
-        for (previous, word), weight in model.bigrams.items()
-        if previous in states and word in states and word != START
+    if model.order == 1:
+        return Grammar([model.weights.get((END,), 0.0)], [(0, 0, w, model.weights[w,]) for w in words], [])
+    sayable = set(words)
+    ngrams = {
+        ngram: weight
+        for ngram, weight in model.weights.items()
+        if (ngram[-1] in sayable or ngram[-1] == END) and sayable.issuperset(ngram[ngram[0] == START : -1])
+    }
+    pairs = {ngram[:2] for ngram in ngrams if len(ngram) == 3}
+    pairs |= {ngram for ngram in ngrams if len(ngram) == 2 and ngram[1] != END and model.backoffs.get(ngram)}
+    histories: list[Ngram] = [(START,), *sorted(pairs), *((word,) for word in words), ()]
+    states = {history: state for state, history in enumerate(histories)}
+    arcs = [
+        (states[ngram[:-1]], states.get(ngram[-2:], states[ngram[-1:]]), ngram[-1], weight)
+        for ngram, weight in ngrams.items()
+        if ngram[-1] != END
     ]
-    finals = [model.bigrams.get((word, END), -math.inf) for word in states]
-    return Grammar([*finals, end], arcs, [(s, backoff, model.backoffs.get(word, 0.0)) for word, s in states.items()])
+    finals = [ngrams.get((*history, END), -math.inf if history else 0.0) for history in histories]
+    return Grammar(finals, arcs, [(states[h], states[h[1:]], model.backoffs.get(h, 0.0)) for h in histories[:-1]])
 
 
-def estimate_language_model(sentences: Iterable[Sequence[str]], order: int) -> BackoffModel:
-    """A unigram, or a bigram interpolated with it by absolute discounting."""
-    pairs = Counter(pair for words in sentences for pair in zip([START, *words], [*words, END], strict=True))
-    counts, histories, followers = Counter[str](), Counter[str](), Counter[str]()
-    for (previous, word), count in pairs.items():
-        counts[word] += count
-        histories[previous] += count
-        followers[previous] += 1
-    unigrams = {word: count / counts.total() for word, count in counts.items()}
-    model = BackoffModel({START: -99 * math.log(10), **{w: math.log(p) for w, p in unigrams.items()}}, {}, {})
-    if order == 2:
-        spare = {word: _DISCOUNT * followers[word] / histories[word] for word in histories}
-        model.backoffs.update({word: math.log(mass) for word, mass in spare.items()})
-        for (previous, word), count in pairs.items():
-            probability = (count - _DISCOUNT) / histories[previous] + spare[previous] * unigrams[word]
-            model.bigrams[previous, word] = math.log(probability)
-    return model
+def estimate_language_model(
+    sentences: Iterable[Sequence[str]], order: int, vocabulary: Collection[str] | None = None
+) -> BackoffModel:
+    """Each order is interpolated with the one below by absolute discounting.
+
+    A `vocabulary` closes the model over those words: n-grams with others are dropped, and unseen words get a share.
+    """
+    counts = [Counter[Ngram]() for _ in range(order)]
+    allowed = None if vocabulary is None else {*vocabulary, START, END}
+    for words in sentences:
+        text = (START, *words, END)
+        for size, table in enumerate(counts, 1):
+            ngrams = (text[end - size : end] for end in range(max(size, 2), len(text) + 1))
+            table.update(ngram for ngram in ngrams if allowed is None or allowed.issuperset(ngram))
+    unigrams = {(word,): _UNSEEN_COUNT for word in vocabulary or ()} | counts[0]
+    mass = sum(unigrams.values())
+    probabilities = {(START,): 1e-99, **{ngram: count / mass for ngram, count in unigrams.items()}}
+    spare: dict[Ngram, float] = {}
+    for table in counts[1:]:
+        totals, followers = Counter[Ngram](), Counter(ngram[:-1] for ngram in table)
+        for ngram, count in table.items():
+            totals[ngram[:-1]] += count
+        spare |= {history: _DISCOUNT * followers[history] / total for history, total in totals.items()}
+        for ngram, count in table.items():
+            history = ngram[:-1]
+            probabilities[ngram] = (count - _DISCOUNT) / totals[history] + spare[history] * probabilities[ngram[1:]]
+    return BackoffModel(*({ngram: math.log(p) for ngram, p in table.items()} for table in (probabilities, spare)))

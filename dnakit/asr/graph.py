@@ -1,6 +1,7 @@
 """The search graph: a grammar whose words are spelled out as chains of HMM states."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,72 +10,114 @@ import numpy as np
 from dnakit.asr.grammar import Grammar
 from dnakit.asr.lexicon import Lexicon
 
-_SILENCE_WEIGHT = math.log(0.5)
+SILENCE_WEIGHT = math.log(0.5)
+# What an arc enters: silence, a word, or the rest of a word whose first states it shares with others.
+SILENCE, WORD, BRANCH = range(3)
+# From a grammar state with more arcs than this, words that start alike share their first states.
+_SHARE_ABOVE = 100
+_LEAST_SHARERS = 3
 
 
 class Network(NamedTuple):
-    """N emitting nodes in chains, joined by G grammar states that emit nothing."""
+    """N emitting nodes in chains, joined by G junctions that emit nothing. The first are the grammar's states."""
 
     states: np.ndarray  # (N,) each node's HMM state
-    exits: np.ndarray  # (N,) the grammar state after a chain's last node; -1 inside a chain
-    entry_starts: np.ndarray  # (G + 1,) where each grammar state's arcs start in the next three
-    entry_nodes: np.ndarray  # (A,) first node of a chain
+    exits: np.ndarray  # (N,) the junction after a chain's last node; -1 inside a chain
+    entry_starts: np.ndarray  # (G + 1,) where each junction's arcs start in the next three
+    entry_nodes: np.ndarray  # (A,)
     entry_weights: np.ndarray  # (A,)
-    entry_is_word: np.ndarray  # (A,) false for silence
-    empty_arcs: np.ndarray  # (E, 2) source and target grammar states, sorted
-    empty_weights: np.ndarray  # (E,)
-    final_weights: np.ndarray  # (G,)
+    entry_kinds: np.ndarray  # (A,)
+    backoffs: np.ndarray  # (G,) the junction that each one's empty arc leads to, or -1
+    backoff_weights: np.ndarray  # (G,)
+    final_weights: np.ndarray  # (grammar states,)
 
 
 @dataclass(frozen=True)
 class Graph:
     network: Network
-    word_at: dict[int, str]  # by first node
+    positions: np.ndarray  # (N,) in the lexicon; for a shared node, in one of its words
+    word_at: dict[int, str]  # by last node
+
+
+class _Way(NamedTuple):
+    """Into a chain: its next node, its last, and the weight that is still to pay."""
+
+    node: int
+    last: int
+    weight: float
+
+
+class _Builder:
+    def __init__(self, lexicon: Lexicon, num_junctions: int) -> None:
+        self.states, self.num_junctions = lexicon.states, num_junctions
+        self.positions, self.exits = list[int](), list[int]()
+        self.arcs: list[tuple[int, int, float, int]] = []
+
+    def add_chain(self, span: range, target: int) -> tuple[int, int]:
+        self.positions += span
+        self.exits += [-1] * (len(span) - 1) + [target]
+        return len(self.exits) - len(span), len(self.exits) - 1
+
+    def add_arcs(self, source: int, ways: Iterable[_Way], kind: int) -> None:
+        self.arcs += [(source, way.node, way.weight, kind) for way in ways]
+
+    def add_shared_arcs(self, source: int, ways: list[_Way], kind: int) -> None:
+        """A tree over first states. A shared node costs its likeliest word's weight, and the rest is paid later."""
+        groups: dict[int, list[_Way]] = {}
+        for way in ways:
+            groups.setdefault(self.states[self.positions[way.node]] if way.node < way.last else -1, []).append(way)
+        for state, group in groups.items():
+            if state < 0 or len(group) < _LEAST_SHARERS:
+                self.add_arcs(source, group, kind)
+                continue
+            position, junction = self.positions[group[0].node], self.num_junctions
+            best, self.num_junctions = max(way.weight for way in group), junction + 1
+            self.add_arcs(source, [_Way(*self.add_chain(range(position, position + 1), junction), best)], kind)
+            self.add_shared_arcs(junction, [_Way(w.node + 1, w.last, w.weight - best) for w in group], BRANCH)
 
 
 def build_graph(grammar: Grammar, lexicon: Lexicon) -> Graph:
     """Silence may occur, any number of times, at every grammar state."""
-    states: list[int] = []
-    exits: list[int] = []
-    word_at: dict[int, str] = {}
-
-    def add_chain(sequence: list[int], target: int) -> int:
-        states.extend(sequence)
-        exits.extend([-1] * (len(sequence) - 1) + [target])
-        return len(states) - len(sequence)
-
     num_states = len(grammar.final_weights)
-    entries = [(g, add_chain(lexicon.silence, g), _SILENCE_WEIGHT, False) for g in range(num_states)]
-    chains: dict[tuple[str, int], list[int]] = {}
+    builder, word_at = _Builder(lexicon, num_states), dict[int, str]()
+    for state in range(num_states):
+        builder.add_arcs(state, [_Way(*builder.add_chain(lexicon.silence, state), SILENCE_WEIGHT)], SILENCE)
+    chains: dict[tuple[str, int], list[tuple[int, int]]] = {}
+    leaving: dict[int, list[_Way]] = {}
     for source, target, word, weight in grammar.word_arcs:
         if (word, target) not in chains:
-            chains[word, target] = [add_chain(sequence, target) for sequence in lexicon.state_sequences(word)]
-            word_at.update(dict.fromkeys(chains[word, target], word))
-        entries += [(source, node, weight, True) for node in chains[word, target]]
-    sources, nodes, weights, is_word = map(np.array, zip(*sorted(entries), strict=True))
-    empty = np.array(sorted(grammar.empty_arcs)).reshape(-1, 3)
+            chains[word, target] = [builder.add_chain(span, target) for span in lexicon.spans(word)]
+            word_at |= {last: word for _, last in chains[word, target]}
+        leaving.setdefault(source, []).extend(_Way(*ends, weight) for ends in chains[word, target])
+    for source, ways in leaving.items():
+        (builder.add_shared_arcs if len(ways) > _SHARE_ABOVE else builder.add_arcs)(source, ways, WORD)
+    sources, nodes, weights, kinds = map(np.array, zip(*sorted(builder.arcs), strict=True))
+    backoffs, backoff_weights = np.full(builder.num_junctions, -1), np.zeros(builder.num_junctions)
+    for source, target, weight in grammar.empty_arcs:
+        backoffs[source], backoff_weights[source] = target, weight
+    positions = np.array(builder.positions)
     network = Network(
-        np.array(states),
-        np.array(exits),
-        np.searchsorted(sources, np.arange(num_states + 1)),
-        nodes,
+        lexicon.states[positions].astype(np.int32),
+        np.array(builder.exits, np.int32),
+        np.searchsorted(sources, np.arange(builder.num_junctions + 1)),
+        nodes.astype(np.int32),
         weights,
-        is_word,
-        empty[:, :2].astype(np.int64),
-        empty[:, 2].copy(),
+        kinds.astype(np.int8),
+        backoffs,
+        backoff_weights,
         np.array(grammar.final_weights),
     )
-    return Graph(network, word_at)
+    return Graph(network, positions, word_at)
 
 
 def state_transitions(graph: Graph, stay: np.ndarray) -> np.ndarray:
     """The graph as one (S, S) matrix over HMM states, given each state's probability of staying."""
     network, size = graph.network, len(stay)
-    entering = np.zeros((len(network.final_weights), size))
+    entering = np.zeros((len(network.backoffs), size))
     sources = np.repeat(np.arange(len(entering)), np.diff(network.entry_starts))
     np.add.at(entering, (sources, network.states[network.entry_nodes]), np.exp(network.entry_weights))
-    for (source, target), weight in zip(network.empty_arcs[::-1], network.empty_weights[::-1], strict=True):
-        entering[source] += np.exp(weight) * entering[target]
+    for source in np.flatnonzero(network.backoffs >= 0)[::-1]:
+        entering[source] += np.exp(network.backoff_weights[source]) * entering[network.backoffs[source]]
     entering /= entering.sum(axis=1, keepdims=True)
     leaving, last = np.zeros((size, size)), network.exits >= 0
     np.add.at(leaving, network.states[last], entering[network.exits[last]])

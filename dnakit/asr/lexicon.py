@@ -1,45 +1,90 @@
 """Words as sequences of units (whole words or phones), and units as left-to-right HMM states."""
 
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import accumulate
+from typing import NamedTuple
 
+import numpy as np
+
+from dnakit.asr.tree import REACH, ContextTree
 from dnakit.errors import DnakitError
 
 Pronunciations = Mapping[str, list[list[str]]]
 
 
+class Positions(NamedTuple):
+    """Every state of every pronunciation in a row, after those of silence.
+
+    An alignment to positions holds whatever states a model ties, and so serves the next model too.
+    """
+
+    spans: dict[str, list[range]]  # of each word's pronunciations
+    contexts: np.ndarray  # (P, 5) units from 1, the position's own in the middle; 0 outside the word and for silence
+    offsets: np.ndarray  # (P,) within the unit
+    roots: np.ndarray  # (P,) the state that it has without context
+
+
 @dataclass(frozen=True, eq=False)
 class Lexicon:
-    """States are numbered unit by unit, after those of silence. Each has its own Gaussian mixture."""
+    """Without a tree, states are numbered unit by unit, after those of silence. Each has its own Gaussian mixture."""
 
     pronunciations: Pronunciations
     states_per_unit: int
     silence_states: int
+    units: Sequence[str] = ()  # by default those of the pronunciations
+    tree: ContextTree | None = None
+
+    def __post_init__(self) -> None:
+        if not self.units:
+            used = {unit for variants in self.pronunciations.values() for units in variants for unit in units}
+            object.__setattr__(self, "units", sorted(used))
 
     @classmethod
     def of_whole_words(cls, words: Iterable[str], states_per_word: int, silence_states: int) -> "Lexicon":
         return cls({word: [[word]] for word in sorted(set(words))}, states_per_word, silence_states)
 
+    def only(self, words: Iterable[str]) -> "Lexicon":
+        """With the same states."""
+        return replace(self, pronunciations={word: self.pronunciations[word] for word in sorted(set(words))})
+
     @cached_property
-    def _first_states(self) -> dict[str, int]:
-        units = sorted({unit for variants in self.pronunciations.values() for units in variants for unit in units})
-        return dict(zip(units, accumulate([self.silence_states] + [self.states_per_unit] * len(units)), strict=False))
+    def positions(self) -> Positions:
+        numbers, size = {unit: number for number, unit in enumerate(self.units, 1)}, self.states_per_unit
+        edge, spans, start = [0] * REACH, dict[str, list[range]](), self.silence_states
+        text = list(edge)
+        for word in sorted(self.pronunciations):
+            for units in self.pronunciations[word]:
+                spans.setdefault(word, []).append(range(start, start := start + size * len(units)))
+                text += [*map(numbers.__getitem__, units), *edge]
+        spelt = np.array(text)
+        contexts = spelt[np.flatnonzero(spelt)[:, None] + np.arange(-REACH, REACH + 1)].repeat(size, axis=0)
+        offsets = np.arange(len(contexts)) % size
+        roots = self.silence_states + (contexts[:, REACH] - 1) * size + offsets
+        padded = np.pad(contexts, ((self.silence_states, 0), (0, 0)))
+        return Positions(spans, padded, np.r_[self.silence, offsets], np.r_[self.silence, roots])
+
+    @cached_property
+    def states(self) -> np.ndarray:
+        """(P,) of each position."""
+        roots, contexts = self.positions.roots, self.positions.contexts
+        return self.tree.states(roots, contexts) if self.tree else roots
+
+    @property
+    def num_roots(self) -> int:
+        return self.silence_states + self.states_per_unit * len(self.units)
 
     @property
     def num_states(self) -> int:
-        return self.silence_states + self.states_per_unit * len(self._first_states)
+        return self.tree.num_leaves if self.tree else self.num_roots
 
     @property
-    def silence(self) -> list[int]:
-        return list(range(self.silence_states))
+    def silence(self) -> range:
+        """Its positions, which are also its states."""
+        return range(self.silence_states)
 
-    def state_sequences(self, word: str) -> list[list[int]]:
-        """One sequence for each pronunciation."""
+    def spans(self, word: str) -> list[range]:
+        """The positions of each pronunciation."""
         if word not in self.pronunciations:
             raise DnakitError(f"the word '{word}' is not in the lexicon")
-        return [
-            [self._first_states[unit] + offset for unit in units for offset in range(self.states_per_unit)]
-            for units in self.pronunciations[word]
-        ]
+        return self.positions.spans[word]

@@ -50,6 +50,7 @@ class LogAddScorer:
     """Only the static means move, as in the paper; variances and deltas stay as trained."""
 
     def __init__(self, model: AcousticModel) -> None:
+        model.check_for_compensation()
         front_end = model.front_end
         if front_end.features != "mfcc" or front_end.cmn or model.lda is not None:
             raise DnakitError("log-add compensation needs a model of MFCCs without CMN or LDA")
@@ -87,10 +88,20 @@ def stationary_noise(log_mel: np.ndarray, init_frames: int) -> np.ndarray:
     return np.broadcast_to(log_mel[:init_frames].mean(axis=0), log_mel.shape)
 
 
+def level_only(track: np.ndarray, log_mel: np.ndarray, init_frames: int) -> np.ndarray:
+    """Ours, not the paper's: a track's level on the spectral shape of the first frames.
+
+    The filter follows each band alone, and a wrong shape after a step hurts more than a wrong level.
+    """
+    stationary = stationary_noise(log_mel, init_frames)
+    return stationary + (track - stationary).mean(axis=1, keepdims=True)
+
+
 def monte_carlo_noise(
     log_mel: np.ndarray, init_frames: int, model: AcousticModel, graph: Graph, options: ParticleOptions
 ) -> np.ndarray:
     """The MMSE noise mean of each frame, from particles drawn through the recogniser's own HMMs."""
+    model.check_for_compensation()
     if log_mel.shape[1] != model.log_mel_means.shape[2]:
         raise DnakitError(f"the features have {log_mel.shape[1]} bands, the model {model.log_mel_means.shape[2]}")
     transitions, silence = state_transitions(graph, model.stay), list(model.lexicon.silence)

@@ -1,19 +1,23 @@
 """The acoustic model: S HMM states with up to M diagonal Gaussians each, and its file format."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 
+from dnakit.asr.fmpe import Fmpe
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
+from dnakit.asr.likelihoods import score_states
+from dnakit.asr.quantised import Atoms
+from dnakit.asr.tree import ContextTree
 from dnakit.errors import DnakitError
-from dnakit.gmm.diag import MIN_LOG_POSTERIOR, DiagGmm, density_coefficients, quadratic_terms
+from dnakit.gmm.diag import MIN_LOG_POSTERIOR, DiagGmm, density_coefficients
 from dnakit.io import container
 
 _ARRAYS = ("weights", "means", "variances", "stay", "occupancy", "log_mel_means", "log_mel_variances")
 _UNUSED_LOG_WEIGHT = -1e6
-_BLOCK_VALUES = 1 << 17
+_LEXICON = ("pronunciations", "states_per_unit", "silence_states", "units")
 
 
 def sum_mixtures(scores: np.ndarray) -> np.ndarray:
@@ -36,11 +40,18 @@ class AcousticModel:
     occupancy: np.ndarray  # (S,) training frames
     log_mel_means: np.ndarray  # (S, M, F): the same Gaussians before the DCT, for model compensation
     log_mel_variances: np.ndarray
+    fmpe: Fmpe | None = None
+    atoms: Atoms | None = None  # with these, `means` and `variances` are theirs, and no log-Mel Gaussians are kept
 
     def features(self, log_mel: np.ndarray) -> np.ndarray:
         if log_mel.shape[1] != (bands := self.log_mel_means.shape[2]):
             raise DnakitError(f"the features have {log_mel.shape[1]} dimensions, the model was trained on {bands}")
-        return model_features(log_mel, self.front_end, self.lda)
+        features = model_features(log_mel, self.front_end, self.lda)
+        return self.fmpe(features) if self.fmpe and len(features) else features
+
+    def check_for_compensation(self) -> None:
+        if self.atoms or self.fmpe:
+            raise DnakitError("model compensation needs a model without fMPE or band quantisation")
 
     @cached_property
     def log_weights(self) -> np.ndarray:
@@ -51,17 +62,12 @@ class AcousticModel:
         """(S, M, 2 D + 1); see `density_coefficients`."""
         return density_coefficients(self.log_weights, self.means, self.variances).astype(np.float32)
 
-    @cached_property
-    def _by_mixture(self) -> np.ndarray:
-        return np.ascontiguousarray(self.coefficients.transpose(1, 0, 2))
-
     def log_likelihoods(self, features: np.ndarray, states: np.ndarray | None = None) -> np.ndarray:
-        """The plain scorer: (T, D) to (T, S), or to the columns `states` alone."""
-        table = self._by_mixture if states is None else self._by_mixture[:, states]
-        flat, terms = table.reshape(-1, table.shape[2]).T, quadratic_terms(features)
-        step = max(_BLOCK_VALUES // flat.shape[1], 64)
-        parts = [(terms[t : t + step] @ flat).reshape(-1, *table.shape[:2]) for t in range(0, len(terms), step)]
-        return np.concatenate([np.zeros((0, table.shape[1]), np.float32), *map(sum_mixtures, parts)])
+        """The plain scorer: (T, D) to (T, S). Given `states`, it need fill only those columns."""
+        if self.atoms:
+            return self.atoms.log_likelihoods(self.log_weights, self.weights > 0, features)
+        wanted = np.arange(len(self.weights)) if states is None else np.unique(states).astype(np.int64)
+        return score_states(self.coefficients, self.weights > 0, wanted, features)
 
     def pooled(self) -> DiagGmm:
         """All Gaussians as one mixture, weighted by their share of the training data."""
@@ -69,17 +75,52 @@ class AcousticModel:
         used = weights > 0
         return DiagGmm(weights[used] / weights.sum(), self.means[used], self.variances[used])
 
-    def to_bytes(self) -> bytes:
-        header = {"lexicon": {name: getattr(self.lexicon, name) for name in Lexicon.__dataclass_fields__}}
+    def to_bytes(self, compress: bool = True) -> bytes:
         arrays = {name: getattr(self, name) for name in _ARRAYS} | ({} if self.lda is None else {"lda": self.lda})
-        return container.pack("acoustic model", {**header, "front_end": self.front_end.as_dict()}, arrays)
+        if tree := self.lexicon.tree:
+            arrays |= {f"tree_{name}": array for name, array in tree._asdict().items()}
+        if self.fmpe:
+            arrays |= _parts("codebook", self.fmpe.codebook) | {"projection": self.fmpe.projection}
+        if self.atoms:
+            arrays |= _parts("atoms", self.atoms)
+            del arrays["means"], arrays["variances"]
+        header = {"lexicon": {name: getattr(self.lexicon, name) for name in _LEXICON}}
+        return container.pack("acoustic model", {**header, "front_end": self.front_end.as_dict()}, arrays, compress)
 
     @classmethod
     def from_bytes(cls, data: bytes) -> "AcousticModel":
+        """Version 2 added the tree, fMPE and the atoms, each of which may be absent."""
         with container.unpack("acoustic model", data) as (header, arrays):
-            front_end = FrontEndOptions.from_mapping(header["front_end"])
-            model = cls(Lexicon(**header["lexicon"]), front_end, arrays.get("lda"), *(arrays[n] for n in _ARRAYS))
-            shape = (model.lexicon.num_states, model.weights.shape[1])
-            if any(arrays[name].shape[:2] != shape[: arrays[name].ndim] for name in _ARRAYS):
-                raise DnakitError("the model's arrays do not fit its lexicon")
+
+            def part(prefix: str) -> dict[str, np.ndarray]:
+                return {name.removeprefix(prefix): array for name, array in arrays.items() if name.startswith(prefix)}
+
+            tree = ContextTree(**part("tree_")) if part("tree_") else None
+            fmpe = Fmpe(DiagGmm(**part("codebook_")), arrays["projection"]) if "projection" in arrays else None
+            if atoms := Atoms(**part("atoms_")) if part("atoms_") else None:
+                arrays["means"], arrays["variances"] = atoms.expanded()
+            front_end, lexicon = (
+                FrontEndOptions.from_mapping(header["front_end"]),
+                Lexicon(**header["lexicon"], tree=tree),
+            )
+            model = cls(
+                lexicon, front_end, arrays.get("lda"), **{n: arrays[n] for n in _ARRAYS}, fmpe=fmpe, atoms=atoms
+            )
+            model._check()
             return model
+
+    def _check(self) -> None:
+        if self.lexicon.tree:
+            self.lexicon.tree.check()
+        shape = (self.lexicon.num_states, self.weights.shape[1])
+        arrays = [getattr(self, name) for name in _ARRAYS if not (self.atoms and name.startswith("log_mel"))]
+        if any(array.shape[:2] != shape[: array.ndim] for array in arrays) or not self.weights.any(axis=1).all():
+            raise DnakitError("the model's arrays do not fit its lexicon")
+        if self.fmpe and self.fmpe.projection.shape != Fmpe.without_effect(self.fmpe.codebook).projection.shape:
+            raise DnakitError("the model's fMPE projection does not fit its codebook")
+        if self.features(np.zeros((1, self.log_mel_means.shape[2]), np.float32)).shape[1] != self.means.shape[2]:
+            raise DnakitError("the model's Gaussians do not fit its features")
+
+
+def _parts(prefix: str, holder: Atoms | DiagGmm) -> dict[str, np.ndarray]:
+    return {f"{prefix}_{field.name}": getattr(holder, field.name) for field in fields(holder)}

@@ -21,10 +21,11 @@ from dnakit.options import Options, option
 @dataclass(frozen=True, kw_only=True)
 class DecodeOptions(Options):
     scorer: str = option("gmm", "Emission scorer", choices=("gmm", "log-add", "universal"))
-    lm: str = option("", "ARPA unigram or bigram; by default a word loop")
+    lm: str = option("", "ARPA model, up to trigrams; by default a word loop")
     lm_scales: tuple[float, ...] = option((1.0,), "Language model scales to try", 0)
     word_penalties: tuple[float, ...] = option((0.0,), "Insertion penalties to try")
     beam: float = option(400.0, "Beam in log-likelihood", 1)
+    max_active: int = option(0, "Most states that stay active in a frame; 0 for no limit", 0)
     fmllr: str = option("none", "Speaker adaptation", choices=("none", "speaker", "online"))
     fmllr_min_count: float = option(500.0, "Frames that per-speaker fMLLR needs", 0)
     fmllr_rate: float = option(0.06, "Learning rate of online fMLLR", 0, 1)
@@ -57,7 +58,9 @@ class Recogniser:
         self.graph, self.scorer = decoding_graph(model, language_model), make_scorer(model, options)
 
     def _search(self, scores: np.ndarray, lm_scale: float, penalty: float) -> Path | None:
-        return best_path(self.graph, scores, self.model.stay, lm_scale, penalty, self.options.beam)
+        return best_path(
+            self.graph, scores, self.model.stay, lm_scale, penalty, self.options.beam, self.options.max_active
+        )
 
     def _speaker_transform(self, utterances: Sequence[Utterance]) -> np.ndarray:
         """fMLLR from a first pass. That pass uses the middle weights, so that it serves all that are tried."""

@@ -4,89 +4,49 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.asr import tokens
 from dnakit.asr.graph import Graph, Network
-from dnakit.kernels.jit import helper, kernel
 
-_STAYED, _BEGAN = -1, -2
+_LEAST_RECORDS = 1 << 17
+# A beam that ends in no final state is widened by these factors.
+_RETRIES = (1.0, 4.0, np.inf)
 
 
 class Path(NamedTuple):
     words: list[str]
     states: np.ndarray  # (T,) HMM state of each frame
+    positions: np.ndarray  # (T,) in the lexicon
     score: float
 
 
-@helper
-def _reach_grammar_states(
-    network: Network, tokens: np.ndarray, leave: np.ndarray, lm_scale: float, reached: np.ndarray, origins: np.ndarray
-) -> None:
-    for node in range(len(tokens)):
-        target = network.exits[node]
-        if target >= 0 and tokens[node] + leave[node] > reached[target]:
-            reached[target], origins[target] = tokens[node] + leave[node], node
-    for arc in range(len(network.empty_weights)):
-        source, target = network.empty_arcs[arc, 0], network.empty_arcs[arc, 1]
-        score = reached[source] + lm_scale * network.empty_weights[arc]
-        if score > reached[target]:
-            reached[target], origins[target] = score, origins[source]
+class Pruning(NamedTuple):
+    beam: float = np.inf
+    max_active: int = 0  # 0 for no limit
+    lattice_beam: float = -1.0
 
 
-@kernel
+class Search(NamedTuple):
+    """A finished search. `ends` has the scores of the records that are word ends."""
+
+    work: tokens.Work
+    records: np.ndarray
+    ends: np.ndarray
+
+
 def search(
-    network: Network,
-    scores: np.ndarray,
-    columns: np.ndarray,
-    stay: np.ndarray,
-    leave: np.ndarray,
-    lm_scale: float,
-    word_penalty: float,
-    beam: float,
-    back: np.ndarray,
-    nodes: np.ndarray,
-    entered: np.ndarray,
-) -> float:
-    """Fill `nodes` (T,) with the best path and `entered` (T,) with where it changes node; return its score."""
-    num_frames, num_nodes = back.shape
-    num_grammar_states = len(network.final_weights)
-    tokens, updated = np.zeros(num_nodes), np.zeros(num_nodes)
-    reached, origins = np.zeros(num_grammar_states), np.zeros(num_grammar_states, np.int64)
-    for node in range(num_nodes):
-        tokens[node] = -np.inf
-    threshold = -np.inf
-    for t in range(num_frames + 1):
-        for g in range(num_grammar_states):
-            reached[g], origins[g] = 0.0 if t == 0 and g == 0 else -np.inf, _BEGAN
-        _reach_grammar_states(network, tokens, leave, lm_scale, reached, origins)
-        if t == num_frames:
-            break
-        arriving = -np.inf
-        for node in range(num_nodes):
-            staying = tokens[node] + stay[node]
-            updated[node], back[t, node] = max(arriving, staying), node - 1 if arriving > staying else _STAYED
-            arriving = tokens[node] + leave[node] if network.exits[node] < 0 else -np.inf
-        for g in range(num_grammar_states):
-            if reached[g] > threshold:
-                for arc in range(network.entry_starts[g], network.entry_starts[g + 1]):
-                    weight, node = network.entry_weights[arc], network.entry_nodes[arc]
-                    score = reached[g] + (lm_scale * weight - word_penalty if network.entry_is_word[arc] else weight)
-                    if score > updated[node]:
-                        updated[node], back[t, node] = score, origins[g]
-        threshold = -np.inf
-        for node in range(num_nodes):
-            updated[node] += scores[t, columns[node]]
-            threshold = max(threshold, updated[node] - beam)
-        for node in range(num_nodes):
-            tokens[node] = updated[node] if updated[node] >= threshold else -np.inf
-
-    best, node = -np.inf, 0
-    for g in range(num_grammar_states):
-        if network.final_weights[g] > -np.inf and reached[g] + lm_scale * network.final_weights[g] > best:
-            best, node = reached[g] + lm_scale * network.final_weights[g], origins[g]
-    if best > -np.inf:
-        for t in range(num_frames - 1, -1, -1):
-            nodes[t], entered[t] = node, back[t, node] != _STAYED
-            node = back[t, node] if entered[t] else node
-    return best
+    network: Network, scores: np.ndarray, stay: np.ndarray, lm_scale: float, word_penalty: float, pruning: Pruning
+) -> Search:
+    beam, max_active, lattice_beam = pruning
+    limits = float(beam), int(max_active), float(lattice_beam)
+    weights = tokens.Weights(np.log(stay), np.log1p(-stay), float(lm_scale), float(word_penalty), *limits)
+    work, scores = tokens.new_work(network), np.ascontiguousarray(scores, np.float32)
+    margin = 2 * len(network.states)
+    records, ends = np.empty((_LEAST_RECORDS + margin, 3), np.int32), np.empty(_LEAST_RECORDS + margin)
+    while not tokens.advance(network, weights, scores, work, records, ends):
+        tokens.collect(work, records, ends, np.zeros(work.counts[tokens.RECORDS], np.int32))
+        if (wanted := 3 * work.counts[tokens.RECORDS] + margin) > len(records):
+            records, ends = np.resize(records, (wanted, 3)), np.resize(ends, wanted)
+    return Search(work, records[: work.counts[tokens.RECORDS]], ends)
 
 
 def best_path(
@@ -96,22 +56,18 @@ def best_path(
     lm_scale: float = 1.0,
     word_penalty: float = 0.0,
     beam: float = np.inf,
-    columns: np.ndarray | None = None,
+    max_active: int = 0,
 ) -> Path | None:
-    """Decode scores (T, S), given each state's probability of staying. None if no path fits the frames.
-
-    If only some states were scored, `columns` gives each graph node's column.
-    """
-    network, length = graph.network, len(scores)
-    stays = stay[network.states]
-    back = np.empty((length, len(stays)), np.int32)
-    nodes, entered = np.zeros(length, np.int64), np.zeros(length, bool)
-    score = search(
-        network, np.ascontiguousarray(scores, np.float32), network.states if columns is None else columns,
-        np.log(stays), np.log1p(-stays), float(lm_scale), float(word_penalty), float(beam), back, nodes, entered,
-    )  # fmt: skip
-    if score == -np.inf:
-        # The beam may have pruned every path that ends properly.
-        return None if beam == np.inf else best_path(graph, scores, stay, lm_scale, word_penalty, np.inf, columns)
-    words = [graph.word_at[node] for node in nodes[entered].tolist() if node in graph.word_at]
-    return Path(words, network.states[nodes], score)
+    """Decode scores (T, S), given each state's probability of staying. None if no path fits the frames."""
+    network = graph.network
+    finals = np.flatnonzero(network.final_weights > -np.inf)
+    for width in sorted({beam * factor for factor in _RETRIES}):
+        pruning = Pruning(width, 0 if width == np.inf else int(max_active * width / beam))
+        work, records, _ = search(network, scores, stay, lm_scale, word_penalty, pruning)
+        totals = work.arrivals[finals] + lm_scale * network.final_weights[finals]
+        if totals.max(initial=-np.inf) > -np.inf:
+            nodes, entered = np.zeros(len(scores), np.int64), np.zeros(len(scores), bool)
+            tokens.trace(records, int(work.origins[finals[totals.argmax()]]), nodes, entered)
+            words = [graph.word_at[node] for node in nodes[entered].tolist() if node in graph.word_at]
+            return Path(words, network.states[nodes].astype(np.int64), graph.positions[nodes], float(totals.max()))
+    return None

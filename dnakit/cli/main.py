@@ -67,9 +67,13 @@ _GROUPS = {
     "experiment": ("Training a recogniser", {
         "make-features": "log-Mel features of a data dir's recordings",
         "train-hmm": "train an acoustic model",
-        "train-lm": "estimate an ARPA unigram or bigram",
+        "describe-hmm": "an acoustic model's size and speed",
+        "train-hmm-job": "gather one share of train-hmm's statistics",
+        "train-lm": "estimate an ARPA model, up to trigrams",
+        "make-lexicon": "English pronunciations, from CMUdict",
         "check-vocabulary": "check transcripts, lexicon and language model against each other",
         "plan-systems": "check and expand a systems.yaml",
+        "choose-front-end": "keep the front end that did best on dev",
         "apply-front-end": "run a system's denoisers over a data dir",
         "decode": "recognise a data dir",
     }),
@@ -92,7 +96,7 @@ _GROUPS = {
 }  # fmt: skip
 _SCRIPTS_ONLY = (
     "import-data-dir", "pool-speech", "make-features", "plan-systems", "apply-front-end", "decode", "score",
-    "collect-results", "run-jobs", "slurm-jobs", "begin-step", "finish-step",
+    "choose-front-end", "train-hmm-job", "collect-results", "run-jobs", "slurm-jobs", "begin-step", "finish-step",
 )  # fmt: skip
 COMMANDS = {name: module for module, (_, summaries) in _GROUPS.items() for name in summaries}
 # These take a foreign command line, whose options are not ours to parse.

@@ -9,11 +9,11 @@ import numpy as np
 
 from dnakit.corpus.strings import DIGITS, join_words, random_groups
 from dnakit.errors import DnakitError
-from dnakit.io.arpa import read_lexicon
+from dnakit.io.arpa import read_lexicon, write_lexicon
 from dnakit.io.audio import find_audio, read_audio, resample
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
-from dnakit.io.streams import safe_file_name, write_text
+from dnakit.io.streams import safe_file_name
 from dnakit.io.text import read_lines, read_token_table
 
 DIGIT_RATE = 8000
@@ -97,10 +97,7 @@ def prepare_an4(corpus: Path, target: Path, _: str) -> None:
     for part, is_dev in (("train", False), ("dev", True)):
         training.subset(u for u, s in training.utt2spk.items() if (s in dev_speakers) == is_dev).write(target / part)
     _read_an4(corpus, "test").write(target / "test")
-    lexicon = read_lexicon(corpus / "etc" / "an4.dic")
-    write_text(
-        target / "lexicon.txt", "".join(f"{w} {' '.join(p)}\n" for w, variants in lexicon.items() for p in variants)
-    )
+    write_lexicon(target / "lexicon.txt", read_lexicon(corpus / "etc" / "an4.dic"))
 
 
 def _child(folder: Path, name: str) -> Path | None:

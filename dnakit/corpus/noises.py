@@ -27,10 +27,14 @@ def chirp(length: int, rate: int, generator: np.random.Generator) -> np.ndarray:
     return white(length, rate, generator) * (_QUIET + (1 - _QUIET) * swing)
 
 
-def rectangular(length: int, rate: int, generator: np.random.Generator) -> np.ndarray:
-    """White noise that is loud and quiet in turn, for 5 s each."""
-    loud = (np.arange(length) / rate / 10 + generator.random()) % 1 < 0.5
+def rectangular(length: int, rate: int, generator: np.random.Generator, seconds: float = 5) -> np.ndarray:
+    """White noise that is loud and quiet in turn, for so many seconds each."""
+    loud = (np.arange(length) / rate / (2 * seconds) + generator.random()) % 1 < 0.5
     return white(length, rate, generator) * np.where(loud, 1, _QUIET)
+
+
+def slow_steps(length: int, rate: int, generator: np.random.Generator) -> np.ndarray:
+    return rectangular(length, rate, generator, seconds=20)
 
 
 def ringtone(length: int, rate: int, generator: np.random.Generator) -> np.ndarray:
@@ -60,7 +64,7 @@ def simulated_car(length: int, rate: int, generator: np.random.Generator) -> np.
 
 
 SYNTHETIC_NOISES: dict[str, Callable[[int, int, np.random.Generator], np.ndarray]] = {
-    function.__name__: function for function in (white, flat, chirp, rectangular, ringtone, simulated_car)
+    function.__name__: function for function in (white, flat, chirp, rectangular, slow_steps, ringtone, simulated_car)
 }
 
 

@@ -10,14 +10,14 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.evaluate.optional import import_peer
-from dnakit.io.arpa import END, START, BackoffModel, read_arpa, read_lexicon, write_arpa
+from dnakit.io.arpa import BackoffModel, read_arpa, read_lexicon, write_arpa
 from dnakit.io.audio_output import to_int16
 from dnakit.options import Options, option
 
 
 @dataclass(frozen=True, kw_only=True)
 class SphinxOptions(Options):
-    lm: str = option("", "ARPA unigram or bigram; by default PocketSphinx's own, for general English")
+    lm: str = option("", "ARPA model, up to trigrams; by default PocketSphinx's own, for general English")
     lexicon: str = option("", "Pronunciations of the words that the bundled dictionary lacks")
     remove_noise: bool = option(False, "PocketSphinx's own noise removal")
 
@@ -39,16 +39,12 @@ class Sphinx:
 
     def _with_our_words(self, pocketsphinx: ModuleType, options: SphinxOptions) -> Any:
         model = read_arpa(options.lm)
-        self._spelling = {word.lower(): word for word in model.unigrams.keys() - {START, END}}
+        self._spelling = {word.lower(): word for word in model.vocabulary}
         known = {word.lower(): v for word, v in read_lexicon(options.lexicon).items()} if options.lexicon else {}
         known |= read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
         if missing := sorted(self._spelling.keys() - known.keys()):
             raise DnakitError(f"{options.lm}: no pronunciation for '{self._spelling[missing[0]]}'")
-        lowered = BackoffModel(
-            {word.lower(): weight for word, weight in model.unigrams.items()},
-            {word.lower(): weight for word, weight in model.backoffs.items()},
-            {(first.lower(), second.lower()): weight for (first, second), weight in model.bigrams.items()},
-        )
+        lowered = BackoffModel(*({tuple(map(str.lower, n)): weight for n, weight in part.items()} for part in model))
         entries = [
             f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
             for word in sorted(self._spelling)

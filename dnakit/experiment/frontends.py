@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -12,6 +12,7 @@ from dnakit.corpus.access import feature_options, frame_span, open_recording, wa
 from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.peers import PEERS, PeerOptions, denoise_with_peer
+from dnakit.experiment.noise_tracks import TrackOptions, noise_tracker
 from dnakit.experiment.systems import FrontEndConfig
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import FbankOptions
@@ -21,18 +22,10 @@ from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import check_table_entry
 from dnakit.io.text import read_table
-from dnakit.options import Options, Settings, option
+from dnakit.options import Settings
 
 Blocks = Iterable[np.ndarray]
 _RECORDING_FEATURES = "recording_feats.scp"
-
-
-@dataclass(frozen=True, kw_only=True)
-class TrackOptions(Options):
-    method: str = option("stationary", "How the noise is estimated", choices=("stationary", "smc"))
-    init_frames: int = option(400, "Frames of noise at the start of each recording", 1)
-    model: str = option("", "For smc: folder of the acoustic model that particles are drawn through")
-    lm: str = option("", "For smc: its ARPA model; by default a word loop")
 
 
 def _split_stage(stage: Settings) -> tuple[str, str | None, Settings]:
@@ -139,24 +132,6 @@ def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path, subt
     return replace(data, segments=segments, tables=data.tables | {"wav.scp": paths})
 
 
-def _noise_tracker(stage: Settings) -> Callable[[np.ndarray], np.ndarray]:
-    from dnakit.asr.logadd import monte_carlo_noise, stationary_noise
-    from dnakit.asr.recogniser import decoding_graph
-    from dnakit.experiment.training import load_model
-    from dnakit.io.arpa import read_arpa
-    from dnakit.kernels.particles import ParticleOptions
-
-    options = TrackOptions.from_mapping(stage.only(TrackOptions.names()))
-    if options.method == "stationary":
-        return lambda log_mel: stationary_noise(log_mel, options.init_frames)
-    model, particles = (
-        load_model(Path(options.model)),
-        ParticleOptions.from_mapping(stage.without(TrackOptions.names())),
-    )
-    graph = decoding_graph(model, read_arpa(options.lm) if options.lm else None)
-    return lambda log_mel: monte_carlo_noise(log_mel, options.init_frames, model, graph, particles)
-
-
 def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype: str) -> None:
     """The input is what `make_features` wrote. Nothing here looks at segments until the output is cut up."""
     options = feature_options(data)
@@ -168,7 +143,7 @@ def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype
     denoisers = []
     for method, prior, values in map(_split_stage, config.denoise):
         denoisers.append(create_denoiser(method, prior, features=options, **values))
-    tracker = _noise_tracker(config.noise_track[-1]) if config.noise_track else None
+    tracker = noise_tracker(config.noise_track[-1], data) if config.noise_track else None
     names = ["feats"] + ["noise"] * bool(tracker)
     with _Outputs(data, options, folder / "frames", names) as outputs:
         for recording in data.reco2utt:
@@ -181,7 +156,7 @@ def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype
                     blocks = (estimate.clean for estimate in denoiser.stream(blocks))
                 if tracker:
                     log_mel = np.concatenate(list(blocks))
-                    outputs.write(recording, [{"feats": log_mel, "noise": tracker(log_mel)}])
+                    outputs.write(recording, [{"feats": log_mel, "noise": tracker(recording, log_mel)}])
                 else:
                     outputs.write(recording, ({"feats": block} for block in blocks))
     replace(data, tables=data.tables | outputs.tables()).write(folder)

@@ -1,11 +1,13 @@
 """Checking a systems.yaml before any job starts, and expanding it for the shell steps."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from dnakit.errors import DnakitError
 from dnakit.experiment.decoding import count_candidates
 from dnakit.experiment.frontends import check_front_end
+from dnakit.experiment.grids import front_end_grid
 from dnakit.experiment.systems import parse_system, write_config
 from dnakit.io.config import read_config
 from dnakit.io.streams import write_text
@@ -14,22 +16,24 @@ from dnakit.options import Settings
 _SAFE_WORD = re.compile(r"[\w.+/-]+", re.ASCII)
 
 
-def plan_systems(config: Path, folder: Path) -> list[list[str]]:
+def plan_systems(config: Path, folder: Path, models: Sequence[str] = ()) -> list[list[str]]:
     """Check every system and write its two configs below `folder`.
 
-    Returns a row for each: name, front end, whether to retrain, whether to tune, models, the front end's files,
-    the back end's files.
+    Returns a row for each: name, front ends, whether to retrain, whether to tune, models, the front end's files,
+    the back end's files. Where an option is a list, the front ends go to try0, try1 and so on.
     """
     settings = read_config(config)
     settings.refuse_unknown(["defaults", "systems"])
     systems, defaults, rows = settings.get("systems"), settings.get("defaults") or Settings(), []
     if not isinstance(systems, Settings) or not systems or not isinstance(defaults, Settings):
         raise DnakitError(f"{config}: expected 'systems:' with a line for each, and optionally 'defaults:'")
+    defaults.setdefault("models", list(models))
     for name, own in systems.items():
         if not re.fullmatch(r"\w[\w.+-]*", name, re.ASCII) or not isinstance(own, Settings | None):
             systems.fail(name, "expected 'name: {settings}', with letters, digits and ._+- in the name")
         front_end, back_end = parse_system(defaults, own or Settings())
-        check_front_end(front_end)
+        for point in (grid := front_end_grid(front_end)):
+            check_front_end(point)
         if back_end.recogniser == "dnakit" and not back_end.models:
             systems.fail(name, f"the system '{name}' has no models")
         tune = count_candidates(back_end) > 1
@@ -37,10 +41,12 @@ def plan_systems(config: Path, folder: Path) -> list[list[str]]:
         for word in (*back_end.models, *front_end.files, *files):
             if not _SAFE_WORD.fullmatch(word):
                 systems.fail(name, f"'{word}': paths here may hold only letters, digits and ._+-/")
-        (folder / name).mkdir(parents=True, exist_ok=True)
-        write_config(folder / name / "front_end.yaml", front_end)
+        for number, point in enumerate(grid):
+            (home := folder / name / (f"try{number}" if len(grid) > 1 else "")).mkdir(parents=True, exist_ok=True)
+            write_config(home / "front_end.yaml", point)
         write_config(folder / name / "back_end.yaml", back_end)
         flags = [str(flag).lower() for flag in (back_end.retrain and bool(front_end.stages), tune)]
-        rows.append([name, front_end.name, *flags, *map(" ".join, (back_end.models, front_end.files, files))])
+        names = " ".join(point.name for point in grid)
+        rows.append([name, names, *flags, *map(" ".join, (back_end.models, front_end.files, files))])
     write_text(folder / "systems.txt", "".join(f"{row[0]}\n" for row in rows))
     return rows

@@ -1,6 +1,5 @@
 """From the decoding jobs' hypotheses to scores, results.csv and comparisons between systems."""
 
-import logging
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -10,24 +9,13 @@ from dnakit.corpus.conditions import condition_of
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.results import Result, Score, error_reduction, summarise
 from dnakit.evaluate.wer import ErrorCounts, count_errors
+from dnakit.experiment.grids import warn_of_edges
 from dnakit.io.config import read_config
 from dnakit.io.datadir import DataDir
 from dnakit.io.results import read_csv, write_csv
 from dnakit.io.streams import write_text
 from dnakit.io.text import read_lines, read_token_table, write_table
-from dnakit.options import Options, Settings, option
-
-log = logging.getLogger("dnakit")
-
-
-def _warn_of_edges(folder: Path, tried: Sequence[tuple[Settings, int]]) -> None:
-    """A best value at the end of its grid, if no inner one does as well, may hide a better one beyond."""
-    best, fewest = min(tried, key=lambda pair: pair[1])
-    for name in best.keys() & {"lm_scale", "word_penalty"}:
-        values = sorted({setting[name] for setting, _ in tried})
-        if len(values) > 1 and all(s[name] not in values[1:-1] for s, errors in tried if errors == fewest):
-            message = "warning: %s: the best %s, %g, lies on the edge of its grid; widen the grid"
-            log.warning(message, folder, name.replace("_", "-"), best[name])
+from dnakit.options import Options, option
 
 
 def score_decoding(data: DataDir, folder: Path) -> None:
@@ -44,7 +32,7 @@ def score_decoding(data: DataDir, folder: Path) -> None:
 
     results = list(map(evaluated, settings))
     counts, setting, hypotheses = min(results, key=lambda result: result[0].errors)
-    _warn_of_edges(folder, [(read_config(path), own.errors) for own, path, _ in results])
+    warn_of_edges(folder, [(read_config(path), own.errors) for own, path, _ in results])
     write_text(folder / "choice.yaml", setting.read_text())
     write_table(folder / "hyp.txt", hypotheses)
     write_text(folder / "wer.txt", counts.kaldi_lines())

@@ -18,7 +18,7 @@ class FrontEndConfig(Options):
 
     audio: tuple[Settings, ...] = option((), "Waveform denoisers: method (ours or a peer), prior and options")
     denoise: tuple[Settings, ...] = option((), "Feature denoisers: method, prior and options")
-    noise_track: tuple[Settings, ...] = option((), "For log-add: method (stationary or smc), model and options")
+    noise_track: tuple[Settings, ...] = option((), "For log-add: method, model and options")
 
     @property
     def stages(self) -> tuple[Settings, ...]:
@@ -35,10 +35,11 @@ class FrontEndConfig(Options):
     @property
     def files(self) -> list[str]:
         return [
-            str(stage[key])
+            str(path)
             for stage in self.stages
             for key in ("prior", "noise_prior", "refiner", "model", "lm")
             if key in stage
+            for path in (stage[key] if isinstance(stage[key], list) else [stage[key]])
         ]
 
 

@@ -1,14 +1,20 @@
 """Training acoustic models on a data dir, and loading them."""
 
+import tempfile
+from collections import Counter
+from collections.abc import Iterator
 from pathlib import Path
 
+from dnakit.asr.blocks import Transcribed, in_blocks
+from dnakit.asr.lexicon import Pronunciations
 from dnakit.asr.model import AcousticModel
-from dnakit.asr.train import TrainOptions, train_acoustic_model
+from dnakit.asr.options import TrainOptions
+from dnakit.asr.train import Corpus, train
 from dnakit.corpus.access import load_entry
 from dnakit.errors import DnakitError, located
+from dnakit.experiment.training_jobs import PassRunner
 from dnakit.io.arpa import read_lexicon
 from dnakit.io.datadir import DataDir
-from dnakit.io.framestore import FrameStore
 from dnakit.io.streams import open_input, open_output
 
 MODEL_FILE = "final.mdl"
@@ -19,24 +25,31 @@ def load_model(folder: Path) -> AcousticModel:
         return AcousticModel.from_bytes(file.read())
 
 
-def train_model(data: DataDir, options: TrainOptions, folder: Path) -> None:
+def _utterances(data: DataDir, pronunciations: Pronunciations | None, lexicon: str) -> Iterator[Transcribed]:
+    text, dim = data.transcripts(), 0
+    for key in data.utterances:
+        if pronunciations is not None and (unknown := [word for word in text[key] if word not in pronunciations]):
+            raise DnakitError(f"{data.path / 'text'}: key '{key}': '{unknown[0]}' is not in {lexicon}")
+        if len(log_mel := load_entry(data, "feats.scp", key)):
+            if (dim := dim or log_mel.shape[1]) != log_mel.shape[1]:
+                raise DnakitError(f"{data.path / 'feats.scp'}: key '{key}': {log_mel.shape[1]} bands, not {dim}")
+            yield log_mel, text[key]
+
+
+def train_model(data: DataDir, options: TrainOptions, folder: Path, cmd: str = "", nj: int = 1) -> None:
+    if options.align_with and options.continue_from:
+        raise DnakitError("align-with and continue-from exclude each other")
     pronunciations = read_lexicon(options.lexicon) if options.lexicon else None
-    text, transcripts, dim = data.transcripts(), [], 0
-    with FrameStore() as store:
-        for utterance in data.utterances:
-            if pronunciations is not None and (unknown := [w for w in text[utterance] if w not in pronunciations]):
-                raise DnakitError(
-                    f"{data.path / 'text'}: key '{utterance}': '{unknown[0]}' is not in {options.lexicon}"
-                )
-            if len(log_mel := load_entry(data, "feats.scp", utterance)):
-                if (dim := dim or log_mel.shape[1]) != log_mel.shape[1]:
-                    raise DnakitError(
-                        f"{data.path / 'feats.scp'}: key '{utterance}': {log_mel.shape[1]} bands, not {dim}"
-                    )
-                store.append(log_mel)
-                transcripts.append(text[utterance])
-        with located(data.path):
-            model = train_acoustic_model(lambda: zip(store, transcripts, strict=True), options, pronunciations)
+    start = load_model(Path(name)) if (name := options.align_with or options.continue_from) else None
     folder.mkdir(parents=True, exist_ok=True)
+    # Beside the model, where a cluster's nodes see it too.
+    with tempfile.TemporaryDirectory(prefix="scratch-", dir=folder) as scratch:
+        runner, words, bands = PassRunner(folder / Path(scratch).name, folder / "log", cmd, nj), Counter[str](), 0
+        for block in in_blocks(_utterances(data, pronunciations, options.lexicon)):
+            runner.add(block)
+            words.update(word for _, transcript in block for word in transcript)
+            bands = block[0][0].shape[1]
+        with located(data.path):
+            model = train(Corpus(runner, words, bands), options, pronunciations, start)
     with open_output(folder / MODEL_FILE) as output:
         output.write(model.to_bytes())

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Collection, Sequence
 
 from dnakit.errors import DnakitError
-from dnakit.io.arpa import END, START, read_arpa, read_lexicon
+from dnakit.io.arpa import read_arpa, read_lexicon
 from dnakit.io.datadir import DataDir
 
 log = logging.getLogger("dnakit")
@@ -29,7 +29,7 @@ def check_vocabulary(train: DataDir, others: Sequence[DataDir], lexicon: str, la
                 cause = f"'{missing[0]}' is not in the lexicon {lexicon}{_case_hint(missing, known)}"
                 raise DnakitError(f"{train.path / 'text'}: key '{key}': {cause}")
     if language_model:
-        modelled, source = read_arpa(language_model).unigrams.keys() - {START, END}, lexicon or train.path / "text"
+        modelled, source = read_arpa(language_model).vocabulary, lexicon or train.path / "text"
         if not modelled & known:
             raise DnakitError(f"{language_model}: none of its vocabulary is in {source}{_case_hint(modelled, known)}")
         if lost := sorted(modelled - known):

@@ -1,4 +1,4 @@
-"""ARPA language models up to bigrams, and pronunciation lexicons."""
+"""ARPA language models up to trigrams, and pronunciation lexicons."""
 
 import logging
 import math
@@ -11,21 +11,30 @@ from dnakit.io.streams import Name, write_text
 from dnakit.io.text import read_lines, split_fields
 
 START, END = "<s>", "</s>"
+MAX_ORDER = 3
 _LN_10 = math.log(10)
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 log = logging.getLogger("dnakit")
+Ngram = tuple[str, ...]
 
 
 class BackoffModel(NamedTuple):
-    """Natural-log probabilities and back-off weights."""
+    """Natural-log probabilities of n-grams, and back-off weights of histories."""
 
-    unigrams: dict[str, float]
-    backoffs: dict[str, float]
-    bigrams: dict[tuple[str, str], float]
+    weights: dict[Ngram, float]
+    backoffs: dict[Ngram, float]
+
+    @property
+    def order(self) -> int:
+        return max(map(len, self.weights), default=1)
+
+    @property
+    def vocabulary(self) -> set[str]:
+        return {ngram[0] for ngram in self.weights if len(ngram) == 1} - {START, END}
 
 
 def read_arpa(name: Name) -> BackoffModel:
-    model, order, started = BackoffModel({}, {}, {}), 0, False
+    model, order, started = BackoffModel({}, {}), 0, False
     for number, line in read_lines(name):
         fields = split_fields(line)
         started = started or fields == ["\\data\\"]
@@ -34,8 +43,8 @@ def read_arpa(name: Name) -> BackoffModel:
         if fields == ["\\end\\"]:
             return model
         if section := re.fullmatch(r"\\(\d+)-grams:", fields[0]):
-            if (order := int(section[1])) > 2:
-                raise DnakitError(f"{name}:{number}: {order}-grams; only unigram and bigram models are supported")
+            if (order := int(section[1])) > MAX_ORDER:
+                raise DnakitError(f"{name}:{number}: {order}-grams; only models up to trigrams are supported")
         elif order:
             try:
                 weights = [float(field) * _LN_10 for field in (fields[0], *fields[order + 1 :])]
@@ -43,24 +52,26 @@ def read_arpa(name: Name) -> BackoffModel:
                 weights = []
             if len(fields) <= order or len(weights) not in (1, 2) or any(map(math.isnan, weights)):
                 raise DnakitError(f"{name}:{number}: expected a log probability, {order} word(s) and a back-off")
-            if order == 2:
-                model.bigrams[fields[1], fields[2]] = weights[0]
-            else:
-                model.unigrams[fields[1]], model.backoffs[fields[1]] = weights[0], sum(weights[1:])
+            ngram = tuple(fields[1 : order + 1])
+            model.weights[ngram] = weights[0]
+            if len(weights) > 1:
+                model.backoffs[ngram] = weights[1]
     raise DnakitError(f"{name}: not a whole ARPA model: no \\data\\ or no \\end\\")
 
 
 def write_arpa(name: Name, model: BackoffModel) -> None:
-    lines = ["\\data\\", f"ngram 1={len(model.unigrams)}"]
-    lines += [f"ngram 2={len(model.bigrams)}"] if model.bigrams else []
-    lines += ["", "\\1-grams:"]
-    for word, weight in sorted(model.unigrams.items()):
-        backoff = f"\t{model.backoffs.get(word, 0.0) / _LN_10:.5f}" if model.bigrams else ""
-        lines.append(f"{weight / _LN_10:.5f}\t{word}{backoff}")
-    if model.bigrams:
-        lines += ["", "\\2-grams:"]
-        lines += [f"{weight / _LN_10:.5f}\t{a} {b}" for (a, b), weight in sorted(model.bigrams.items())]
+    sections = [sorted(n for n in model.weights if len(n) == order) for order in range(1, model.order + 1)]
+    lines = ["\\data\\", *(f"ngram {order}={len(ngrams)}" for order, ngrams in enumerate(sections, 1))]
+    for order, ngrams in enumerate(sections, 1):
+        lines += ["", f"\\{order}-grams:"]
+        for ngram in ngrams:
+            backoff = f"\t{model.backoffs.get(ngram, 0.0) / _LN_10:.5f}" if order < len(sections) else ""
+            lines.append(f"{model.weights[ngram] / _LN_10:.5f}\t{' '.join(ngram)}{backoff}")
     write_text(name, "\n".join([*lines, "", "\\end\\", ""]))
+
+
+def write_lexicon(name: Name, lexicon: dict[str, list[list[str]]]) -> None:
+    write_text(name, "".join(f"{word} {' '.join(phones)}\n" for word in lexicon for phones in lexicon[word]))
 
 
 def _entry(line: str) -> list[str]:

@@ -17,7 +17,7 @@ MAX_CONTAINER_BYTES = 1 << 30
 # The newest version of each format. A reader of version N must also read every earlier one.
 FORMAT_VERSIONS = {
     "prior": 1,
-    "acoustic model": 1,
+    "acoustic model": 2,
     "denoiser state": 2,
     "audio denoiser state": 2,
     "refiner": 1,

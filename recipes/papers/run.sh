@@ -71,8 +71,10 @@ if stage 6 "Universal Compensation"; then
   steps/train_hmm.sh conf/universal/hmm.yaml feats/universal_flat exp/ming
   experiment universal fsdd fbank_12
   # The baselines hear the same audio through the usual 23 bands.
-  noisy universal/multi fsdd/train dev fbank_8k
-  both_cmn conf/universal/multi_hmm.yaml feats/universal_multi exp/multi
+  for name in multi multi_same; do
+    noisy universal/$name fsdd/train dev fbank_8k
+    both_cmn conf/universal/multi_hmm.yaml feats/universal_$name exp/$name
+  done
   for name in $(printf '%s\n' dev $part | uniq); do
     steps/make_fbank.sh conf/fbank_8k.yaml "data/universal_$name" "feats/baselines_$name"
   done
@@ -87,6 +89,6 @@ if stage 7 "each claim beside its result"; then
   ((${#experiments[@]} > 0)) || die "run one of stages 2 to 6 first"
   examples=(data/*_"$part")
   steps/score.sh --part $part --claims conf/claims.yaml --examples "${examples[0]}" --method dna1r \
-    --note "Real speech (FSDD, AN4). The noises chirp, rectangular and ringtone are synthetic; the others are recorded." \
+    --note "Real speech (FSDD, AN4). The noises chirp, rectangular, slow_steps, simulated_car and ringtone are synthetic." \
     "${experiments[@]}"
 fi

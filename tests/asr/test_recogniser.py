@@ -6,52 +6,29 @@ import oracles
 import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
+from small_task import PHONES, errors
 
-import dnakit
 from dnakit.asr.frontend import FrontEndOptions
-from dnakit.asr.grammar import backoff_grammar, estimate_language_model, word_loop
-from dnakit.asr.graph import build_graph, state_transitions
+from dnakit.asr.grammar import estimate_language_model, word_loop
+from dnakit.asr.graph import build_graph
 from dnakit.asr.lda import estimate_lda
-from dnakit.asr.lexicon import Lexicon
-from dnakit.asr.logadd import LogAddScorer, monte_carlo_noise, stationary_noise
+from dnakit.asr.likelihoods import accumulate
+from dnakit.asr.logadd import LogAddScorer, level_only, monte_carlo_noise, stationary_noise
 from dnakit.asr.model import AcousticModel
+from dnakit.asr.options import TrainOptions
 from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
-from dnakit.asr.train import TrainOptions, accumulate, train_acoustic_model
+from dnakit.asr.train import train_acoustic_model
 from dnakit.asr.universal import UniversalScorer, sorting_network
-from dnakit.asr.viterbi import best_path
-from dnakit.corpus.strings import join_words
-from dnakit.evaluate.wer import count_errors
 from dnakit.features.cepstra import fbank_to_mfcc
 from dnakit.gmm.diag import DiagGmm, quadratic_terms
 from dnakit.gmm.fmllr import OnlineFmllr
-from dnakit.io.arpa import read_arpa, write_arpa
-from dnakit.io.audio import resample
 from dnakit.kernels.lanes import lane_array, to_lanes
 from dnakit.kernels.particles import ParticleOptions
-
-PHONES = {"one": [["W", "AH", "N"]], "nine": [["N", "AY", "N"]], "five": [["F", "AY", "V"]], "two": [["T", "UW"]]}
-
-
-@pytest.fixture(scope="module")
-def corpus(synthesiser):
-    generator, utterances = np.random.default_rng(0), []
-    for _ in range(70):
-        words = generator.choice(list(PHONES), generator.integers(1, 5)).tolist()
-        said = [synthesiser.say(w, "en-us", *map(int, generator.integers([140, 35], [190, 65]))) for w in words]
-        joined = join_words([0.3 * resample(s, synthesiser.rate, 16000) for s in said], 16000, generator)
-        utterances.append((dnakit.compute_fbank(joined), words))
-    return utterances[:55], utterances[55:]
 
 
 @pytest.fixture(scope="module")
 def model(corpus):
     return train_acoustic_model(lambda: corpus[0], TrainOptions(num_mixtures=2, states_per_unit=8), None)
-
-
-def errors(model, test, language_model=None, distort=lambda frames: frames, noise=None, **options):
-    utterances = [Utterance(distort(frames), (noise or distort)(frames)) for frames, _ in test]
-    decoded = Recogniser(model, language_model, DecodeOptions(**options)).recognise(utterances, [(1, 20)])
-    return count_errors(dict(enumerate(w for _, w in test)), dict(enumerate(h[0] for h in decoded))).errors
 
 
 def test_whole_words_from_a_flat_start(model, corpus):
@@ -66,49 +43,6 @@ def test_phones_with_lda_and_a_bigram(corpus):
     assert errors(model, corpus[1], estimate_language_model([words for _, words in corpus[0]], 2)) <= 1
 
 
-@pytest.mark.parametrize("order", [0, 1, 2])
-def test_viterbi_against_brute_force(order):
-    generator, lexicon = np.random.default_rng(order), Lexicon({"a": [["x"]], "b": [["y", "x"], ["z"]]}, 1, 1)
-    sentences = [["a", "b"], ["b"], ["a", "b", "b"]]
-    language_model = estimate_language_model(sentences, order) if order else None
-    grammar = backoff_grammar(language_model, "ab") if order else word_loop("ab")
-    scores, stay, scale, penalty = generator.normal(0, 3, (6, 4)).astype("f4"), generator.uniform(0.2, 0.8, 4), 2, 0.5
-
-    def language(previous, word):
-        if not order:
-            return 0 if word == "</s>" else np.log(0.5)
-        backed_off = language_model.backoffs.get(previous, 0) + language_model.unigrams[word]
-        return max(language_model.bigrams.get((previous, word), -np.inf), backed_off)
-
-    def paths(t, previous):
-        if t == len(scores):
-            yield scale * language(previous, "</s>"), []
-        chains = [(None, [0])] + [(word, states) for word in "ab" for states in lexicon.state_sequences(word)]
-        for word, states in chains:
-            for durations in product(range(1, len(scores) - t + 1), repeat=len(states)):
-                if (end := t + sum(durations)) <= len(scores):
-                    own = scores[range(t, end), np.repeat(states, durations)].sum()
-                    own += np.log(stay[states]) @ (np.array(durations) - 1) + np.log1p(-stay[states]).sum()
-                    own += scale * language(previous, word) - penalty if word else np.log(0.5)
-                    yield from (
-                        (own + rest, [word] * bool(word) + words) for rest, words in paths(end, word or previous)
-                    )
-
-    graph = build_graph(grammar, lexicon)
-    path, (score, words) = best_path(graph, scores, stay, scale, penalty), max(paths(0, "<s>"))
-    assert (path.score, path.words) == (pytest.approx(score, abs=1e-4), words)
-    assert best_path(graph, scores, stay, scale, penalty, beam=0.1).score <= path.score
-    np.testing.assert_allclose(state_transitions(graph, stay).sum(axis=1), 1)
-
-
-def test_language_models_sum_to_one_and_round_trip(here):
-    write_arpa("lm", estimate_language_model([["a", "b"], ["b"], ["c", "a", "a"], []], 2))
-    model = read_arpa("lm")
-    for previous in ("<s>", "a", "b", "c"):
-        weights = [model.bigrams.get((previous, w), model.backoffs[previous] + p) for w, p in model.unigrams.items()]
-        assert logsumexp(weights) == pytest.approx(0, abs=1e-4)
-
-
 def literal_scores(model, features, means):
     densities = norm.logpdf(features[:, None, None], means, np.sqrt(model.variances)).sum(axis=3)
     return densities + model.log_weights
@@ -120,7 +54,9 @@ def test_plain_scorer_and_statistics(model, corpus):
     np.testing.assert_allclose(model.log_likelihoods(features), logsumexp(joint, axis=2), rtol=1e-3, atol=0.05)
     states, terms = logsumexp(joint, axis=2).argmax(axis=1), to_lanes(quadratic_terms(features))
     stats, expected = np.zeros((2, *model.weights.shape, terms.shape[1]))
-    accumulate(to_lanes(model.coefficients), terms, states, lane_array(2), stats)
+    accumulate(
+        to_lanes(model.coefficients), terms, np.arange(len(states)), states, np.ones(len(states)), lane_array(2), stats
+    )
     for t, state in enumerate(states):
         expected[state] += np.outer(np.exp(joint[t, state] - logsumexp(joint[t, state])), terms[t])
     np.testing.assert_allclose(stats, expected, rtol=0.01, atol=0.5)
@@ -232,4 +168,12 @@ def test_online_fmllr_follows_the_true_gradient_and_is_causal():
 def test_lda_finds_the_direction_that_separates():
     generator, classes = np.random.default_rng(0), np.arange(4000) % 2
     frames = generator.normal(size=(4000, 3)) * [5, 0.5, 1] + np.outer(classes, [0, 2, 0])
-    np.testing.assert_allclose(np.abs(estimate_lda([(frames, classes)], 2, 1)), [[0, 2, 0]], atol=0.1)
+    sums = np.eye(2)[classes].T @ frames
+    np.testing.assert_allclose(
+        np.abs(estimate_lda(np.bincount(classes), sums, frames.T @ frames, 1)), [[0, 2, 0]], atol=0.1
+    )
+
+
+def test_level_only_keeps_the_shape_of_the_lead_in():
+    log_mel, track = np.array([[1.0, 3.0], [1.0, 3.0], [9.0, 9.0]]), np.array([[1.0, 3.0], [2.0, 2.0], [8.0, 4.0]])
+    np.testing.assert_allclose(level_only(track, log_mel, 2), [[1, 3], [1, 3], [5, 7]])

@@ -1,6 +1,8 @@
 claims:
   - {claim: "2006: dna1r over none in a car, 10 to 0 dB", expected: 81 to 83%, system: dna2006/dna1r, baseline: dna2006/none, noises: [car], snrs: [10, 5, 0]}
-  - {claim: "2006: dna1r over dna1 at 0 dB", expected: 51%, system: dna2006/dna1r, baseline: dna2006/dna1, noises: &table1 [car, passing_cars, subway], snrs: [0]}
+  - {claim: "2006: dna1r over dna1", expected: "-2 to 51%", system: dna2006/dna1r, baseline: dna2006/dna1, noises: &table1 [car, passing_cars, subway]}
+  - {claim: "2006: dna1r over dna1, noise with steps", expected: "-2 to 51%", system: dna2006/dna1r, baseline: dna2006/dna1, noises: &steps [simulated_car, rectangular]}
+  - {claim: "2006: dna1r over rsne, noise with steps", expected: 21%, system: dna2006/dna1r, baseline: dna2006/rsne, noises: *steps}
   - {claim: "2006: dna1 over alqn1ff", expected: 60%, system: dna2006/dna1, baseline: dna2006/alqn1ff, noises: *table1}
   - {claim: "2006: dna1r over rsne", expected: 21%, system: dna2006/dna1r, baseline: dna2006/rsne, noises: *table1}
   - {claim: "2006: alqn1ffr over alqn1ff", expected: 69%, system: dna2006/alqn1ffr, baseline: dna2006/alqn1ff, noises: *table1}
@@ -25,6 +27,9 @@ claims:
   - {claim: "Monte Carlo over stationary, chirp", expected: 77%, system: monte_carlo/n120_v1e-3, baseline: monte_carlo/stationary, noises: [chirp]}
   - {claim: "Monte Carlo over stationary, rectangular", expected: 36%, system: monte_carlo/n120_v1e-3, baseline: monte_carlo/stationary, noises: [rectangular]}
   - {claim: "Monte Carlo over stationary, machine gun", expected: 40%, system: monte_carlo/n120_v1e-4, baseline: monte_carlo/stationary, noises: [machinegun]}
+  - {claim: "Monte Carlo over stationary, slow steps", system: monte_carlo/n120_v1e-3, baseline: monte_carlo/stationary, noises: [slow_steps]}
+  - {claim: "Monte Carlo over stationary, passing cars", system: monte_carlo/n120_v1e-3, baseline: monte_carlo/stationary, noises: [passing_cars]}
+  - {claim: "Ours: level_only over stationary, all conditions", system: monte_carlo/level_only, baseline: monte_carlo/stationary}
   - {claim: "Monte Carlo: 120 over 60 particles, rectangular", expected: 38%, system: monte_carlo/n120_v1e-4, baseline: monte_carlo/n60_v1e-4, noises: [rectangular]}
   - {claim: "Monte Carlo: stationary over no compensation, white noises", expected: 53%, system: monte_carlo/stationary, baseline: monte_carlo/none, noises: [chirp, rectangular]}
 

@@ -1,7 +1,7 @@
 defaults:
   prior: exp/prior/final.prior
   models: [exp/digits, exp/digits_cmn]
-  decode: {word-penalties: [0, 40, 80, 160], beam: 1000}
+  decode: {word-penalties: [-20, 0, 40, 80, 160, 280], beam: 1000}
 systems:
   none: {}
   20_frames: {denoise: algonquin}

@@ -1,7 +1,7 @@
 defaults:
   prior: exp/an4_prior/final.prior
   models: [exp/an4_clean, exp/an4_clean_cmn]
-  decode: {lm: exp/lm/lm.arpa, lm-scales: [14], word-penalties: [-10, 10, 30], beam: 600}
+  decode: {lm: exp/lm/lm.arpa, lm-scales: [14], word-penalties: [-30, -10, 10, 30, 60], beam: 600}
 systems:
   clean: {}
   clean+ss: {denoise: [specsub]}

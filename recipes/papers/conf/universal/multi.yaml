@@ -1,3 +1,4 @@
-every: 5
+# Noises of the test's kinds, but other recordings.
+every: 4
 conditions:
-  - {noises: [clean, car, passing_cars, restaurant, subway], snrs: [20, 15, 10, 5], gaps: [0], lead-in: 0}
+  - {noises: [clean, tank_cabin, highway, train], snrs: [20, 15, 10, 5], gaps: [0], lead-in: 0}

@@ -1,0 +1,12 @@
+claims:
+  - {claim: "Context over monophones, clean", expected: 15%, system: clean/tri, baseline: clean/mono, noises: &clean [as_recorded]}
+  - {claim: "fMPE over maximum likelihood, clean", system: clean/fmpe, baseline: clean/tri, noises: *clean}
+  - {claim: "Quantising the model costs at most 5%, clean", expected: "-5%", margin: 5, system: clean/tri_quantised, baseline: clean/tri, noises: *clean}
+  - {claim: "fMPE over maximum likelihood, in noise", expected: 46%, system: fmpe/none, baseline: tri/none}
+  - {claim: "DNA, maximum likelihood", expected: 56%, system: tri/dna2011, baseline: tri/none}
+  - {claim: "DNA on top of fMPE", expected: 10%, system: fmpe/dna2011, baseline: fmpe/none}
+  - {claim: "DNA on top of fMPE and subtraction", expected: "-6%", system: fmpe/ss+dna2011, baseline: fmpe/ss}
+  - {claim: "DNA on top of fMPE and fMLLR", expected: 8%, system: fmpe/dna2011+fmllr, baseline: fmpe/fmllr}
+  - {claim: "DNA on top of fMPE, subtraction and fMLLR", expected: 0%, system: fmpe/ss+dna2011+fmllr, baseline: fmpe/ss+fmllr}
+  - {claim: "The same, below 6 dB", expected: 22%, system: fmpe/ss+dna2011+fmllr, baseline: fmpe/ss+fmllr, snrs: [5]}
+  - {claim: "Our default over dna2011, with fMPE", system: fmpe/default, baseline: fmpe/dna2011}

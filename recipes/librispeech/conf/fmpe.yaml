@@ -1,0 +1,2 @@
+fmpe-gaussians: 128
+fmpe-iters: 3

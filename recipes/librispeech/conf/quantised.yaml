@@ -1,0 +1,1 @@
+atoms-per-band: 256

@@ -1,0 +1,7 @@
+defaults:
+  recogniser: moonshine
+systems:
+  none: {}
+  rnnoise: {audio: {method: rnnoise, dry-mix: &shares [0.25, 0.5, 0.75], cache: exp/peer_cache}}
+  gtcrn: {audio: {method: gtcrn, dry-mix: *shares, cache: exp/peer_cache}}
+  deepfilternet: {audio: {method: deepfilternet, dry-mix: *shares, cache: exp/peer_cache}}
