@@ -28,10 +28,9 @@ if TYPE_CHECKING:
 
 
 @cache
-def _load_numba() -> None:
-    from dnakit.kernels.numba_private import load_numba_without_blas, on_first_compilation
+def _announce_compiling() -> None:
+    from dnakit.kernels.numba_private import on_first_compilation
 
-    load_numba_without_blas()
     message = "compiling for this processor, which takes some seconds; later runs start at once"
     on_first_compilation(lambda: logging.getLogger("dnakit").info(message))
 
@@ -90,7 +89,7 @@ def denoise_feats(
     from dnakit.cli.prior_choice import PriorChooser
     from dnakit.enhance.feats import FeatureDenoiser
 
-    _load_numba()
+    _announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
     if audio_only := sorted(values.keys() & {"preset", "refine", "refiner"}):
@@ -174,7 +173,7 @@ def denoise_wav(
     follows input within 25 ms.
     """
 
-    _load_numba()
+    _announce_compiling()
     from dnakit.enhance.batch import BatchDenoiser
     from dnakit.enhance.wavs import WavDenoiser, key_for
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 from llvmlite import binding
 
-from dnakit.kernels.numba_private import caching_in, compiler_options
+from dnakit.kernels.numba_private import caching_in, compiler_options, loading_lightly
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Every package that holds a kernel, or a constant that one reads.
@@ -59,7 +59,8 @@ def kernel(function: Function, allocates: bool = True) -> Function:
     """Compile a function that Python or another kernel calls, and cache the result."""
     with caching_in(cache_dir()) as cached:
         options = compiler_options(_nrt=allocates)
-        return cast(Function, numba.njit(function, cache=cached, error_model="numpy", nogil=True, **options))
+        dispatcher = numba.njit(function, cache=cached, error_model="numpy", nogil=True, **options)
+        return cast(Function, loading_lightly(dispatcher))
 
 
 def kernel_without_allocation(function: Function) -> Function:

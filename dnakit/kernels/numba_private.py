@@ -5,17 +5,15 @@ what this Numba lacks; a test fails on it, so that a move is noticed before user
 """
 
 import importlib
-import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
-from typing import Any, cast
+from typing import Any
 
 import numba
 from llvmlite import ir
 
 _COMPILER_OPTIONS = ("_nrt", "no_cpython_wrapper", "no_cfunc_wrapper")
-_BLAS_PROBE = "numba.np.arraymath"
 
 
 def _find(module: str, name: str) -> Any:
@@ -27,6 +25,7 @@ def _find(module: str, name: str) -> Any:
 
 _KNOWN_OPTIONS = _find("numba.core.cpu", "CPUTargetOptions")
 _Listener = _find("numba.core.event", "Listener")
+_runtime = _find("numba.core.runtime", "rtsys")
 _item_pointer = _find("numba.core.cgutils", "get_item_pointer")
 
 
@@ -35,7 +34,8 @@ def unavailable() -> list[str]:
         "config.CACHE_DIR": hasattr(numba.config, "CACHE_DIR"),
         "cgutils.get_item_pointer": _item_pointer is not None,
         "event.Listener": _Listener is not None,
-        _BLAS_PROBE: _find(_BLAS_PROBE, "_HAVE_BLAS") is not None,
+        "runtime.rtsys": hasattr(_runtime, "initialize"),
+        "Cache._load_overload": hasattr(_find("numba.core.caching", "Cache"), "_load_overload"),
     }
     return [name for name, present in found.items() if not present]
 
@@ -85,13 +85,19 @@ def array_data(context: Any, builder: Any, kind: Any, value: Any) -> Any:
     return context.make_array(kind)(context, builder, value).data
 
 
-def load_numba_without_blas() -> None:
-    """For a process of our own. Numba imports all of scipy.linalg to see if BLAS is there, and no kernel needs it."""
-    probed = "scipy.linalg.cython_blas"
-    if probed not in sys.modules:
-        sys.modules[probed] = cast(Any, None)
-        try:
-            with suppress(ImportError):
-                importlib.import_module(_BLAS_PROBE)
-        finally:
-            del sys.modules[probed]
+def loading_lightly(dispatcher: Any) -> Any:
+    """Numba sets up its whole compiler before it looks in the cache. Code that is there needs only the runtime."""
+    store: Any = getattr(dispatcher, "_cache", None)
+    if not (hasattr(_runtime, "initialize") and hasattr(store, "_load_overload")):
+        return dispatcher
+    in_full = store.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        with suppress(OSError):
+            _runtime.initialize(context)
+            if compiled := store._load_overload(signature, context):
+                return compiled
+        return in_full(signature, context)
+
+    store.load_overload = load
+    return dispatcher

@@ -52,11 +52,11 @@ def test_an_edited_kernel_helper_or_constant_gets_a_new_cache(tmp_path, module):
     assert fingerprint(package) != before
 
 
-def test_denoise_wav_starts_without_scipy_linalg(shell, here, noisy):
+def test_denoise_wav_starts_without_numbas_compiler_or_scipy_linalg(shell, here, noisy):
     write_audio(here / "in.wav", [noisy[:8000]], 16000)
     shell("dnakit denoise-wav in.wav warm.wav")
     imports = shell(f"{PYTHON} -X importtime -m dnakit denoise-wav in.wav out.wav").stderr
-    assert "numba.np.linalg" in imports and "scipy.linalg._" not in imports
+    assert "numba.core.dispatcher" in imports and "numba.np.linalg" not in imports and "scipy.linalg" not in imports
 
 
 def test_denoising_files_loads_no_back_end_experiment_or_job_code(shell, here, noisy):

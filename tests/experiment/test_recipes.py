@@ -52,7 +52,7 @@ def project(tmp_path_factory, synthesiser, shell):
         "  chain: {denoise: [specsub, dna1r], decode: {fmllr: online}}\n"
         "  smc: {noise-track: {method: smc, model: exp/hmm, init-frames: 50, num-particles: 20},\n"
         "    decode: {scorer: log-add}}\n"
-        "  audio: {audio: dna, retrain: true}\n"
+        "  audio: {audio: {method: dna, dry-mix: [0, 1]}, retrain: true}\n"
     )
     return folder
 
@@ -112,16 +112,20 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
     "config", sorted(ROOT.glob("recipes/*/conf/**/*.yaml")), ids=lambda p: str(p.relative_to(ROOT))
 )
 def test_shipped_configs_are_valid(cli, tmp_path, config):
-    from dnakit.asr.train import TrainOptions
+    from dnakit.asr.options import TrainOptions
     from dnakit.corpus.mixing import MixOptions
     from dnakit.experiment.scoring import Claims
     from dnakit.features.options import FbankOptions
     from dnakit.gmm.prior import PriorOptions
     from dnakit.io.config import read_config
+    from dnakit.learn.mixer import MixtureOptions
+    from dnakit.learn.options import TrainingOptions
 
     settings = read_config(config)
-    if "systems" in settings:
-        assert len(cli("plan-systems", config, tmp_path).out.splitlines()) == len(settings["systems"])
+    if "refiner" in config.parts[-3]:
+        assert (MixtureOptions if "mix" in config.stem else TrainingOptions).from_mapping(settings)
+    elif "systems" in settings:
+        assert len(cli("plan-systems", "--models=m", config, tmp_path).out.splitlines()) == len(settings["systems"])
     else:
         kinds = {"conditions": MixOptions, "claims": Claims, "num_gauss": PriorOptions, "num_mel_bins": FbankOptions}
         assert next((kinds[key] for key in settings if key in kinds), TrainOptions).from_mapping(settings)

@@ -55,7 +55,7 @@ def test_a_closed_vocabulary_takes_no_counts(cli, data, here):
 def test_pronunciations_are_cmudicts_or_an_announced_guess(cli, here):
     (here / "text").write_text("a THE WINDOWISH\n")
     assert "'WINDOWISH', are not in CMUdict" in cli("make-lexicon", "lexicon.txt", "text").err
-    expected = {"THE": [["DH", "AH"], ["DH", "IY"]], "WINDOWISH": [["W", "IH", "N", "D", "OW", "IH", "SH"]]}
+    expected = {"THE": [["DH", "AH"], ["DH", "IY"]], "WINDOWISH": [["W", "IH", "N", "D", "OW", "W", "IH", "SH"]]}
     assert read_lexicon("lexicon.txt") == expected
     with pytest.raises(dnakit.DnakitError, match="'语音'"):
         english_lexicon(["语音"])

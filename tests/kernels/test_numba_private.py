@@ -12,9 +12,7 @@ from dnakit.kernels import numba_private
 WITHOUT = """
 import numpy as np
 from dnakit.kernels import numba_private
-numba_private._KNOWN_OPTIONS = numba_private._item_pointer = None
-numba_private._BLAS_PROBE = "numba.moved"
-numba_private.load_numba_without_blas()
+numba_private._KNOWN_OPTIONS = numba_private._item_pointer = numba_private._runtime = None
 from dnakit.kernels.jit import helper, kernel_without_allocation
 from dnakit.kernels.lanes import load, sqrt, store
 

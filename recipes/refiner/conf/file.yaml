@@ -1,3 +1,3 @@
-steps: 18000
+steps: 16000
 learning-rate: 0.003
 check-every: 1000
