@@ -27,6 +27,8 @@ EMPHASIS = np.log1p((CENTRES / 600) ** 2).astype(np.float32)
 _FIRST_LEVEL_BAND, _LAST_LEVEL_BAND = 4, 66
 _RANGE = 14.0  # nats below the peak level; an empty band then looks the same whatever emptied it
 _PEAK_DECAY = 0.002  # nats a frame: the peak remembers a talker through a pause
+# While the level lies this many nats below the peak, the peak falls faster: a bang must not hide a quiet talker.
+_FAR_BELOW, _FAST_DECAY = 7.5, 0.06
 _LEVEL_RATE, _MEAN_RATE = 0.3, 0.01
 _SILENT = 10 * LEAST_ENERGY
 _FRAMES, _LEVEL, _PEAK = range(3)
@@ -63,7 +65,9 @@ def _fill_planes(
         if power > _SILENT:
             levels[_FRAMES] += 1
             levels[_LEVEL] += max(1 / levels[_FRAMES], _LEVEL_RATE) * (power - levels[_LEVEL])
-            levels[_PEAK] = max(levels[_PEAK] - _PEAK_DECAY, np.log(levels[_LEVEL]))
+            level = np.log(levels[_LEVEL])
+            decay = _FAST_DECAY if levels[_PEAK] - level > _FAR_BELOW else _PEAK_DECAY
+            levels[_PEAK] = max(levels[_PEAK] - decay, level)
             rate = max(1 / levels[_FRAMES], _MEAN_RATE)
         peak = peaks[t] = levels[_PEAK] if levels[_FRAMES] else 0.0
         for b in range(NUM_BANDS):

@@ -25,7 +25,7 @@ def literal_planes(power, hertz, mel, centres, estimate):
     energies, planes, level, peak, mean = power @ (weights / weights.sum(axis=0)) * emphasis, [], 0, -np.inf, 0
     for t, frame in enumerate(energies):
         level += max(1 / (t + 1), 0.3) * (frame[4:66].mean() - level)
-        peak = max(peak - 0.002, np.log(level))
+        peak = max(peak - (0.06 if peak - np.log(level) > 7.5 else 0.002), np.log(level))
         energy = np.maximum(np.log(frame), peak - 14)
         mean = np.maximum(mean + max(1 / (t + 1), 0.01) * (energy - mean), peak - 14)
         noise = np.interp(inputs.CENTRES, centres, estimate.noise[t] - mel.flat_response()) + np.log(emphasis)
@@ -37,7 +37,7 @@ def literal_planes(power, hertz, mel, centres, estimate):
 
 def test_inputs_against_their_definition(noisy):
     stft = Stft(16000, features := dnakit.FbankOptions())
-    spectra, mel = stft.analyse(stft.frames(noisy[:48000]))[0], mel_bands(stft, 16000, features)
+    spectra, mel = stft.analyse(stft.frames(np.r_[300 * noisy[:1600], noisy[1600:48000]]))[0], mel_bands(stft, 16000, features)
     estimate = dnakit.create_denoiser().denoise(np.log(mel.energies(spectra.view(np.float32))))
     fast = inputs.RefinerInputs(stft.hertz, mel, mel_centres(features))
     planes, _ = fast.planes(spectra.view(np.float32), estimate, fast.initial_state())
@@ -71,6 +71,13 @@ def test_band_limited_speech_keeps_its_level(speech, options, cutoff, rate):
     clean, noise = limited(speech[:96000]), limited(np.random.default_rng(0).normal(size=96000))
     mixed = np.rint(clean + noise * clean.std() / noise.std() * 10**-0.25)
     assert 20 * np.log10(dnakit.denoise_audio(mixed, rate, **options) @ clean / (mixed @ clean)) > -3
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_a_bang_does_not_hide_a_quiet_talker(speech, noisy, offline):
+    bang = np.random.default_rng(0).normal(0, 600 * speech.std(), 4000) * np.exp(-np.arange(4000) / 1500)
+    denoised = dnakit.denoise_audio(np.r_[noisy[:8000], bang, noisy], 16000, offline=offline)[12000:]
+    assert 20 * np.log10(denoised @ speech / (speech @ speech)) > -3
 
 
 def test_band_limited_features_keep_their_speech_and_their_empty_bands(speech, noisy):
