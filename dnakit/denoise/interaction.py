@@ -11,8 +11,8 @@ from dnakit.denoise.base import CLEAN, LOG_GAIN, VARIANCE
 from dnakit.gmm.prior import Prior
 from dnakit.kernels.elementary import LOG_ZERO, log
 from dnakit.kernels.jit import helper, kernel
-from dnakit.kernels.lanes import LANES, lane_array, largest, load, splat, store, to_lanes, total
-from dnakit.kernels.logadd import linearise
+from dnakit.kernels.lanes import LANES, lane_array, largest, load, load_row, splat, store, store_row, to_lanes, total
+from dnakit.kernels.logadd import log_add_by_ratio, power_ratio
 
 # Planes of a workspace (5, F, K). With innovation e and its variance S: PULL is e / S, PRECISION is 1 / S.
 SPEECH, NOISE_POINT, SHARE, PULL, PRECISION = range(5)
@@ -58,29 +58,38 @@ def infer(
     """Iterate the linearisation from the prior means, for one Gaussian noise model.
 
     Leaves the posterior in `work`, and in `scores` log_prior + log p(Gaussian, y) up to a constant.
-    One pass per iteration keeps neighbouring steps independent, so that the processor overlaps them.
+    This is `linearise` in three short loops: the processor overlaps their steps, which it cannot in one long chain.
     """
     num_bands, width = model.means.shape
-    mismatch, no_phase = splat(mismatch_var), splat(0.0)
+    mismatch, groups = splat(mismatch_var), width // LANES
+    speech, noise, shares, pulls, precisions = work[SPEECH], work[NOISE_POINT], work[SHARE], work[PULL], work[PRECISION]
+    for f in range(num_bands):
+        for i in range(f * groups, (f + 1) * groups):
+            store_row(speech, i, load_row(model.means, i))
+            store_row(noise, i, splat(noise_mean[f]))
     for iteration in range(iterations):
+        for i in range(num_bands * groups):
+            store_row(shares, i, power_ratio(load_row(speech, i), load_row(noise, i)))
+        for i in range(num_bands * groups):
+            combined, share = log_add_by_ratio(load_row(speech, i), load_row(noise, i), load_row(shares, i))
+            store_row(pulls, i, combined)
+            store_row(shares, i, share)
         for f in range(num_bands):
             y, mean_n, var_n = splat(observed[f]), splat(noise_mean[f]), splat(noise_var[f])
-            for k in range(0, width, LANES):
-                mean_x, var_x = load(model.means, (f, k)), load(model.variances, (f, k))
-                x = load(work, (SPEECH, f, k)) if iteration else mean_x
-                n = load(work, (NOISE_POINT, f, k)) if iteration else mean_n
-                share, innovation, variance = linearise(y, x, n, mean_x, var_x, mean_n, var_n, mismatch, no_phase)
-                precision = 1.0 / variance
+            for i in range(f * groups, (f + 1) * groups):
+                mean_x, var_x, share = load_row(model.means, i), load_row(model.variances, i), load_row(shares, i)
+                rest, innovation = 1.0 - share, y - load_row(pulls, i) - share * (mean_x - load_row(speech, i))
+                innovation -= rest * (mean_n - load_row(noise, i))
+                precision = 1.0 / (share * (share * var_x) + (rest * rest * var_n + mismatch))
                 pull = innovation * precision
-                store(work, (SPEECH, f, k), mean_x + share * var_x * pull)
+                store_row(speech, i, mean_x + share * var_x * pull)
                 if iteration < iterations - 1:
-                    store(work, (NOISE_POINT, f, k), mean_n + (1.0 - share) * var_n * pull)
+                    store_row(noise, i, mean_n + rest * var_n * pull)
                 else:
-                    store(work, (SHARE, f, k), share)
-                    store(work, (PULL, f, k), pull)
-                    store(work, (PRECISION, f, k), precision)
+                    store_row(pulls, i, pull)
+                    store_row(precisions, i, precision)
                     # The noise point is not needed again; its plane takes the band's squared error.
-                    store(work, (NOISE_POINT, f, k), innovation * pull)
+                    store_row(noise, i, innovation * pull)
     for k in range(0, width, LANES):
         cost, product = splat(0.0), splat(1.0)
         for f in range(num_bands):

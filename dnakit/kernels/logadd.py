@@ -1,4 +1,4 @@
-"""How speech and noise add in the log-Mel domain. Every method linearises with `linearise`."""
+"""How speech and noise add in the log-Mel domain."""
 
 from dnakit.kernels.elementary import NEGLIGIBLE_LOG, exp, log1p_unit
 from dnakit.kernels.jit import helper
@@ -6,11 +6,20 @@ from dnakit.kernels.lanes import Lanes, maximum, minimum, where_less
 
 
 @helper
+def power_ratio(speech: Lanes, noise: Lanes) -> Lanes:
+    """Of the quieter to the louder."""
+    return exp(maximum(minimum(speech, noise) - maximum(speech, noise), NEGLIGIBLE_LOG))
+
+
+@helper
+def log_add_by_ratio(speech: Lanes, noise: Lanes, ratio: Lanes) -> tuple[Lanes, Lanes]:
+    return maximum(speech, noise) + log1p_unit(ratio), where_less(speech, noise, ratio, 1.0) / (1.0 + ratio)
+
+
+@helper
 def log_add(speech: Lanes, noise: Lanes) -> tuple[Lanes, Lanes]:
     """log(exp(speech) + exp(noise)), and its derivative by speech: the speech's share of the power."""
-    louder = maximum(speech, noise)
-    ratio = exp(maximum(minimum(speech, noise) - louder, NEGLIGIBLE_LOG))
-    return louder + log1p_unit(ratio), where_less(speech, noise, ratio, 1.0) / (1.0 + ratio)
+    return log_add_by_ratio(speech, noise, power_ratio(speech, noise))
 
 
 @helper

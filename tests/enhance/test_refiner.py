@@ -37,7 +37,10 @@ def literal_planes(power, hertz, mel, centres, estimate):
 
 def test_inputs_against_their_definition(noisy):
     stft = Stft(16000, features := dnakit.FbankOptions())
-    spectra, mel = stft.analyse(stft.frames(np.r_[300 * noisy[:1600], noisy[1600:48000]]))[0], mel_bands(stft, 16000, features)
+    spectra, mel = (
+        stft.analyse(stft.frames(np.r_[300 * noisy[:1600], noisy[1600:48000]]))[0],
+        mel_bands(stft, 16000, features),
+    )
     estimate = dnakit.create_denoiser().denoise(np.log(mel.energies(spectra.view(np.float32))))
     fast = inputs.RefinerInputs(stft.hertz, mel, mel_centres(features))
     planes, _ = fast.planes(spectra.view(np.float32), estimate, fast.initial_state())

@@ -10,7 +10,7 @@ from dnakit.denoise.base import NOISE, RESTART_PROBABILITY, SPEECH_PROBABILITY, 
 from dnakit.denoise.published import startup
 from dnakit.kernels.elementary import LOG_ZERO, softmax
 from dnakit.kernels.jit import kernel
-from dnakit.kernels.lanes import lane_array
+from dnakit.kernels.lanes import LANES, lane_array, largest, load, maximum
 from dnakit.options import option
 
 
@@ -88,9 +88,12 @@ def track(
             # Eq. 19: the K most probable pairs of noise mode and speech Gaussian go on.
             mass = 0.0
             for kept in range(restart):
-                best = 0
-                for i in range(len(flat_scores)):
-                    best = i if flat_scores[i] > flat_scores[best] else best
+                peak = load(flat_scores, 0)
+                for i in range(LANES, len(flat_scores), LANES):
+                    peak = maximum(peak, load(flat_scores, i))
+                best, top = 0, largest(peak)
+                while flat_scores[best] < top and best < len(flat_scores) - 1:
+                    best += 1
                 next_scores[kept], flat_scores[best] = flat_scores[best], LOG_ZERO
                 mass += np.exp(next_scores[kept] - next_scores[0])
                 mode, k = divmod(best, width)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnakit.kernels.jit import helper, kernel
+from dnakit.kernels.lanes import LANES, load, minimum, store
 from dnakit.options import Options, option
 
 # Rows of the statistics (4, F) of the first frames.
@@ -69,8 +70,15 @@ def restart_level(
     num_bands, slot = len(observed), frame % len(history)
     for f in range(num_bands):
         history[slot, f] = level[f] = observed[f]
-    for past in range(len(history)):
-        for f in range(num_bands):
-            level[f] = min(level[f], history[past, f])
+    if num_bands < LANES:
+        for past in range(len(history)):
+            for f in range(num_bands):
+                level[f] = min(level[f], history[past, f])
+    for group in range(0, num_bands if num_bands >= LANES else 0, LANES):
+        first = min(group, num_bands - LANES)  # rows are not padded, so the last group overlaps the one before
+        lowest = load(level, first)
+        for past in range(len(history)):
+            lowest = minimum(lowest, load(history, (past, first)))
+        store(level, first, lowest)
     for f in range(num_bands):
         level[f] += bias * np.sqrt(start[VAR, f])
