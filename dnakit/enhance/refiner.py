@@ -16,6 +16,7 @@ from dnakit.options import Options, option
 # A refiner for files works on blocks of frames, and sees this many more on either side.
 _BLOCK, _CONTEXT = 1000, 60
 _PEAK_FROM = 0.5  # nats above the tracked noise; steady noise stays below
+_FULL_PRESSURE_DB = -20
 _NONE = np.zeros((0, NUM_BANDS), np.float32)
 
 
@@ -24,7 +25,6 @@ class RefinerOptions(Options):
     refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
     refiner: str = option("", "A refiner from recipes/refiner; by default one that ships")
     caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)
-    power: float = option(1.0, "x", 0, 3)
 
 
 class RefinedGains(Gains):
@@ -37,11 +37,9 @@ class RefinedGains(Gains):
         hold_frames: int,
     ) -> None:
         self._model, self._inputs, self._options = model, inputs, options
+        self._hold_frames = hold_frames
         # Peaks are pressed less under a higher floor, so that a floor of 0 dB still changes nothing.
-        self._hold_frames, self._pressure = (
-            hold_frames,
-            min(resynthesis.gain_floor / ResynthesisOptions().gain_floor, 1),
-        )
+        self._pressure = min(resynthesis.gain_floor / _FULL_PRESSURE_DB, 1)
         super().__init__(inputs.bands, resynthesis)
 
     def reset(self) -> None:
@@ -68,10 +66,9 @@ class RefinedGains(Gains):
         both, speech = self._model.run(planes, memory)
         self.state |= memory
         likely, cautious = both[:, first:stop]
-        gains = (likely + np.float32(self._options.caution) * (cautious - likely)) ** np.float32(
-            self._options.power / COMPRESSION
-        )
-        gains = np.maximum(gains, self.floor)
+        gains = (likely + np.float32(self._options.caution) * (cautious - likely)) ** np.float32(1 / COMPRESSION)
+        # Added to the floor and not cut off at it, so that faint speech keeps its contours.
+        gains = self.floor + (1 - self.floor) * gains
         if not self._hold_frames:
             return gains
         opened = openness(speech[first:], len(gains), self._hold_frames, self.state["gate"], not self._model.causal)

@@ -19,7 +19,7 @@ _PRESETS: dict[tuple[str, bool], dict[str, float]] = {
     ("classic", False): {},
     ("classic", True): {},
     ("neural", False): {"dry_mix": 0.5},
-    ("neural", True): {"dry_mix": 0.3, "caution": 1.0},
+    ("neural", True): {"dry_mix": 0.45},
 }
 
 

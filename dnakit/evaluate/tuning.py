@@ -26,9 +26,9 @@ UNTREATED = "none"
 # From the gentlest to the strongest. Each is a set of options of `denoise-wav`.
 LADDER: dict[str, dict[str, Any]] = {
     UNTREATED: {"dry_mix": 1.0},
-    "light": {"preset": "neural", "dry_mix": 0.6},
+    "light": {"preset": "neural", "dry_mix": 0.7},
     "neural": {"preset": "neural"},
-    "medium": {"preset": "classic", "dry_mix": 0.1},
+    "medium": {"preset": "classic", "dry_mix": 0.15},
     "classic": {"preset": "classic"},
 }
 _LEAST_WORDS, _LEAST_UTTERANCES = 200, 10

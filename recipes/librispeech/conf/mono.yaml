@@ -1,5 +1,5 @@
 states-per-unit: 3
 cmn: true
 num-mixtures: 16
-first-iters: 5
-iters-per-split: 3
+first-iters: 6
+iters-per-split: 2

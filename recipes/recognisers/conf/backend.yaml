@@ -4,3 +4,5 @@ defaults:
 systems:
   none: {}
   rnnoise: {audio: {method: rnnoise, dry-mix: [0, 0.05, 0.15], cache: exp/peer_cache}, retrain: true}
+  default: {audio: dna, retrain: true}
+  dna_features: {denoise: dna}

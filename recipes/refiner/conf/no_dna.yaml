@@ -1,3 +1,3 @@
-steps: 1500
+steps: 800
 learning-rate: 0.001
 dna-inputs: false

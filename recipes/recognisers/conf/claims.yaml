@@ -1,0 +1,32 @@
+claims:
+  - {claim: "PocketSphinx: over RNNoise", expected: 15%, system: pocketsphinx/default, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: causal over RNNoise", expected: 0%, system: pocketsphinx/causal, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: over GTCRN", system: pocketsphinx/default, baseline: pocketsphinx/gtcrn}
+  - {claim: "PocketSphinx: over DeepFilterNet3", system: pocketsphinx/default, baseline: pocketsphinx/deepfilternet}
+  - {claim: "PocketSphinx: over DNA alone", system: pocketsphinx/default, baseline: pocketsphinx/dna_alone}
+  - {claim: "PocketSphinx: over RNNoise, car", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [car]}
+  - {claim: "PocketSphinx: over RNNoise, highway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [highway]}
+  - {claim: "PocketSphinx: over RNNoise, passing_cars", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [passing_cars]}
+  - {claim: "PocketSphinx: over RNNoise, rain", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [rain]}
+  - {claim: "PocketSphinx: over RNNoise, restaurant", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [restaurant]}
+  - {claim: "PocketSphinx: over RNNoise, subway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [subway]}
+  - {claim: "PocketSphinx: over RNNoise, train", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [train]}
+  - {claim: "PocketSphinx: over none, clean", system: pocketsphinx/default, baseline: pocketsphinx/none, noises: [clean]}
+
+  - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/default, baseline: backend/rnnoise}
+  - {claim: "Our back-end: over none, clean", system: backend/default, baseline: backend/none, noises: [clean]}
+
+  - {claim: "Moonshine: neural over none", expected: 10%, system: moonshine/neural, baseline: moonshine/none}
+  - {claim: "Moonshine: neural_causal over none", system: moonshine/neural_causal, baseline: moonshine/none}
+  - {claim: "Moonshine: classic over none", system: moonshine/classic, baseline: moonshine/none}
+  - {claim: "Moonshine: rnnoise over none", system: moonshine/rnnoise, baseline: moonshine/none}
+  - {claim: "Moonshine: gtcrn over none", system: moonshine/gtcrn, baseline: moonshine/none}
+  - {claim: "Moonshine: deepfilternet over none", system: moonshine/deepfilternet, baseline: moonshine/none}
+  - {claim: "Moonshine: neural over none, car", system: moonshine/neural, baseline: moonshine/none, noises: [car]}
+  - {claim: "Moonshine: neural over none, highway", system: moonshine/neural, baseline: moonshine/none, noises: [highway]}
+  - {claim: "Moonshine: neural over none, passing_cars", system: moonshine/neural, baseline: moonshine/none, noises: [passing_cars]}
+  - {claim: "Moonshine: neural over none, rain", system: moonshine/neural, baseline: moonshine/none, noises: [rain]}
+  - {claim: "Moonshine: neural over none, restaurant", system: moonshine/neural, baseline: moonshine/none, noises: [restaurant]}
+  - {claim: "Moonshine: neural over none, subway", system: moonshine/neural, baseline: moonshine/none, noises: [subway]}
+  - {claim: "Moonshine: neural over none, train", system: moonshine/neural, baseline: moonshine/none, noises: [train]}
+  - {claim: "Moonshine: neural over none, clean", system: moonshine/neural, baseline: moonshine/none, noises: [clean]}

@@ -1,0 +1,5 @@
+defaults:
+  recogniser: pocketsphinx
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
+systems:
+  other: {audio: {method: dna, refiner: sources/other.refiner}}
