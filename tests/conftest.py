@@ -1,3 +1,4 @@
+import logging
 import os
 import subprocess
 import sys
@@ -77,7 +78,9 @@ class Cli:
 @pytest.fixture
 def cli(capfd, monkeypatch):
     monkeypatch.setenv("DNAKIT_FORBID_COMMANDS", "")
-    return Cli(capfd)
+    yield Cli(capfd)
+    # A command's handler would go on writing to the capture that is now closed.
+    logging.getLogger("dnakit").handlers, logging.getLogger("dnakit").propagate = [], True
 
 
 @pytest.fixture(scope="session")

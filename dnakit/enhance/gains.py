@@ -12,7 +12,7 @@ from dnakit.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class ResynthesisOptions(Options):
-    gain_floor: float = option(-30.0, "Least gain in dB", -200, 0)
+    gain_floor: float = option(-30.0, "Least gain in dB, while there is a talker", -200, 0)
     dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
 
 

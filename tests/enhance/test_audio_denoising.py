@@ -36,12 +36,13 @@ def test_no_gain_gives_the_input_back(noisy, rate, length):
     np.testing.assert_allclose(dnakit.denoise_audio(samples, rate, gain_floor=0), samples, atol=0.02)
 
 
-def test_gain_floor_and_dry_mix(noisy):
-    wet = dnakit.denoise_audio(noisy, 16000, gain_floor=-10)
+@pytest.mark.parametrize(("refine", "tolerance"), [(False, 0.1), (True, 0.5)])
+def test_gain_floor_and_dry_mix(noisy, refine, tolerance):
+    wet = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, refine=refine)
     pause_gains = 20 * np.log10(wet[:16000].reshape(8, -1).std(axis=1) / noisy[:16000].reshape(8, -1).std(axis=1))
-    # The median, since the pause holds a knock.
-    assert [pause_gains.min(), np.median(pause_gains)] == pytest.approx([-10, -10], abs=0.1)
-    mixed = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, dry_mix=0.25)
+    # The median, since the pause holds a knock. The refiner's gains are added to the floor.
+    assert [pause_gains.min(), np.median(pause_gains)] == pytest.approx([-10, -10], abs=tolerance)
+    mixed = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, dry_mix=0.25, refine=refine)
     np.testing.assert_allclose(mixed, 0.75 * wet + 0.25 * noisy, atol=0.01)
 
 
@@ -59,11 +60,15 @@ def test_streaming_in_any_chunks_with_saved_state(noisy, rate, offline):
     np.testing.assert_allclose(streamed, dnakit.denoise_audio(samples, rate, offline=offline), atol=0.01)
 
 
-def test_the_stream_reports_each_frame(noisy):
+def test_the_stream_reports_each_frame(speech, noisy):
     denoiser = dnakit.create_audio_denoiser(16000)
     denoiser.process(noisy[:16000])
     assert denoiser.estimate.noise.shape == (100, 23)
-    np.testing.assert_allclose(denoiser.estimate.noise[-1], dnakit.compute_fbank(noisy[:16000]).mean(axis=0), atol=1)
+    # This noise fades in, which takes the tracker a second to get over.
+    denoiser.process(noisy[16000:32000])
+    denoiser.process(noisy[32000:])
+    true_noise = dnakit.compute_fbank((noisy - speech)[32000:])
+    np.testing.assert_allclose(denoiser.estimate.noise.mean(axis=0), true_noise.mean(axis=0), atol=1)
 
 
 def test_scale_and_dc_offset_do_not_matter(noisy):
@@ -80,8 +85,14 @@ def test_silence_stays_silent_and_clipping_stays_finite(noisy):
 
 def test_noise_alone_is_turned_down_evenly():
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
-    gains = dnakit.denoise_audio(noise, 16000).reshape(-1, 1600).std(1) / noise.reshape(-1, 1600).std(1)
-    np.testing.assert_allclose(20 * np.log10(gains), -30, atol=1)
+    plain, refined, before = (
+        20 * np.log10(x.reshape(-1, 1600).std(axis=1))
+        for x in (*(dnakit.denoise_audio(noise, 16000, refine=r, gain_floor=-30) for r in (False, True)), noise)
+    )
+    np.testing.assert_allclose(plain - before, -30, atol=1)
+    # The refiner's gate also presses the knocks.
+    assert (refined - before).max() < -29
+    assert refined.max() - np.median(refined) < before.max() - np.median(before) - 3
 
 
 @pytest.mark.parametrize("offline", [False, True])

@@ -52,7 +52,7 @@ def project(tmp_path_factory, synthesiser, shell):
         "  chain: {denoise: [specsub, dna1r], decode: {fmllr: online}}\n"
         "  smc: {noise-track: {method: smc, model: exp/hmm, init-frames: 50, num-particles: 20},\n"
         "    decode: {scorer: log-add}}\n"
-        "  audio: {audio: {method: dna, dry-mix: [0, 1]}, retrain: true}\n"
+        "  audio: {audio: {method: dna, gain-floor: [-60, 0]}, retrain: true}\n"
     )
     return folder
 

@@ -12,7 +12,7 @@ from scipy.stats import norm
 import dnakit
 from dnakit.asr import logadd, universal
 from dnakit.denoise import interaction
-from dnakit.denoise.default import correlated
+from dnakit.denoise.default import constants, correlated
 from dnakit.denoise.published import dna2011, rsne
 from dnakit.gmm.diag import DiagGmm
 from dnakit.gmm.prior import Prior
@@ -181,7 +181,7 @@ def test_correlated_posterior(size):
         speech, noise, score = oracles.correlated_posterior(
             y, mean - 0.5, mean_n + 0.25, mean, cov, mean_n, cov_n, 0.05, 0.2
         )
-        capped = np.minimum(speech, y + correlated.SPEECH_HEADROOM), np.minimum(noise, y + correlated.NOISE_HEADROOM)
+        capped = np.minimum(speech, y + constants.SPEECH_HEADROOM), np.minimum(noise, y + constants.NOISE_HEADROOM)
         np.testing.assert_allclose(group[[correlated.SPEECH, correlated.NOISE], :, lane], capped, atol=TOLERANCE)
         assert scores[lane] - size / 2 * np.log(2 * np.pi) == pytest.approx(score, rel=1e-4, abs=1e-3)
 
