@@ -1,4 +1,4 @@
-"""Saying so when nearly all of a recording was taken away. If it held a talker, the user must know."""
+"""Saying so when suspiciously much of a recording was taken away. If that was a talker, the user must know."""
 
 import logging
 
@@ -6,13 +6,16 @@ import numpy as np
 
 # Speech at an SNR of -10 dB, or in a twentieth of the time at 0 dB, would still keep more.
 _NOTABLE_LOSS_DB = 20
+# A recording whose quietest twentieth lies this far below its mean has no background, and so little to lose.
+_QUIET_SHARE, _QUIET_DB, _NOTABLE_LOSS_IF_QUIET_DB = 0.05, 35, 5
+_FRAME = 512
+_LEVELS_DB = np.arange(-200, 300)
 log = logging.getLogger("dnakit")
 
 
-def _energy(block: np.ndarray) -> np.ndarray:
-    """Of each channel's differences, in which an offset or a rumble counts for little."""
-    differences = np.diff(block.astype(np.float64), axis=0)
-    return np.einsum("tc,tc->c", differences, differences)
+def _changes(block: np.ndarray) -> np.ndarray:
+    """(channels, samples) squared differences, in which an offset or a rumble counts for little."""
+    return np.square(np.diff(np.ascontiguousarray(block.T, np.float32)))
 
 
 class LossWatch:
@@ -21,17 +24,32 @@ class LossWatch:
     def __init__(self) -> None:
         self.samples = 0
         self._before = self._after = np.zeros(1)
+        self._frames_at = np.zeros(len(_LEVELS_DB) + 1, np.int64)
 
     def going_in(self, block: np.ndarray) -> np.ndarray:
-        self._before, self.samples = self._before + _energy(block), self.samples + len(block)
+        changes = _changes(block)
+        self._before, self.samples = self._before + changes.sum(axis=1), self.samples + len(block)
+        powers = changes[:, : changes.shape[1] // _FRAME * _FRAME].sum(axis=0).reshape(-1, _FRAME).mean(axis=1)
+        levels = np.searchsorted(_LEVELS_DB, 10 * np.log10(powers[powers > 0]))
+        self._frames_at += np.bincount(levels, minlength=len(self._frames_at))
         return block
 
     def coming_out(self, block: np.ndarray) -> np.ndarray:
-        self._after = self._after + _energy(block)
+        self._after = self._after + _changes(block).sum(axis=1)
         return block
 
+    def _has_no_background(self) -> bool:
+        counts = self._frames_at.cumsum()
+        quiet_db = _LEVELS_DB[0] + np.searchsorted(counts, _QUIET_SHARE * counts[-1])
+        return counts[-1] > 0 and quiet_db < 10 * np.log10(self._before.sum() / self.samples) - _QUIET_DB
+
     def report(self, name: str, rate: float) -> None:
-        losses = 10 * np.log10((self._before + 1e-30) / (self._after + 1e-30))
-        if self.samples >= rate / 2 and losses.min() > _NOTABLE_LOSS_DB:
+        loss = 10 * np.log10((self._before + 1e-30) / (self._after + 1e-30)).min()
+        if self.samples < rate / 2:
+            return
+        if loss > _NOTABLE_LOSS_DB:
             message = "%s: the output is %.0f dB quieter, as little or no speech was found; if there is some, listen"
-            log.warning(message, name, losses.min())
+            log.warning(message, name, loss)
+        elif loss > _NOTABLE_LOSS_IF_QUIET_DB and self._has_no_background():
+            message = "%s: the output is %.0f dB quieter, though there is little background; if that was a voice, %s"
+            log.warning(message, name, loss, "use --preset=neural")

@@ -14,6 +14,7 @@ from dnakit.enhance import refiner_inputs as inputs
 from dnakit.enhance.bands import mel_bands, mel_centres
 from dnakit.enhance.refiner_model import RefinerModel, save_refiner, shipped_refiner
 from dnakit.enhance.stft import Stft
+from dnakit.enhance.watch import LossWatch
 from dnakit.io import container
 from dnakit.io.audio import resample
 
@@ -121,3 +122,21 @@ def test_a_state_without_the_refiner_is_refused_where_it_was_asked_for(noisy):
     plain.process(noisy[:4000])
     with pytest.raises(dnakit.DnakitError, match="refiner=None"):
         dnakit.create_audio_denoiser(16000, refine=True).load_state(plain.save_state())
+
+
+@pytest.mark.parametrize(
+    ("noise", "gain", "warning"),
+    [(0, 1, ""), (0, 0.3, "little background"), (1, 0.3, ""), (1, 0.05, "little or no speech")],
+)
+def test_a_suspicious_loss_is_reported(speech, noisy, caplog, noise, gain, warning):
+    watch = LossWatch()
+    for block in np.split(np.pad(speech + noise * (noisy - speech), (32000, 0))[:, None], 7):
+        watch.coming_out(gain * watch.going_in(block))
+    watch.report("a.wav", 16000)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_clean_speech_is_left_alone_and_draws_no_warning(speech, caplog):
+    for offline in (False, True):
+        assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < 0.15 * speech.std()
+    assert not caplog.text
