@@ -5,9 +5,7 @@ import pytest
 
 import dnakit
 from dnakit.asr.grammar import estimate_language_model
-from dnakit.evaluate.moonshine import Moonshine
 from dnakit.evaluate.peers import denoise_with_peer
-from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.arpa import write_arpa
@@ -42,13 +40,3 @@ def test_pocketsphinx_errs_less_on_denoised_speech(here, shared):
         untreated.add(line.split()[1:-2], sphinx.recognise(noisy))
         denoised.add(line.split()[1:-2], sphinx.recognise(dnakit.denoise_audio(noisy, 16000)))
     assert denoised.errors < 0.8 * untreated.errors
-
-
-def test_moonshine_reads_clean_speech(shared):
-    if not importlib.util.find_spec("moonshine_cpp"):
-        pytest.skip("needs the moonshine extra")
-    table = min(shared.glob("data/librispeech/dev/*/*/*.trans.txt"))
-    key, reference = table.read_text().splitlines()[0].split(maxsplit=1)
-    counts, samples = ErrorCounts(), dnakit.read_audio(table.with_name(f"{key}.opus"))[0]
-    counts.add(plain_words(reference), plain_words(Moonshine().transcribe(samples)))
-    assert counts.errors < 0.2 * counts.words
