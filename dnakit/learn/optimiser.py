@@ -1,4 +1,7 @@
-"""Muon for the hidden layers' matrices, and AdamW for the rest. It learns much faster than AdamW alone."""
+"""Muon for the hidden layers' matrices, and AdamW for the rest. It learns much faster than AdamW alone.
+
+PyTorch's own Muon always works in bfloat16, which doubles the time of a step on a processor that lacks it.
+"""
 
 from typing import Any
 
@@ -6,7 +9,10 @@ import torch
 from torch import Tensor, nn
 
 _LEAST_SIDE = 16  # a thinner matrix is an input or output layer, whose directions should not all move alike
-_WEIGHT_DECAY = 0.05
+_WEIGHT_DECAY, _MOMENTUM = 0.05, 0.95
+# Keller Jordan's polynomial. Five rounds of it take every singular value to about 1.
+_LINEAR, _CUBIC, _QUINTIC = 3.4445, -4.775, 2.0315
+_ADAM_RMS = 0.2  # the usual size of AdamW's update, so that one learning rate serves both
 
 
 def _as_matrix(weights: Tensor) -> Tensor:
@@ -14,34 +20,42 @@ def _as_matrix(weights: Tensor) -> Tensor:
     return weights.permute(0, 2, 3, 1).flatten(1) if weights.ndim == 4 else weights
 
 
+def orthogonalised(matrix: Tensor) -> Tensor:
+    if len(matrix) > matrix.shape[1]:
+        return orthogonalised(matrix.T).T
+    matrix = matrix / (matrix.norm() + 1e-7)
+    for _ in range(5):
+        gram = matrix @ matrix.T
+        matrix = _LINEAR * matrix + (_CUBIC * gram + _QUINTIC * gram @ gram) @ matrix
+    return matrix
+
+
 class Optimiser:
-    def __init__(self, network: nn.Module) -> None:
-        self._network, self._views, others = network, list[tuple[Tensor, Tensor]](), []
+    def __init__(self, network: nn.Module, precision: torch.dtype) -> None:
+        self._network, self._precision, self._matrices, others = network, precision, list[Tensor](), list[Tensor]()
         for weights in network.parameters():
-            if weights.ndim > 1 and min(_as_matrix(weights).shape) >= _LEAST_SIDE:
-                self._views.append((weights, _as_matrix(weights.detach())))
-            else:
-                others.append(weights)
-        matrices = [view for _, view in self._views]
-        self._parts = [
-            torch.optim.Muon(matrices, weight_decay=_WEIGHT_DECAY, adjust_lr_fn="match_rms_adamw"),
-            torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True),
-        ]
+            hidden = weights.ndim > 1 and min(_as_matrix(weights).shape) >= _LEAST_SIDE
+            (self._matrices if hidden else others).append(weights)
+        self._momenta = [torch.zeros(_as_matrix(weights).shape) for weights in self._matrices]
+        self._adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
 
     def descend(self, loss: Tensor, rate: float) -> None:
         self._network.zero_grad()
         loss.backward()
         if not torch.isfinite(nn.utils.clip_grad_norm_(self._network.parameters(), 0.2)):
             return
-        for weights, view in self._views:
-            view.grad = None if weights.grad is None else _as_matrix(weights.grad)
-        for part in self._parts:
-            part.param_groups[0]["lr"] = rate
-            part.step()
+        for weights, momentum in zip(self._matrices, self._momenta, strict=True):
+            assert weights.grad is not None
+            gradient = _as_matrix(weights.grad)
+            ahead = gradient.lerp(momentum.lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
+            step = orthogonalised(ahead.to(self._precision)) * (rate * _ADAM_RMS * max(ahead.shape) ** 0.5)
+            _as_matrix(weights.detach()).mul_(1 - rate * _WEIGHT_DECAY).sub_(step)
+        self._adam.param_groups[0]["lr"] = rate
+        self._adam.step()
 
-    def state_dict(self) -> list[dict[str, Any]]:
-        return [part.state_dict() for part in self._parts]
+    def state_dict(self) -> dict[str, Any]:
+        return {"momenta": self._momenta, "adam": self._adam.state_dict()}
 
-    def load_state_dict(self, states: list[dict[str, Any]]) -> None:
-        for part, state in zip(self._parts, states, strict=True):
-            part.load_state_dict(state)
+    def load_state_dict(self, state: dict[str, Any]) -> None:
+        self._momenta = state["momenta"]
+        self._adam.load_state_dict(state["adam"])

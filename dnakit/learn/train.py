@@ -54,9 +54,9 @@ class _Trainer:
                 raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
             self.network.start_from(weights_of(start))
         self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
-        self.optimiser = Optimiser(self.network)
         # Without the processor's own bfloat16, emulating it is slower than float32.
         self._halved = torch.cpu._is_avx512_bf16_supported()
+        self.optimiser = Optimiser(self.network, torch.bfloat16 if self._halved else torch.float32)
 
     def _loss(self, batch: Batch) -> Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):

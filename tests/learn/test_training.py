@@ -72,3 +72,13 @@ def test_training_resumes_to_the_same_refiner(torch, cli, shards, noisy, monkeyp
     assert load_refiner("broken/final.refiner") == load_refiner("straight/final.refiner") != shipped_refiner(False)
     assert dnakit.denoise_audio(noisy[:16000], 16000, refiner="broken/final.refiner").std() < noisy[:16000].std()
     assert "other options" in cli.fails(*command, "--steps=5", "broken")
+
+
+@pytest.mark.parametrize("shape", [(24, 64), (64, 24)])
+def test_muon_keeps_the_directions_and_levels_their_sizes(torch, shape):
+    from dnakit.learn.optimiser import orthogonalised
+
+    left, _, right = np.linalg.svd(np.random.default_rng(0).normal(size=shape), full_matrices=False)
+    sizes = left.T @ orthogonalised(torch.from_numpy(left * np.geomspace(1, 50, 24) @ right)).numpy() @ right.T
+    np.testing.assert_allclose(sizes, np.diag(np.diag(sizes)), atol=1e-9)
+    assert np.diag(sizes).min() > 0.65 and np.diag(sizes).max() < 1.25
