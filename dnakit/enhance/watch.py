@@ -7,7 +7,7 @@ import numpy as np
 # Speech at an SNR of -10 dB, or in a twentieth of the time at 0 dB, would still keep more.
 _NOTABLE_LOSS_DB = 20
 # A recording whose quietest twentieth lies this far below its mean has no background, and so little to lose.
-_QUIET_SHARE, _QUIET_DB, _NOTABLE_LOSS_IF_QUIET_DB = 0.05, 35, 5
+_QUIET_SHARE, _QUIET_DB, _NOTABLE_LOSS_IF_QUIET_DB = 0.05, 30, 5
 _FRAME = 512
 _LEVELS_DB = np.arange(-200, 300)
 log = logging.getLogger("dnakit")

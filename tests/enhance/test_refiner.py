@@ -137,6 +137,7 @@ def test_a_suspicious_loss_is_reported(speech, noisy, caplog, noise, gain, warni
 
 
 def test_clean_speech_is_left_alone_and_draws_no_warning(speech, caplog):
-    for offline in (False, True):
-        assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < 0.15 * speech.std()
+    # A stream cannot see a word coming, so it changes more.
+    for offline, most in ((False, 0.2), (True, 0.06)):
+        assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < most * speech.std()
     assert not caplog.text

@@ -52,7 +52,7 @@ def project(tmp_path_factory, synthesiser, shell):
         "  chain: {denoise: [specsub, dna1r], decode: {fmllr: online}}\n"
         "  smc: {noise-track: {method: smc, model: exp/hmm, init-frames: 50, num-particles: 20},\n"
         "    decode: {scorer: log-add}}\n"
-        "  audio: {audio: {method: dna, gain-floor: [-60, 0]}, retrain: true}\n"
+        "  audio: {audio: {method: dna, gain-floor: [-60, 0]}, retrain: true, decode: {word-penalties: [-300, 30]}}\n"
     )
     return folder
 
@@ -75,9 +75,8 @@ def test_results_and_report(project, results):
     assert results.startswith("system,noise,snr_db,words,errors,wer")
     assert {row["words"] for row in rows.values()} == {"18"}
     assert rows["none", "clean"]["errors"] == "0"
-    assert all(
-        int(rows[name, "'=hiss"]["errors"]) < int(rows["none", "'=hiss"]["errors"]) for name in ("chain", "audio")
-    )
+    for name in ("chain", "audio"):
+        assert int(rows[name, "'=hiss"]["errors"]) < int(rows["none", "'=hiss"]["errors"]) / 2
     page = (project / "first run/report.html").read_text()
     assert (page.count("<audio"), page.count("<img"), page.count('src="data:')) == (3, 2, 5)
 
