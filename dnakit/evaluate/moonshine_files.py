@@ -1,7 +1,6 @@
 """Moonshine's networks and vocabulary, from a folder that the user names or from its authors' model hub page."""
 
 import json
-import logging
 import os
 import re
 import tempfile
@@ -9,23 +8,17 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from dnakit.errors import DnakitError
-from dnakit.evaluate.optional import import_peer, onnx_session, package_file
+from dnakit.evaluate.optional import import_peer, onnx_session
 
 FOLDER_VARIABLE = "DNAKIT_MOONSHINE"
 _REPOSITORY, _SUBFOLDER = "moonshine-ai/moonshine", "onnx/merged/base/float"
 _NAMES = "encoder_model.onnx", "decoder_model_merged.onnx", "tokenizer.json"
-log = logging.getLogger("dnakit")
 
 
 class Parts(NamedTuple):
     encoder: Any
     decoder: Any
     tokens: list[bytes]
-
-
-def packaged_copy() -> Path:
-    """An 8-bit copy that the peers extra installs, for comparisons on machines that cannot reach the hub."""
-    return package_file("moonshine-cpp", "moonshine_cpp/models/base-en")
 
 
 def _download() -> Path:
@@ -38,20 +31,6 @@ def _download() -> Path:
             f"set {FOLDER_VARIABLE} to a folder with {', '.join(_NAMES)}"
         ) from None
     return Path(paths[0]).parent
-
-
-def _folder() -> Path:
-    if named := os.environ.get(FOLDER_VARIABLE):
-        return Path(named)
-    try:
-        return _download()
-    except DnakitError as failure:
-        try:
-            folder = packaged_copy()
-        except DnakitError:
-            raise failure from None
-        log.warning("%s. Using the copy in the installed package moonshine-cpp", failure)
-        return folder
 
 
 def _from_ort(path: Path) -> bytes:
@@ -103,7 +82,7 @@ def _read(path: Path) -> Any:
 
 def load_parts() -> Parts:
     """Its authors publish each part in two formats, and either will do."""
-    folder, parts = _folder(), []
+    folder, parts = Path(os.environ.get(FOLDER_VARIABLE) or _download()), []
     for name, other in zip(_NAMES, (".ort", ".ort", ".bin"), strict=True):
         found = [path for path in (folder / name, (folder / name).with_suffix(other)) if path.is_file()]
         if not found:

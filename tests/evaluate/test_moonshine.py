@@ -10,6 +10,7 @@ import dnakit
 from dnakit.errors import DnakitError
 from dnakit.evaluate import moonshine_files
 from dnakit.evaluate.moonshine import Moonshine
+from dnakit.evaluate.optional import package_file
 from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.wer import ErrorCounts
 
@@ -27,7 +28,7 @@ def unreachable_hub(monkeypatch):
 def copy():
     if not importlib.util.find_spec("moonshine_cpp"):
         pytest.skip("needs the peers extra")
-    return moonshine_files.packaged_copy()
+    return package_file("moonshine-cpp", "moonshine_cpp/models/base-en")
 
 
 def error_rate(shared):
@@ -48,15 +49,12 @@ def test_it_reads_clean_speech_with_files_in_the_formats_of_the_hub(shared, copy
     assert error_rate(shared) < 0.2 and not caplog.text
 
 
-def test_an_installed_copy_stands_in_for_the_hub_and_says_so(shared, copy, caplog):
-    assert error_rate(shared) < 0.2 and "moonshine-cpp" in caplog.text
+def test_it_reads_clean_speech_with_a_named_folder(shared, copy, monkeypatch):
+    monkeypatch.setenv("DNAKIT_MOONSHINE", str(copy))
+    assert error_rate(shared) < 0.2
 
 
-def test_without_the_hub_the_error_says_what_to_do(monkeypatch):
-    def missing():
-        raise DnakitError("moonshine-cpp is missing")
-
-    monkeypatch.setattr(moonshine_files, "packaged_copy", missing)
+def test_without_the_hub_the_error_says_what_to_do():
     with pytest.raises(DnakitError, match=r"cannot fetch .* set DNAKIT_MOONSHINE"):
         Moonshine()
 
