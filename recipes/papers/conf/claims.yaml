@@ -38,4 +38,3 @@ claims:
   - {claim: "Universal over multi-condition, unseen noise", expected: 57 to 63%, system: universal/universal, baseline: baselines/multi_condition, noises: &unseen [ringtone, machinegun, rain]}
   - {claim: "Universal over multi-condition, ringtone", expected: 80%, system: universal/universal, baseline: baselines/multi_condition, noises: [ringtone]}
   - {claim: "Universal over no selection, unseen noise", system: universal/universal, baseline: universal/no_selection, noises: *unseen}
-  - {claim: "Subsets of 12 or more over no selection, unseen noise", system: universal/universal_min12, baseline: universal/no_selection, noises: *unseen}

@@ -9,7 +9,7 @@ systems:
   n120_v1e-3: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-3}}
   n120_v1e-4: {noise-track: {method: smc, model: exp/yao, num-particles: 120, driving-var: 1e-4}}
   # Ours: the filter's level on the lead-in's spectral shape.
-  level_only: {noise-track: {method: level_only, model: exp/yao, driving-var: [0.0001, 0.001, 0.01, 0.1]}}
+  level_only: {noise-track: {method: level_only, model: exp/yao, driving-var: [0.0001, 0.001, 0.01, 0.1, 0.3, 1]}}
   # A bound, not a method: it is given the true noise.
   oracle: {noise-track: oracle}
   smc_features:

@@ -4,5 +4,3 @@ defaults:
 systems:
   no_selection: {}
   universal: {decode: {scorer: universal}}
-  # Not in the paper: subsets of at least 12 of the 18 components.
-  universal_min12: {decode: {scorer: universal, min-components: 12}}
