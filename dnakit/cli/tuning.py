@@ -16,8 +16,8 @@ from dnakit.options import Options, option
 class CommandOptions(Options):
     recogniser: str = option(
         "",
-        "pocketsphinx, moonshine, or a command. With {wav} it prints one file's transcript; with {scp} it reads "
-        "'key path' lines and prints 'key words' lines. No shell is used",
+        "pocketsphinx, moonshine, hf:MODEL for one on Hugging Face, or a command. With {wav} it prints one file's "
+        "transcript; with {scp} it reads 'key path' lines and prints 'key words' lines. No shell is used",
     )
     report: str = option("", "The HTML report, with audio to compare; by default CONFIG.html")
 

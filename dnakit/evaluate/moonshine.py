@@ -6,27 +6,16 @@ from typing import Any
 import numpy as np
 
 from dnakit.evaluate.moonshine_files import load_parts
-from dnakit.io.audio import FULL_SCALE
+from dnakit.evaluate.pieces import RATE, model_inputs
 
 _START, _END = 1, 2
 # Its authors' limit. Without one, the decoder can repeat itself for ever.
 _TOKENS_A_SECOND = 6.5
 _EMPTY_CACHE = np.zeros((0, 8, 1, 52), np.float32)
-_LONGEST_SECONDS, _SHORTEST_SAMPLES = 30, 1600
-
-
-def _pieces(samples: np.ndarray, longest: int) -> list[np.ndarray]:
-    """Cut a long recording, each time at the quietest tenth of a second in the second half of what fits."""
-    pieces = []
-    while len(samples) > longest:
-        powers = np.square(samples[longest // 2 : longest]).reshape(-1, _SHORTEST_SAMPLES).sum(axis=1)
-        piece, samples = np.split(samples, [longest // 2 + int((powers.argmin() + 0.5) * _SHORTEST_SAMPLES)])
-        pieces.append(piece)
-    return [*pieces, samples]
 
 
 class Moonshine:
-    RATE = 16000
+    RATE = RATE
 
     def __init__(self) -> None:
         self._encoder, self._decoder, self._tokens = load_parts()
@@ -54,6 +43,5 @@ class Moonshine:
 
     def transcribe(self, samples: np.ndarray) -> str:
         """Samples at 16 kHz, on the int16 scale."""
-        pieces = _pieces(np.asarray(samples / FULL_SCALE, np.float32), _LONGEST_SECONDS * self.RATE)
-        text = b" ".join(self._greedy(piece) for piece in pieces if len(piece) >= _SHORTEST_SAMPLES)
+        text = b" ".join(map(self._greedy, model_inputs(samples)))
         return " ".join(text.decode(errors="replace").replace("\u2581", " ").split())

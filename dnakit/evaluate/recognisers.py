@@ -6,7 +6,7 @@ import signal
 import subprocess
 import tempfile
 from collections.abc import Callable, Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,7 +17,7 @@ from dnakit.io.audio import read_audio, resample
 from dnakit.io.text import read_text_table, write_table
 
 Function = Callable[[np.ndarray, int], str]
-BUILT_IN = ("pocketsphinx", "moonshine")
+_HUGGING_FACE = "hf:"
 
 
 class Recogniser(NamedTuple):
@@ -38,14 +38,17 @@ def _of_function(name: str, function: Function) -> Recogniser:
 
 @cache
 def _model(name: str) -> Any:
+    from dnakit.evaluate.hugging_face import HuggingFaceModel
     from dnakit.evaluate.moonshine import Moonshine
     from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 
+    if name.startswith(_HUGGING_FACE):
+        return HuggingFaceModel(name.removeprefix(_HUGGING_FACE))
     return Moonshine() if name == "moonshine" else Sphinx(SphinxOptions())
 
 
-def _moonshine(samples: np.ndarray, rate: int) -> str:
-    return str(_model("moonshine").transcribe(resample(samples, rate, 16000)))
+def _end_to_end(name: str, samples: np.ndarray, rate: int) -> str:
+    return str(_model(name).transcribe(resample(samples, rate, 16000)))
 
 
 def _pocketsphinx(samples: np.ndarray, rate: int) -> str:
@@ -90,7 +93,9 @@ def _of_command(line: str, timeout: float) -> Recogniser:
     except ValueError as error:
         raise DnakitError(f"--recogniser: {error}") from None
     if ("{wav}" in line) == ("{scp}" in line):
-        raise DnakitError(f"--recogniser: expected {', '.join(BUILT_IN)}, or a command with either {{wav}} or {{scp}}")
+        raise DnakitError(
+            "--recogniser: expected pocketsphinx, moonshine, hf:MODEL, or a command with either {wav} or {scp}"
+        )
     if operators := {"|", ">", "<", "&&", ";", "2>/dev/null"}.intersection(template):
         raise DnakitError(f"--recogniser: '{min(operators)}' needs a shell, and none is used; put it in a script")
 
@@ -124,6 +129,8 @@ def _of_command(line: str, timeout: float) -> Recogniser:
 def make_recogniser(given: str | Function, timeout: float) -> Recogniser:
     if callable(given):
         return _of_function(getattr(given, "__qualname__", type(given).__qualname__), given)
-    if given in BUILT_IN:
-        return _of_function(given, _moonshine if given == "moonshine" else _pocketsphinx)
+    if given == "pocketsphinx":
+        return _of_function(given, _pocketsphinx)
+    if given == "moonshine" or given.startswith(_HUGGING_FACE):
+        return _of_function(given, partial(_end_to_end, given))
     return _of_command(given, timeout)
