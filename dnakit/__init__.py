@@ -3,13 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from dnakit.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
     from dnakit.denoise.base import Denoiser, Estimate
     from dnakit.denoise.registry import METHODS
     from dnakit.enhance.stream import AudioDenoiser
     from dnakit.errors import DnakitError
-    from dnakit.evaluate.tuning import Tuning, tune
     from dnakit.features.cepstra import fbank_to_mfcc
     from dnakit.features.extract import compute_fbank, compute_mfcc
     from dnakit.features.options import FbankOptions, MfccOptions
@@ -17,8 +18,8 @@ if TYPE_CHECKING:
     from dnakit.io.archive import MatrixWriter, read_matrices
     from dnakit.io.audio import read_audio
     from dnakit.priors import default_prior, load_prior, save_prior, train_prior
+    from dnakit.tuning.ladder import Tuning, tune
 
-__version__ = "0.1.0"
 __all__ = [
     "METHODS",
     "AudioDenoiser",
@@ -51,7 +52,7 @@ _HOMES = {
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),
     "denoise.registry": ("METHODS",),
-    "evaluate.tuning": ("Tuning", "tune"),
+    "tuning.ladder": ("Tuning", "tune"),
     "errors": ("DnakitError",),
     "features.cepstra": ("fbank_to_mfcc",),
     "features.extract": ("compute_fbank", "compute_mfcc"),

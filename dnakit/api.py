@@ -6,38 +6,21 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from dnakit.denoise.base import Denoiser
-from dnakit.denoise.registry import DEFAULT_METHOD, build_denoiser, for_whole_recordings
+from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
 from dnakit.enhance.watch import LossWatch
-from dnakit.errors import DnakitError, located
+from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
 from dnakit.options import Settings
-from dnakit.priors import TRAINING_HINT, default_prior, load_prior
+from dnakit.setups.features import build_denoiser, resolve_prior
 
 if TYPE_CHECKING:
-    from dnakit.enhance.setup import AudioSetup
     from dnakit.enhance.stream import AudioDenoiser
+    from dnakit.setups.audio import AudioSetup
 
 _WARM_UP_FRAMES = 32
-# The shipped priors follow the channel, so these differences from their features do no harm.
-_SHIPPED_TOLERATES = ("low-freq", "high-freq", "window-type", "preemphasis", "remove-dc", "round-to", "blackman")
-
-
-def resolve_prior(prior: Prior | Name | None, features: FbankOptions | None) -> Prior:
-    """The given prior, checked against the features; or the shipped one for those features."""
-    if prior is None:
-        features = features or FbankOptions()
-        shipped = default_prior(features.sample_frequency, features.num_mel_bins)
-        if differences := [d for d in shipped.differences(features) if not d.startswith(_SHIPPED_TOLERATES)]:
-            raise DnakitError(f"no prior ships for {', '.join(differences)}; {TRAINING_HINT}")
-        return shipped
-    loaded = prior if isinstance(prior, Prior) else load_prior(prior)
-    if features:
-        with located("prior" if isinstance(prior, Prior) else prior):
-            loaded.check_features(features)
-    return loaded
 
 
 def create_denoiser(
@@ -67,7 +50,7 @@ def create_audio_denoiser(
 
 
 def audio_setup(method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
-    from dnakit.enhance.setup import AudioSetup
+    from dnakit.setups.audio import AudioSetup
 
     return AudioSetup.check(method, None if prior is None else resolve_prior(prior, None), settings)
 

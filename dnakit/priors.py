@@ -1,6 +1,5 @@
 """Priors as users meet them: trained from any source, loaded, saved, or taken from those that ship."""
 
-import hashlib
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -8,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from dnakit import container
 from dnakit.errors import DnakitError, located
 from dnakit.features.cepstra import check_log_mel
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.diag import DiagGmm
 from dnakit.gmm.prior import Prior, PriorOptions, fit_prior
-from dnakit.io import container
 from dnakit.io.framestore import FrameStore
 from dnakit.io.kaldi_gmm import decode_kaldi_gmm, encode_kaldi_gmm, is_kaldi_gmm
 from dnakit.io.streams import Name, describe, open_input, open_output
@@ -70,17 +69,11 @@ def default_prior(sample_rate: float = 16000, num_mel_bins: int = 23) -> Prior:
     return _shipped(_FAMILIES[0], sample_rate, num_mel_bins)
 
 
-def prior_digest(prior: Prior) -> str:
-    return hashlib.sha256(prior.gmm.means.astype("<f4").tobytes()).hexdigest()[:16]
-
-
-def shipped_sibling(prior: Prior, digest: str) -> Prior:
-    """If `prior` and `digest` were both the default for the same features at some time, the latter; else `prior`."""
-    kind = (prior.features.sample_frequency if prior.features else 0, prior.num_bands)
-    if prior_digest(prior) == digest or kind not in SHIPPED:
-        return prior
-    siblings = {prior_digest(sibling): sibling for sibling in (_shipped(family, *kind) for family in _FAMILIES)}
-    return siblings.get(digest, prior) if prior_digest(prior) in siblings else prior
+def default_priors_ever(sample_rate: float, num_mel_bins: int) -> list[Prior]:
+    """Every prior that was the default for these features in some release."""
+    if (sample_rate, num_mel_bins) not in SHIPPED:
+        return []
+    return [_shipped(family, sample_rate, num_mel_bins) for family in _FAMILIES]
 
 
 class PriorTrainer(FrameStore):

@@ -1,9 +1,22 @@
 """The four words that the back-end's tests train on, and counting errors on them."""
 
+from collections import Counter
+
+from dnakit.asr.blocks import Block, in_blocks
+from dnakit.asr.passes import run_pass
 from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
+from dnakit.asr.train import Corpus, train
 from dnakit.evaluate.wer import count_errors
 
 PHONES = {"one": [["W", "AH", "N"]], "nine": [["N", "AY", "N"]], "five": [["F", "AY", "V"]], "two": [["T", "UW"]]}
+
+
+def train_acoustic_model(utterances, options, pronunciations):
+    """In memory and in this process, from a function that gives (log-Mel matrix, words) pairs."""
+    blocks = [Block([w for _, w in part], {"log_mel": [m for m, _ in part]}) for part in in_blocks(utterances())]
+    words = Counter(word for block in blocks for transcript in block.transcripts for word in transcript)
+    num_bands = blocks[0].shelf["log_mel"][0].shape[1] if blocks else 0
+    return train(Corpus(lambda request: run_pass(request, blocks), words, num_bands), options, pronunciations)
 
 
 def errors(model, test, language_model=None, distort=lambda frames: frames, noise=None, **options):

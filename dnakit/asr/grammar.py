@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable, Sequence
 from typing import NamedTuple
 
 from dnakit.errors import DnakitError
-from dnakit.io.arpa import END, START, BackoffModel, Ngram
+from dnakit.ngrams import END, START, BackoffModel, Ngram
 
 _DISCOUNT = 0.7
 _UNSEEN_COUNT = 0.5

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from dnakit import container
 from dnakit.asr.fmpe import Fmpe
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
@@ -13,7 +14,6 @@ from dnakit.asr.quantised import Atoms
 from dnakit.asr.tree import ContextTree
 from dnakit.errors import DnakitError
 from dnakit.gmm.diag import MIN_LOG_POSTERIOR, DiagGmm, density_coefficients
-from dnakit.io import container
 
 _ARRAYS = ("weights", "means", "variances", "stay", "occupancy", "log_mel_means", "log_mel_variances")
 _UNUSED_LOG_WEIGHT = -1e6

@@ -6,15 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.asr.compensation import LogAddScorer
 from dnakit.asr.grammar import backoff_grammar, word_loop
 from dnakit.asr.graph import Graph, build_graph
-from dnakit.asr.logadd import LogAddScorer
 from dnakit.asr.model import AcousticModel
 from dnakit.asr.universal import UniversalScorer
 from dnakit.asr.viterbi import Path, best_path
 from dnakit.gmm.diag import normalise_scores, quadratic_terms
 from dnakit.gmm.fmllr import FmllrStats, OnlineFmllr
-from dnakit.io.arpa import BackoffModel
+from dnakit.ngrams import BackoffModel
 from dnakit.options import Options, option
 
 

@@ -2,14 +2,13 @@
 
 import logging
 from collections import Counter
-from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from dnakit.asr import mpe
-from dnakit.asr.blocks import Block, Request, Runner, Totals, Transcribed, in_blocks
+from dnakit.asr.blocks import Request, Runner, Totals
 from dnakit.asr.estimate import blank_model, split, updated
 from dnakit.asr.fmpe import Fmpe
 from dnakit.asr.frontend import FrontEndOptions
@@ -17,7 +16,6 @@ from dnakit.asr.lda import estimate_lda
 from dnakit.asr.lexicon import Lexicon, Pronunciations
 from dnakit.asr.model import AcousticModel
 from dnakit.asr.options import TrainOptions
-from dnakit.asr.passes import run_pass
 from dnakit.asr.quantised import quantise
 from dnakit.asr.tree import grow_tree
 from dnakit.errors import DnakitError
@@ -172,13 +170,3 @@ def train(
     if options.atoms_per_band:
         model = _quantised(model, options.atoms_per_band)
     return replace(model, lexicon=replace(full, tree=model.lexicon.tree))
-
-
-def train_acoustic_model(
-    utterances: Callable[[], Iterable[Transcribed]], options: TrainOptions, pronunciations: Pronunciations | None
-) -> AcousticModel:
-    """In memory and in this process, from (non-empty log-Mel matrix, words) pairs."""
-    blocks = [Block([w for _, w in part], {"log_mel": [m for m, _ in part]}) for part in in_blocks(utterances())]
-    words = Counter(word for block in blocks for transcript in block.transcripts for word in transcript)
-    num_bands = blocks[0].shelf["log_mel"][0].shape[1] if blocks else 0
-    return train(Corpus(lambda request: run_pass(request, blocks), words, num_bands), options, pronunciations)

@@ -8,12 +8,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dnakit.api import audio_setup
+from dnakit.batch.tracks import TrackOutputs, TrackWriter
+from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
 from dnakit.cli.priors import FEATURE_OPTIONS, WAV_PIPE
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
-from dnakit.enhance.tracks import TrackOutputs, TrackWriter
-from dnakit.enhance.workers import CorpusOptions
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import matrix_table
@@ -24,7 +24,7 @@ from dnakit.io.streams import Name, is_command
 from dnakit.options import Options, Settings, option
 
 if TYPE_CHECKING:
-    from dnakit.enhance.batch import BatchDenoiser
+    from dnakit.batch.recordings import BatchDenoiser
 
 
 @cache
@@ -51,7 +51,7 @@ def _method_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    from dnakit.enhance.setup import AUDIO_OPTIONS
+    from dnakit.setups.audio import AUDIO_OPTIONS
 
     return [*(kind() for kind in AUDIO_OPTIONS), *_method_help(settings)]
 
@@ -86,8 +86,8 @@ def denoise_feats(
     or are checked against --prior. Without them the sample rate is guessed from the features.
     --resume keeps finished work beside the archive until it is whole, so pass it from the first run.
     """
+    from dnakit.batch.feature_tables import FeatureDenoiser
     from dnakit.cli.prior_choice import PriorChooser
-    from dnakit.enhance.feats import FeatureDenoiser
 
     _announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
@@ -174,8 +174,8 @@ def denoise_wav(
     """
 
     _announce_compiling()
-    from dnakit.enhance.batch import BatchDenoiser
-    from dnakit.enhance.wavs import WavDenoiser, key_for
+    from dnakit.batch.audio_file import WavDenoiser, key_for
+    from dnakit.batch.recordings import BatchDenoiser
 
     values = settings.without(_names(MethodOptions, BitsOptions, CorpusOptions, RawOptions, TrackOutputs, JobOptions))
     values = values if pcm.raw else for_whole_recordings(choice.method, values)
@@ -206,13 +206,13 @@ class PlotOptions(Options):
 @command("NOISY OUT", more=_audio_help, choice=MethodOptions, options=PlotOptions)
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
     """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
-    from dnakit.evaluate import reporting
+    from dnakit.report import examples
 
     values = settings.without([*MethodOptions.names(), *PlotOptions.names()])
-    noisy, rate = reporting.read_start(source, options.seconds)
-    clean, clean_rate = reporting.read_start(options.clean, options.seconds) if options.clean else (None, rate)
+    noisy, rate = examples.read_start(source, options.seconds)
+    clean, clean_rate = examples.read_start(options.clean, options.seconds) if options.clean else (None, rate)
     if clean is not None and (clean_rate, len(clean)) != (rate, len(noisy)):
         raise DnakitError(f"{options.clean}: differs from {source} in sample rate or length")
     with located(source):
-        example = reporting.make_example(Path(source).name, noisy, clean, rate, choice.method, choice.prior, values)
-    reporting.write_example(example, Path(target))
+        example = examples.make_example(Path(source).name, noisy, clean, rate, choice.method, choice.prior, values)
+    examples.write_example(example, Path(target))

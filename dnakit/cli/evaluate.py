@@ -46,8 +46,8 @@ class PartOptions(Options):
 @command("RESULTS-CSV EXPERIMENT...", options=PartOptions)
 def collect_results(target: str, *experiments: str, options: PartOptions) -> None:
     """Sum the scores of experiment folders by condition, write them as CSV, and print the WER in percent."""
-    from dnakit.evaluate.results import format_table, wer_table
     from dnakit.experiment.scoring import group_by_experiment, write_results
+    from dnakit.report.text_tables import format_table, wer_table
 
     results = write_results(list(map(Path, experiments)), options.part, Path(target))
     for experiment, own in group_by_experiment(results).items():
@@ -57,9 +57,9 @@ def collect_results(target: str, *experiments: str, options: PartOptions) -> Non
 @command("CLAIMS-CONFIG EXPERIMENT...", options=PartOptions)
 def compare_systems(config: str, *experiments: str, options: PartOptions) -> None:
     """For each claim, the share of a baseline's errors that a system removes, with a paired bootstrap interval."""
-    from dnakit.evaluate.results import format_table
     from dnakit.experiment import scoring
     from dnakit.io.config import read_config
+    from dnakit.report.text_tables import format_table
 
     claims = scoring.Claims.from_mapping(read_config(config))
     scores = list(scoring.read_scores(list(map(Path, experiments)), options.part, always_prefix=True))
@@ -79,8 +79,8 @@ class StoiOptions(Options):
 def compute_stoi(source: str, *, options: StoiOptions) -> None:
     """Mean STOI of what embed-in-noise wrote, untreated and denoised with the defaults. Needs pystoi."""
     from dnakit.evaluate.intelligibility import stoi_table
-    from dnakit.evaluate.results import format_table
     from dnakit.io.datadir import DataDir
+    from dnakit.report.text_tables import format_table
 
     print(format_table(stoi_table(DataDir.read(source), options.seconds, options.peers, options.cache)), end="")
 
@@ -96,11 +96,11 @@ class ReportOptions(Options):
 @command("RESULTS-CSV HTML", options=ReportOptions)
 def report(results: str, target: str, *, options: ReportOptions) -> None:
     """Write one self-contained page: WER by SNR, spectrograms, noise tracks and audio."""
-    from dnakit.evaluate.report import report_page
-    from dnakit.evaluate.reporting import data_examples
     from dnakit.experiment.scoring import group_by_experiment, read_results
     from dnakit.io.datadir import DataDir
     from dnakit.io.streams import write_text
+    from dnakit.report.examples import data_examples
+    from dnakit.report.page import report_page
 
     examples = (
         [*data_examples(DataDir.read(options.examples), options.method, options.prior)] if options.examples else []
@@ -124,8 +124,8 @@ def benchmark(*, options: BenchmarkOptions) -> None:
     import numpy as np
 
     from dnakit.evaluate import benchmark as bench
-    from dnakit.evaluate.results import format_table
     from dnakit.io.audio import read_audio, resample
+    from dnakit.report.text_tables import format_table
 
     samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
     samples = np.resize(samples, bench.RATE * bench.SECONDS)

@@ -62,8 +62,8 @@ def train_hmm_job(folder: str, *, jobs: JobOptions) -> None:
 def describe_hmm(*folders: str) -> None:
     """Print the size of acoustic models, and the processor time that their Gaussians take for a frame."""
     from dnakit.evaluate.model_costs import cost_table
-    from dnakit.evaluate.results import format_table
     from dnakit.experiment.training import load_model
+    from dnakit.report.text_tables import format_table
 
     print(format_table(cost_table({folder: load_model(Path(folder)) for folder in folders})), end="")
 

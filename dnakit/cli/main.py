@@ -154,7 +154,7 @@ def run(arguments: Sequence[str]) -> int:
         (sys.stdout if arguments else sys.stderr).write(_overview())
         return 0 if arguments else 2
     if arguments[0] == "--version":
-        from dnakit import __version__
+        from dnakit.version import __version__
 
         print(f"dnakit {__version__}")
         return 0

@@ -4,13 +4,13 @@ import logging
 
 import numpy as np
 
-from dnakit.api import resolve_prior
 from dnakit.cli.priors import WAV_PIPE, stated_features
 from dnakit.errors import located
 from dnakit.features.guessing import RateGuesser, oddity
 from dnakit.gmm.prior import Prior
 from dnakit.options import Settings
 from dnakit.priors import default_prior, load_prior
+from dnakit.setups.features import resolve_prior
 
 _JUDGED_FRAMES = 1500
 log = logging.getLogger("dnakit")

@@ -6,10 +6,10 @@ from pathlib import Path
 
 from dnakit.cli.command import UsageError, command
 from dnakit.errors import DnakitError
-from dnakit.evaluate import tuning
-from dnakit.evaluate.tuning import TuneOptions
 from dnakit.io.streams import write_text
 from dnakit.options import Options, option
+from dnakit.tuning import ladder
+from dnakit.tuning.ladder import TuneOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,7 +29,7 @@ def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions)
     DATA is a folder with wav.scp (lines of 'key path') and text (lines of 'key words').
     Then: dnakit denoise-wav --config=CONFIG IN OUT
     """
-    from dnakit.evaluate.reporting import tuning_page
+    from dnakit.tuning.summary import tuning_page
 
     if not own.recogniser:
         raise UsageError("--recogniser is needed; see 'dnakit tune --help'")
@@ -37,9 +37,9 @@ def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions)
     for path in (config, report):
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")
-    result, trials = tuning.run_trials(
+    result, trials = ladder.run_trials(
         source, own.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work")
     )
-    write_text(config, "\n".join([f"# {result.verdict}", *tuning.as_flags(result.options), ""]))
+    write_text(config, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options), ""]))
     write_text(report, tuning_page(result, trials, options.offline))
     print(f"{result.table()}\n{result.verdict}\nConfig: {config}\nReport: {report}")

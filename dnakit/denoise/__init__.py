@@ -1,1 +1,1 @@
-"""The speech-noise interaction model, one module per method, and resynthesis."""
+"""Log-Mel features in, estimates of speech and noise out: the published methods and the default."""

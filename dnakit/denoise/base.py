@@ -1,17 +1,16 @@
 """What every denoiser is: log-Mel frames in, estimates out, in chunks of any size."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from copy import copy
 from typing import ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from dnakit import container, older_states
 from dnakit.errors import DnakitError
 from dnakit.features.cepstra import MAX_LOG_ENERGY
-from dnakit.gmm.prior import Prior, frame_levels
-from dnakit.io import container
+from dnakit.gmm.prior import Prior, frame_levels, prior_digest
 from dnakit.options import Options
-from dnakit.priors import prior_digest, shipped_sibling
 
 Config = TypeVar("Config", bound=Options)
 # What a method writes for each frame: rows of `bands` (T, 4, F), and columns of `scalars` (T, 2).
@@ -89,12 +88,15 @@ class Denoiser(Generic[Config]):
     """
 
     options_class: ClassVar[type[Options]]
-    # Options that came after the first release, with the value that earlier streams ran under. A state decides them.
-    _later_options: ClassVar[dict[str, object]] = {}
-    _later_arrays: ClassVar[tuple[str, ...]] = ()
 
-    def __init__(self, method: str, prior: Prior, options: Config) -> None:
-        self.method, self.prior, self.options = method, prior, options
+    def __init__(self, method: str, prior: Prior, options: Config, noise_prior: Prior | None = None) -> None:
+        self.method = method
+        self._noise_prior = noise_prior  # for the methods that take a fixed model of the noise
+        self._configure(prior, options)
+
+    def _configure(self, prior: Prior, options: Config) -> None:
+        self.prior = prior
+        self.options = options
         self._prepare()
         self.reset()
 
@@ -181,16 +183,20 @@ class Denoiser(Generic[Config]):
         A stream that was saved with an earlier default prior goes on with that prior.
         """
         with container.unpack("denoiser state", data) as (header, arrays):
-            made_by = {**self._later_options, **header["made_by"]}
-            prior = shipped_sibling(self.prior, made_by["prior"])
-            options = replace(self.options, **{name: made_by[name] for name in self._later_options})
-            same = prior is self.prior and options == self.options
-            resumed = self if same else type(self)(self.method, prior, options)
-            check_made_by(made_by, resumed._identity())
-            if header["version"] == 1:
-                arrays |= {name: resumed._initial_state()[name] for name in self._later_arrays}
-            resumed._restore(arrays)
-            vars(self).update(vars(resumed))
+            made_by = header["made_by"]
+            prior = older_states.prior_of(made_by, self.prior)
+            options = older_states.options_of(made_by, self.method, self.options)
+            # A trial goes first, so that a state that is refused changes nothing.
+            trial = self
+            if prior is not self.prior or options != self.options:
+                trial = copy(self)
+                trial._configure(prior, options)
+            check_made_by(made_by, trial._identity())
+            arrays |= older_states.missing_arrays(header["version"], self.method, trial._initial_state())
+            trial._restore(arrays)
+            if trial is not self:
+                self._configure(prior, options)
+                self._restore(arrays)
 
     def _restore(self, arrays: dict[str, np.ndarray]) -> None:
         for name, array in self._state.items():

@@ -6,7 +6,6 @@ from typing import Any
 
 from dnakit.denoise.base import Denoiser
 from dnakit.errors import DnakitError
-from dnakit.gmm.prior import Prior
 from dnakit.options import Options, Settings
 
 DEFAULT_METHOD = "dna"
@@ -27,7 +26,7 @@ _METHODS: dict[str, tuple[str, str, dict[str, Any]]] = {
 METHODS = tuple(_METHODS)
 
 
-def _denoiser_class(method: str) -> type[Denoiser[Any]]:
+def denoiser_class(method: str) -> type[Denoiser[Any]]:
     if method not in _METHODS:
         raise DnakitError(f"unknown method '{method}'; expected one of {', '.join(METHODS)}")
     module, name, _ = _METHODS[method]
@@ -36,7 +35,7 @@ def _denoiser_class(method: str) -> type[Denoiser[Any]]:
 
 def method_options(method: str, values: Mapping[str, Any]) -> Options:
     """A method's options: its preset, overridden by `values`."""
-    options_class = _denoiser_class(method).options_class
+    options_class = denoiser_class(method).options_class
     settings = Settings(_METHODS[method][2])
     settings.merge(values)
     return options_class.from_mapping(settings)
@@ -47,7 +46,3 @@ def for_whole_recordings(method: str, values: Mapping[str, Any]) -> Settings:
     settings = Settings({"offline": True} if method == "dna" else {})
     settings.merge(values)
     return settings
-
-
-def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Denoiser[Any]:
-    return _denoiser_class(method)(method, prior, method_options(method, values))

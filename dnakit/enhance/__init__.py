@@ -1,1 +1,1 @@
-"""Samples in, samples out: analysis, gains, resynthesis, files and batches."""
+"""One channel of samples in, samples out: analysis, gains and resynthesis."""

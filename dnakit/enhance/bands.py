@@ -5,12 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.enhance.stft import Stft
-from dnakit.features.mel import band_edges, mel_scale, mel_weights
+from dnakit.features.mel import band_edges, between, mel_scale, mel_weights
 from dnakit.features.options import FbankOptions
 from dnakit.kernels.jit import kernel
-
-# Far below any recording, whether its samples are on the int16 scale or between -1 and 1.
-LEAST_ENERGY = 1e-30
+from dnakit.refine.inputs import CENTRES, EMPHASIS, LEAST_ENERGY, NUM_BANDS
 
 
 class _Bins(NamedTuple):
@@ -26,7 +24,8 @@ def band_energies(bins: _Bins, spectra: np.ndarray, energies: np.ndarray) -> Non
     """spectra (T, 2 bins) holds real and imaginary parts in turn."""
     for t in range(len(spectra)):
         for b in range(len(bins.lower)):
-            power, band = np.float64(spectra[t, 2 * b]) ** 2 + np.float64(spectra[t, 2 * b + 1]) ** 2, bins.lower[b]
+            power = np.float64(spectra[t, 2 * b]) ** 2 + np.float64(spectra[t, 2 * b + 1]) ** 2
+            band = bins.lower[b]
             energies[t, band] += bins.weights[b, 0] * power
             energies[t, band + 1] += bins.weights[b, 1] * power
 
@@ -39,12 +38,6 @@ def apply_gains(bins: _Bins, gains: np.ndarray, spectra: np.ndarray) -> None:
             gain = low + bins.upper_share[b] * (high - low)
             spectra[t, 2 * b] *= gain
             spectra[t, 2 * b + 1] *= gain
-
-
-def between(position: np.ndarray, num_bands: int) -> tuple[np.ndarray, np.ndarray]:
-    """For positions counted in bands: the band below each, and its share of the way to the next."""
-    lower = np.minimum(position.astype(int), num_bands - 2)
-    return lower.astype(np.uint32), (position - lower).astype(np.float32)
 
 
 class Bands:
@@ -69,11 +62,6 @@ class Bands:
         apply_gains(self._bins, gains, spectra)
 
 
-def mel_centres(features: FbankOptions) -> np.ndarray:
-    """In hertz."""
-    return 700 * np.expm1(band_edges(features)[1:-1] / 1127)
-
-
 def mel_bands(stft: Stft, rate: float, features: FbankOptions) -> Bands:
     """Bands whose energies are the features. Bins outside them, as above 8 kHz, take the nearest band's gain."""
     position = np.interp(mel_scale(stft.hertz), band_edges(features)[1:-1], np.arange(features.num_mel_bins))
@@ -82,3 +70,11 @@ def mel_bands(stft: Stft, rate: float, features: FbankOptions) -> Bands:
     response = np.abs(1 - features.preemphasis_coefficient * turn) ** 2
     scale = features.sample_frequency * features.fft_size * stft.fft_size / rate
     return Bands(position, mel_weights(features, stft.hertz) * (scale * response)[:, None])
+
+
+def refiner_bands(stft: Stft) -> Bands:
+    """The refiner's bands: the mean power under each triangle, with its emphasis."""
+    position = np.interp(stft.hertz, CENTRES, np.arange(NUM_BANDS))
+    triangles = np.maximum(1 - np.abs(position[:, None] - np.arange(NUM_BANDS)), 0)
+    triangles[stft.hertz > 8000] = 0
+    return Bands(position, triangles / np.maximum(triangles.sum(axis=0), 1e-3) * np.exp(EMPHASIS))

@@ -1,22 +1,24 @@
-"""Denoising audio: a feature denoiser's band gains, applied to the short-time spectrum."""
+"""Denoising audio: a feature denoiser's band gains, or the refiner's, applied to the short-time spectrum."""
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from dnakit import container, older_states
 from dnakit.denoise.base import Denoiser, Estimate, check_made_by
-from dnakit.enhance.bands import mel_bands, mel_centres
-from dnakit.enhance.gains import Gains, ResynthesisOptions
-from dnakit.enhance.refiner import RefinedGains, RefinerOptions
-from dnakit.enhance.refiner_inputs import RefinerInputs
-from dnakit.enhance.refiner_model import RefinerModel
+from dnakit.enhance.bands import mel_bands, refiner_bands
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
+from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
-from dnakit.io import container
+from dnakit.options import Options, option
+from dnakit.refine.inputs import RefinerInputs
+from dnakit.refine.model import RefinerModel
+from dnakit.refine.refiner import Refiner, RefinerOptions
 
 # Frames in one pass: few enough to stay in the processor's cache.
 _BLOCK_FRAMES = 128
@@ -25,12 +27,40 @@ _EMPTY = np.zeros(0, np.float32)
 _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
 
 
+@dataclass(frozen=True, kw_only=True)
+class ResynthesisOptions(Options):
+    gain_floor: float = option(-30.0, "Least gain in dB, while there is a talker", -200, 0)
+    dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
+
+
 class Refinement(NamedTuple):
+    """The refiner's part in an audio denoiser."""
+
     model: RefinerModel
     options: RefinerOptions
     talker_frames: int
-    # Where the refiner is only the default: the same denoiser without it, for streams that were saved so.
-    unrefined: "Callable[[], AudioDenoiser] | None"
+
+
+class Parts(NamedTuple):
+    """What an audio denoiser is made of."""
+
+    denoiser: Denoiser[Any]
+    options: ResynthesisOptions
+    refinement: Refinement | None = None
+
+
+# From what made a saved state to the parts that go on with it, where those were an earlier default; else None.
+EarlierParts = Callable[[dict[str, Any]], Parts | None]
+
+
+def _features_of(denoiser: Denoiser[Any], sample_rate: float) -> FbankOptions:
+    # A Kaldi GMM does not say what it was trained on.
+    assumed_rate = 16000 if sample_rate >= 16000 else 8000
+    assumed = FbankOptions(sample_frequency=assumed_rate, num_mel_bins=denoiser.prior.num_bands)
+    features = denoiser.prior.features or assumed
+    if features.top_freq > sample_rate / 2:
+        raise DnakitError(f"the prior reaches {features.top_freq:g} Hz, beyond audio at {sample_rate:g} Hz")
+    return features
 
 
 class AudioDenoiser:
@@ -46,25 +76,31 @@ class AudioDenoiser:
         denoiser: Denoiser[Any],
         options: ResynthesisOptions,
         refinement: Refinement | None = None,
+        earlier_parts: EarlierParts | None = None,
     ) -> None:
-        prior = denoiser.prior
-        # A Kaldi GMM does not say what it was trained on.
-        assumed_rate = 16000 if sample_rate >= 16000 else 8000
-        features = prior.features or FbankOptions(sample_frequency=assumed_rate, num_mel_bins=prior.num_bands)
-        if features.top_freq > sample_rate / 2:
-            raise DnakitError(f"the prior reaches {features.top_freq:g} Hz, beyond audio at {sample_rate:g} Hz")
-        self.sample_rate, self.options, self._denoiser = sample_rate, options, denoiser
-        self._features, self._stft = features, Stft(sample_rate, features)
-        self._mel = mel_bands(self._stft, sample_rate, features)
-        self._gains, self._unrefined = Gains(self._mel, options), refinement and refinement.unrefined
-        if refinement:
-            if (features.frame_length, features.frame_shift) != (25, 10):
-                raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
-            inputs = RefinerInputs(self._stft.hertz, self._mel, mel_centres(features))
-            self._gains = RefinedGains(refinement.model, inputs, refinement.options, options, refinement.talker_frames)
+        self.sample_rate = sample_rate
+        self._earlier_parts = earlier_parts
+        self._assemble(Parts(denoiser, options, refinement))
+
+    def _assemble(self, parts: Parts) -> None:
+        self._denoiser = parts.denoiser
+        self.options = parts.options
+        self._floor = np.float32(10 ** (self.options.gain_floor / 20))
+        self.features = _features_of(parts.denoiser, self.sample_rate)
+        self._stft = Stft(self.sample_rate, self.features)
+        self._mel = mel_bands(self._stft, self.sample_rate, self.features)
+        self._gain_bands = refiner_bands(self._stft) if parts.refinement else self._mel
+        self._refiner = self._make_refiner(parts.refinement) if parts.refinement else None
         # Loading the kernels takes a second, which must not fall into a live stream's first call.
         list(self.stream([np.ones(2 * self._stft.size, np.float32)]))
         self.reset()
+
+    def _make_refiner(self, refinement: Refinement) -> Refiner:
+        if (self.features.frame_length, self.features.frame_shift) != (25, 10):
+            raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
+        inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response())
+        caution = refinement.options.caution
+        return Refiner(refinement.model, inputs, caution, self.options.gain_floor, refinement.talker_frames)
 
     @property
     def delay(self) -> int:
@@ -78,7 +114,8 @@ class AudioDenoiser:
     def reset(self) -> None:
         """Forget everything, as for a new recording."""
         self._denoiser.reset()
-        self._gains.reset()
+        if self._refiner:
+            self._refiner.reset()
         self._estimates: list[Estimate] = []
         self._restart_stream()
 
@@ -94,61 +131,83 @@ class AudioDenoiser:
             "lead": np.array([-1]),  # output samples to drop, being the reflected start; -1 before it is made
         }
 
+    def _gains(self, spectra: np.ndarray, estimate: Estimate, ending: bool) -> np.ndarray:
+        """Amplitude gains (T, bands) for the oldest frames that wait."""
+        if self._refiner:
+            return self._refiner.process(self._gain_bands.energies(spectra), estimate, ending)
+        return np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
+
     def _finish(self, newest: np.ndarray, estimate: Estimate, ending: bool = False) -> np.ndarray:
         """The output that the newest spectra, and the estimates that came with them, complete."""
         self._estimates.append(estimate)
-        parts, gains = [_EMPTY], self._gains.process(newest, estimate, ending)
+        gains = self._gains(newest, estimate, ending)
+        outputs = [_EMPTY]
         while len(gains):
             spectra, offsets = self._waiting.popleft()
-            if (count := len(gains)) < len(spectra):
+            count = min(len(gains), len(spectra))
+            if count < len(spectra):
                 self._waiting.appendleft((spectra[count:], offsets[count:]))
-            parts.append(self._synthesise(spectra[:count], offsets[:count], gains[: len(spectra)]))
-            gains = gains[len(spectra) :]
-        return np.concatenate(parts)
+            outputs.append(self._synthesise(spectra[:count], offsets[:count], gains[:count]))
+            gains = gains[count:]
+        return np.concatenate(outputs)
 
     def _synthesise(self, spectra: np.ndarray, offsets: np.ndarray, gains: np.ndarray) -> np.ndarray:
         state = self._state
-        self._gains.bands.apply(gains, spectra)
-        output, state["tail"] = self._stft.synthesise(
-            spectra.view(np.complex64), offsets * self._gains.floor, state["tail"]
-        )
+        self._gain_bands.apply(gains, spectra)
+        output, state["tail"] = self._stft.synthesise(spectra.view(np.complex64), offsets * self._floor, state["tail"])
         lead = int(state["lead"][0])
         state["lead"][0] = max(lead - len(output), 0)
-        output = output[lead : lead + len(state["dry"])]
-        dry, state["dry"] = np.split(state["dry"], [len(output)])
-        mix = np.float32(self.options.dry_mix)
-        return dry if mix == 1 else output * (1 - mix) + dry * mix if mix else output
+        return self._with_dry(output[lead : lead + len(state["dry"])])
 
-    def _advance(self, samples: np.ndarray, ending: bool = False) -> np.ndarray:
-        stft, state = self._stft, self._state
-        unframed = np.concatenate([state["unframed"], samples])
-        if state["lead"][0] < 0 and len(unframed) and (ending or len(unframed) >= stft.overlap):
-            unframed, state["lead"][0] = np.pad(unframed, (stft.overlap, 0), "symmetric"), stft.overlap
+    def _with_dry(self, denoised: np.ndarray) -> np.ndarray:
+        dry, self._state["dry"] = np.split(self._state["dry"], [len(denoised)])
+        mix = np.float32(self.options.dry_mix)
+        if mix == 0:
+            return denoised
+        if mix == 1:
+            return dry
+        return denoised * (1 - mix) + dry * mix
+
+    def _next_frames(self, samples: np.ndarray, ending: bool) -> np.ndarray:
+        """The frames that these samples complete. The recording is reflected at its start and at its end."""
+        stft = self._stft
+        unframed = np.concatenate([self._state["unframed"], samples])
+        has_begun = self._state["lead"][0] >= 0
+        if not has_begun and len(unframed) and (ending or len(unframed) >= stft.overlap):
+            unframed = np.pad(unframed, (stft.overlap, 0), "symmetric")
+            self._state["lead"][0] = stft.overlap
         if ending and len(unframed):
             unframed = np.pad(unframed, (0, stft.size - 1), "symmetric")
         frames = stft.frames(unframed)
-        state["unframed"] = unframed[len(frames) * stft.hop :]
+        self._state["unframed"] = unframed[len(frames) * stft.hop :]
+        return frames
+
+    def _advance(self, samples: np.ndarray, ending: bool = False) -> np.ndarray:
+        frames = self._next_frames(samples, ending)
         if not len(frames):
             return _EMPTY
-        spectra, offsets = stft.analyse(frames)
-        parts = spectra.view(np.float32)
-        self._waiting.append((parts, offsets))
-        return self._finish(parts, self._denoiser.process(np.log(self._mel.energies(parts))))
+        complex_spectra, offsets = self._stft.analyse(frames)
+        spectra = complex_spectra.view(np.float32)
+        self._waiting.append((spectra, offsets))
+        estimate = self._denoiser.process(np.log(self._mel.energies(spectra)))
+        return self._finish(spectra, estimate)
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Take the next samples and return the denoised ones that are ready, as float32."""
-        samples, self._estimates = checked_samples(samples), []
+        samples = checked_samples(samples)
+        self._estimates = []
         self._state["dry"] = np.concatenate([self._state["dry"], samples])
         step = _BLOCK_FRAMES * self._stft.hop
-        return np.concatenate([_EMPTY, *(self._advance(samples[i : i + step]) for i in range(0, len(samples), step))])
+        outputs = [self._advance(samples[start : start + step]) for start in range(0, len(samples), step)]
+        return np.concatenate([_EMPTY, *outputs])
 
     def flush(self) -> np.ndarray:
         """End the stream and return the rest of the output. What was learned about the noise is kept."""
         self._estimates = []
         framed = self._advance(_EMPTY, ending=True)
-        output = np.concatenate([framed, self._finish(self._no_spectra(), self._denoiser.flush(), ending=True)])
+        held_back = self._finish(self._no_spectra(), self._denoiser.flush(), ending=True)
         self._restart_stream()
-        return output
+        return np.concatenate([framed, held_back])
 
     def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
         """A whole recording, from a fresh state: `process` each block, then `flush`."""
@@ -157,11 +216,16 @@ class AudioDenoiser:
         yield self.flush()
 
     def _identity(self) -> dict[str, object]:
-        return {"sample_rate": self.sample_rate, "refiner": None, **self.options.as_dict(), **self._gains.identity()}
+        of_refiner = self._refiner.identity() if self._refiner else {"refiner": None}
+        return {"sample_rate": self.sample_rate, **self.options.as_dict(), **of_refiner}
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        spectra, offsets = map(np.concatenate, zip((self._no_spectra(), _EMPTY), *self._waiting, strict=True))
-        return {**self._state, **self._gains.state, "spectra": spectra, "offsets": offsets}
+        return {
+            **self._state,
+            **(self._refiner.state if self._refiner else {}),
+            "spectra": np.concatenate([self._no_spectra(), *(spectra for spectra, _ in self._waiting)]),
+            "offsets": np.concatenate([_EMPTY, *(offsets for _, offsets in self._waiting)]),
+        }
 
     def save_state(self) -> bytes:
         """Everything needed to go on later, the samples in flight included."""
@@ -171,23 +235,33 @@ class AudioDenoiser:
     def load_state(self, data: bytes) -> None:
         """Resume from `save_state` of a denoiser with the same rate, method, prior and options.
 
-        A stream that was saved under an earlier default goes on with that default's prior, and without the refiner.
+        A stream that was saved under an earlier default goes on with that default's prior, refiner and settings.
         """
         with container.unpack("audio denoiser state", data) as (header, arrays):
-            made_by = {"refiner": None, **header["made_by"]}
-            if made_by["refiner"] is None and self._unrefined:
-                earlier = self._unrefined()
-                earlier.load_state(data)
-                vars(self).update(vars(earlier))
-                return
-            check_made_by(made_by, self._identity())
-            for name, array in self._arrays().items():
-                stored, fixed = arrays[name], slice(1 if name in _GROWING else 0, None)
-                if (stored.dtype, stored.ndim, stored.shape[fixed]) != (array.dtype, array.ndim, array.shape[fixed]):
-                    raise DnakitError(f"the state's '{name}' has the wrong shape or type")
-            if not self._gains.check_state(arrays) <= len(arrays["spectra"]) == len(arrays["offsets"]):
-                raise DnakitError("the state's waiting frames are damaged")
-            self._denoiser.load_state(arrays["denoiser"].tobytes())
-            self._state, self._estimates = {name: arrays[name] for name in self._state}, []
-            self._gains.state = {name: arrays[name] for name in self._gains.state}
-            self._waiting = deque([(arrays["spectra"], arrays["offsets"])] if len(arrays["spectra"]) else [])
+            made_by = older_states.audio_made_by(header)
+            parts = self._earlier_parts(made_by) if self._earlier_parts else None
+            if parts:
+                # A trial goes first, so that a state that is refused changes nothing.
+                AudioDenoiser(self.sample_rate, *parts)._restore(made_by, arrays)
+                self._assemble(parts)
+            self._restore(made_by, arrays)
+
+    def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
+        for name, own in self._arrays().items():
+            stored = arrays[name]
+            fixed = slice(1 if name in _GROWING else 0, None)
+            if (stored.dtype, stored.ndim, stored.shape[fixed]) != (own.dtype, own.ndim, own.shape[fixed]):
+                raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+        owed = self._refiner.check_state(arrays) if self._refiner else 0
+        if not owed <= len(arrays["spectra"]) == len(arrays["offsets"]):
+            raise DnakitError("the state's waiting frames are damaged")
+
+    def _restore(self, made_by: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
+        check_made_by(made_by, self._identity())
+        self._check_state(arrays)
+        self._denoiser.load_state(arrays["denoiser"].tobytes())
+        self._state = {name: arrays[name] for name in self._state}
+        if self._refiner:
+            self._refiner.state = {name: arrays[name] for name in self._refiner.state}
+        self._estimates = []
+        self._waiting = deque([(arrays["spectra"], arrays["offsets"])] if len(arrays["spectra"]) else [])

@@ -1,1 +1,1 @@
-"""Error rates, confidence intervals, plots and the report."""
+"""Error rates with their intervals, intelligibility, the peers and the benchmark."""

@@ -13,23 +13,23 @@ from pathlib import Path
 import numpy as np
 
 from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
+from dnakit.asr.compensation import monte_carlo_noise
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
-from dnakit.asr.logadd import monte_carlo_noise
 from dnakit.asr.model import AcousticModel
 from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
 from dnakit.corpus.espeak import Synthesiser
 from dnakit.corpus.noises import simulated_car
 from dnakit.corpus.strings import DIGITS
+from dnakit.denoise.published.particles import ParticleOptions
 from dnakit.errors import DnakitError
-from dnakit.evaluate.optional import import_peer
 from dnakit.evaluate.peers import denoise_with_peer
 from dnakit.features.extract import compute_fbank
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import load_matrix
 from dnakit.io.audio import resample
 from dnakit.io.audio_output import write_audio
-from dnakit.kernels.particles import ParticleOptions
+from dnakit.optional import import_peer
 from dnakit.priors import train_prior
 
 RATE, SECONDS = 16000, 60

@@ -10,9 +10,9 @@ import numpy as np
 from dnakit.api import denoise_audio
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.conditions import CLEAN, condition_of
-from dnakit.evaluate.optional import import_peer
 from dnakit.evaluate.peers import PeerOptions, denoise_with_peer
 from dnakit.io.datadir import DataDir
+from dnakit.optional import import_peer
 
 # What pystoi returns for a clip with under 0.4 s of speech.
 _TOO_SHORT = 1e-5

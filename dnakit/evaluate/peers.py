@@ -8,9 +8,10 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.evaluate.optional import import_peer, onnx_session, package_file
 from dnakit.io.audio import FULL_SCALE, resample
 from dnakit.io.streams import atomic_file
+from dnakit.onnx_runtime import onnx_session
+from dnakit.optional import import_peer, package_file
 from dnakit.options import Options, option
 
 

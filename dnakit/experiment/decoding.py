@@ -7,14 +7,14 @@ from pathlib import Path
 
 from dnakit.corpus.access import load_entry, utterance_audio
 from dnakit.errors import located
-from dnakit.evaluate.moonshine import Moonshine
 from dnakit.evaluate.spelling import plain_words
-from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 from dnakit.experiment.systems import BackEndConfig, write_config
 from dnakit.io.arpa import read_arpa
 from dnakit.io.datadir import DataDir
 from dnakit.io.text import write_table
 from dnakit.options import Options, option
+from dnakit.recognisers.moonshine import Moonshine
+from dnakit.recognisers.sphinx import Sphinx, SphinxOptions
 
 Hypotheses = dict[str, list[str]]
 

@@ -38,7 +38,7 @@ def _split_stage(stage: Settings) -> tuple[str, str | None, Settings]:
 
 def check_front_end(config: FrontEndConfig) -> None:
     """Refuse unknown methods and options before any job starts."""
-    from dnakit.kernels.particles import ParticleOptions
+    from dnakit.denoise.published.particles import ParticleOptions
 
     for stages, is_audio in ((config.audio, True), (config.denoise, False)):
         for stage in stages:

@@ -7,10 +7,10 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from dnakit.evaluate.results import Score
+from dnakit.evaluate.scores import Score
 from dnakit.experiment.systems import FrontEndConfig
 from dnakit.io.config import read_config
-from dnakit.io.results import read_csv
+from dnakit.io.csv_files import read_csv
 from dnakit.io.streams import write_text
 from dnakit.options import Settings
 

@@ -40,10 +40,10 @@ def _true_noise(data: DataDir, recording: str, _: np.ndarray) -> np.ndarray:
 
 def noise_tracker(stage: Settings, data: DataDir) -> Callable[[str, np.ndarray], np.ndarray]:
     """From a recording's key and log-Mel frames to its noise track."""
-    from dnakit.asr.logadd import level_only, monte_carlo_noise, stationary_noise
+    from dnakit.asr.compensation import level_only, monte_carlo_noise, stationary_noise
     from dnakit.asr.recogniser import decoding_graph
+    from dnakit.denoise.published.particles import ParticleOptions
     from dnakit.experiment.training import load_model
-    from dnakit.kernels.particles import ParticleOptions
 
     options = TrackOptions.from_mapping(stage.only(TrackOptions.names()))
     if options.method == "stationary":

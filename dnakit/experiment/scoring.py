@@ -7,12 +7,12 @@ from pathlib import Path
 
 from dnakit.corpus.conditions import condition_of
 from dnakit.errors import DnakitError, located
-from dnakit.evaluate.results import Result, Score, error_reduction, summarise
+from dnakit.evaluate.scores import Result, Score, error_reduction, summarise
 from dnakit.evaluate.wer import ErrorCounts, count_errors
 from dnakit.experiment.grids import warn_of_edges
 from dnakit.io.config import read_config
+from dnakit.io.csv_files import read_csv, write_csv
 from dnakit.io.datadir import DataDir
-from dnakit.io.results import read_csv, write_csv
 from dnakit.io.streams import write_text
 from dnakit.io.text import read_lines, read_token_table, write_table
 from dnakit.options import Options, option

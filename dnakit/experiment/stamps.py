@@ -6,8 +6,8 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
-from dnakit import __version__
 from dnakit.io.streams import write_text
+from dnakit.version import __version__
 
 DONE, _RUNNING = ".done", ".running"
 _MAX_HASHED_BYTES = 1 << 24

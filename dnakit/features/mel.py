@@ -48,3 +48,14 @@ def mel_weights(options: MelOptions, bin_hertz: np.ndarray) -> np.ndarray:
     if not weights.any(axis=0).all():
         raise DnakitError(f"num-mel-bins {options.num_mel_bins} is too many: a band holds no FFT bin")
     return weights
+
+
+def mel_centres(features: MelOptions) -> np.ndarray:
+    """In hertz."""
+    return 700 * np.expm1(band_edges(features)[1:-1] / 1127)
+
+
+def between(position: np.ndarray, num_bands: int) -> tuple[np.ndarray, np.ndarray]:
+    """For positions counted in bands: the band below each, and its share of the way to the next."""
+    lower = np.minimum(position.astype(int), num_bands - 2)
+    return lower.astype(np.uint32), (position - lower).astype(np.float32)

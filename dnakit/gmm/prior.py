@@ -1,5 +1,6 @@
 """The speech prior: a GMM of clean log-Mel frames, with its dynamics and the features that it fits."""
 
+import hashlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -143,6 +144,11 @@ def _at_one_level(utterances: Utterances) -> Utterances:
 
     target = float(np.mean([level(utterance) for utterance in utterances()]))
     return lambda: (utterance + np.float32(target - level(utterance)) for utterance in utterances())
+
+
+def prior_digest(prior: Prior) -> str:
+    """What stands for a prior in saved states and finished work."""
+    return hashlib.sha256(prior.gmm.means.astype("<f4").tobytes()).hexdigest()[:16]
 
 
 def fit_prior(utterances: Utterances, options: PriorOptions, features: FbankOptions | None) -> Prior:

@@ -4,33 +4,16 @@ import logging
 import math
 import re
 from itertools import takewhile
-from typing import NamedTuple
 
 from dnakit.errors import DnakitError
 from dnakit.io.streams import Name, write_text
 from dnakit.io.text import read_lines, split_fields
+from dnakit.ngrams import BackoffModel
 
-START, END = "<s>", "</s>"
 MAX_ORDER = 3
 _LN_10 = math.log(10)
 _NUMBER = re.compile(r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
 log = logging.getLogger("dnakit")
-Ngram = tuple[str, ...]
-
-
-class BackoffModel(NamedTuple):
-    """Natural-log probabilities of n-grams, and back-off weights of histories."""
-
-    weights: dict[Ngram, float]
-    backoffs: dict[Ngram, float]
-
-    @property
-    def order(self) -> int:
-        return max(map(len, self.weights), default=1)
-
-    @property
-    def vocabulary(self) -> set[str]:
-        return {ngram[0] for ngram in self.weights if len(ngram) == 1} - {START, END}
 
 
 def read_arpa(name: Name) -> BackoffModel:

@@ -2,7 +2,6 @@
 
 import io
 import logging
-import sys
 from collections.abc import Callable, Container, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from functools import partial
@@ -12,6 +11,7 @@ from dnakit.errors import DnakitError, located
 from dnakit.io.specifiers import parse_rspecifier
 from dnakit.io.streams import check_table_entry, describe, open_input
 from dnakit.io.text import sniff_encoding, table_rows
+from dnakit.progress import progress
 
 MAX_KEY_BYTES = 4096
 T = TypeVar("T")
@@ -160,24 +160,3 @@ class Table(Generic[T]):
         if not self.done:
             raise DnakitError(f"{self.name}: no {'usable ' if self.skipped else ''}entries")
         log.info("done %d, skipped %d", self.done, self.skipped)
-
-
-def progress(items: Iterator[T], total: int | None = None, label: str = "") -> Iterator[T]:
-    """A progress bar, on a terminal only."""
-    if not sys.stderr.isatty():
-        return items
-    from tqdm import tqdm
-
-    return iter(tqdm(items, label, total, leave=False, delay=0.5))
-
-
-@contextmanager
-def audio_progress() -> Iterator[Callable[[float], object]]:
-    """Gives a function that adds seconds of audio to a progress bar, on a terminal only."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
-    from tqdm import tqdm
-
-    with tqdm(bar_format="{n:.0f} s of audio in {elapsed}, {rate_noinv_fmt}", unit=" s", leave=False, delay=0.5) as bar:
-        yield bar.update

@@ -17,7 +17,7 @@ from dnakit.kernels.numba_private import caching_in, compiler_options, loading_l
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Every package that holds a kernel, or a constant that one reads.
-WITH_KERNELS = ("kernels", "denoise", "enhance", "asr")
+WITH_KERNELS = ("kernels", "denoise", "refine", "enhance", "asr")
 
 
 def fingerprint(package: Path) -> str:

@@ -8,17 +8,18 @@ import numpy as np
 from dnakit.api import create_denoiser
 from dnakit.corpus.access import utterance_audio
 from dnakit.corpus.mixing import list_noises, load_noise
-from dnakit.enhance.bands import mel_bands, mel_centres
-from dnakit.enhance.refiner_inputs import COMPRESSION, LIMIT, NUM_BANDS, NUM_PLANES, RefinerInputs
+from dnakit.enhance.bands import mel_bands, refiner_bands
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
+from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
 from dnakit.io.audio import open_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import atomic_file
-from dnakit.io.tables import progress
 from dnakit.learn.mixer import Mixer, Mixture, MixtureOptions
 from dnakit.learn.synthetic import RATE
+from dnakit.progress import progress
+from dnakit.refine.inputs import COMPRESSION, LIMIT, NUM_BANDS, NUM_PLANES, RefinerInputs
 
 FRAMES = 996
 PLANE_STEP = LIMIT / 127
@@ -40,16 +41,17 @@ class _Analysis:
         features = FbankOptions(sample_frequency=16000 if rate >= 16000 else 8000)
         self._denoiser, self._stft = create_denoiser(features=features, talker_frames=0), Stft(rate, features)
         self._mel = mel_bands(self._stft, rate, features)
-        self._inputs = RefinerInputs(self._stft.hertz, self._mel, mel_centres(features))
+        self._inputs = RefinerInputs(mel_centres(features), self._mel.flat_response())
+        self._bands = refiner_bands(self._stft)
 
     def _spectra(self, samples: np.ndarray) -> np.ndarray:
         frames = self._stft.frames(np.pad(samples, (self._stft.overlap, 0), "symmetric"))[:FRAMES]
         return self._stft.analyse(frames)[0].view(np.float32)
 
     def fill(self, example: np.void, mixture: Mixture) -> None:
-        spectra, energies = self._spectra(mixture.noisy), self._inputs.bands.energies
+        spectra, energies = self._spectra(mixture.noisy), self._bands.energies
         estimate = self._denoiser.denoise(np.log(self._mel.energies(spectra)))
-        planes, peaks = self._inputs.planes(spectra, estimate, self._inputs.initial_state())
+        planes, peaks = self._inputs.planes(energies(spectra), estimate, self._inputs.initial_state())
         clean = energies(self._spectra(mixture.clean))
         powers = (clean if mixture.clean.any() else energies(self._spectra(mixture.speech_if_any))).mean(axis=1)
         level = powers[powers >= powers.max() / 1000].mean()

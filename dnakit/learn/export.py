@@ -9,9 +9,9 @@ import torch
 from onnx import numpy_helper
 from torch import Tensor, nn
 
-from dnakit.enhance.refiner_inputs import NUM_BANDS, NUM_PLANES
-from dnakit.enhance.refiner_model import RefinerModel
 from dnakit.learn.network import Memory, Network
+from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.refine.model import RefinerModel
 
 _STORED = "stored."
 

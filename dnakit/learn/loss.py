@@ -7,8 +7,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from dnakit.enhance.refiner_inputs import CENTRES, COMPRESSION, OVER_PEAK, SCALE
 from dnakit.features.mel import mel_scale
+from dnakit.refine.inputs import CENTRES, COMPRESSION, OVER_PEAK, SCALE
 
 # Of the talker's mean band power. What lies 40 dB down matters to no recogniser.
 _FLOOR = 1e-4

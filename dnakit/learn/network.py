@@ -4,7 +4,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dnakit.enhance.refiner_inputs import DNA_GAIN, NUM_BANDS, NUM_PLANES, OVER_NOISE
+from dnakit.refine.inputs import DNA_GAIN, NUM_BANDS, NUM_PLANES, OVER_NOISE
 
 # The gain that is right on average, and one that would rather leave noise in than take speech out.
 NUM_GAINS = 2

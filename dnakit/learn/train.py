@@ -10,16 +10,16 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dnakit.enhance.refiner_model import load_refiner, save_refiner, shipped_refiner
 from dnakit.errors import DnakitError
 from dnakit.io.streams import atomic_file
-from dnakit.io.tables import progress
 from dnakit.learn.examples import FRAMES, PLANE_STEP
 from dnakit.learn.export import export, weights_of
 from dnakit.learn.loss import Batch, loss
 from dnakit.learn.network import Network
 from dnakit.learn.optimiser import Optimiser
 from dnakit.learn.options import TrainingOptions
+from dnakit.progress import progress
+from dnakit.refiners import load_refiner, save_refiner, shipped_refiner
 
 # Clips and frames, in turn. Short clips teach most for their cost; a few long ones teach the LSTM to last.
 _SHAPES = (16, 128), (8, 256), (16, 128), (16, 128), (4, 512)

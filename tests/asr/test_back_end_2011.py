@@ -7,21 +7,20 @@ import numpy as np
 import pytest
 from scipy.special import logsumexp, softmax
 from scipy.stats import norm
-from small_task import PHONES, errors
+from small_task import PHONES, errors, train_acoustic_model
 
 from dnakit import DnakitError
 from dnakit.asr import mpe
 from dnakit.asr.blocks import Block, Request
+from dnakit.asr.compensation import LogAddScorer
 from dnakit.asr.estimate import blank_model
 from dnakit.asr.fmpe import CONTEXTS, POSTERIOR_SCALE, Fmpe
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lattice import Lattice, phone_accuracies
 from dnakit.asr.lexicon import Lexicon
-from dnakit.asr.logadd import LogAddScorer
 from dnakit.asr.model import AcousticModel
 from dnakit.asr.options import TrainOptions
 from dnakit.asr.passes import run_pass
-from dnakit.asr.train import train_acoustic_model
 from dnakit.asr.tree import grow_tree
 from dnakit.gmm.diag import DiagGmm, quadratic_terms
 

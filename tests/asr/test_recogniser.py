@@ -6,24 +6,23 @@ import oracles
 import pytest
 from scipy.special import logsumexp
 from scipy.stats import norm
-from small_task import PHONES, errors
+from small_task import PHONES, errors, train_acoustic_model
 
+from dnakit.asr.compensation import LogAddScorer, level_only, monte_carlo_noise, stationary_noise
 from dnakit.asr.frontend import FrontEndOptions
 from dnakit.asr.grammar import estimate_language_model, word_loop
 from dnakit.asr.graph import build_graph
 from dnakit.asr.lda import estimate_lda
 from dnakit.asr.likelihoods import accumulate
-from dnakit.asr.logadd import LogAddScorer, level_only, monte_carlo_noise, stationary_noise
 from dnakit.asr.model import AcousticModel
 from dnakit.asr.options import TrainOptions
 from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
-from dnakit.asr.train import train_acoustic_model
 from dnakit.asr.universal import UniversalScorer, sorting_network
+from dnakit.denoise.published.particles import ParticleOptions
 from dnakit.features.cepstra import fbank_to_mfcc
 from dnakit.gmm.diag import DiagGmm, quadratic_terms
 from dnakit.gmm.fmllr import OnlineFmllr
 from dnakit.kernels.lanes import lane_array, to_lanes
-from dnakit.kernels.particles import ParticleOptions
 
 
 @pytest.fixture(scope="module")

@@ -5,10 +5,10 @@ from html.parser import HTMLParser
 import numpy as np
 import pytest
 
-from dnakit.evaluate.report import report_page
-from dnakit.evaluate.results import Result, Score, error_reduction, summarise
+from dnakit.evaluate.scores import Result, Score, error_reduction, summarise
 from dnakit.experiment.scoring import Claim, Claims, compare_systems, read_results
-from dnakit.io.results import write_csv
+from dnakit.io.csv_files import write_csv
+from dnakit.report.page import report_page
 
 
 def test_compute_wer_prints_kaldis_lines(cli, golden):

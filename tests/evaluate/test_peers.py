@@ -6,9 +6,9 @@ import pytest
 import dnakit
 from dnakit.asr.grammar import estimate_language_model
 from dnakit.evaluate.peers import denoise_with_peer
-from dnakit.evaluate.sphinx import Sphinx, SphinxOptions
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.arpa import write_arpa
+from dnakit.recognisers.sphinx import Sphinx, SphinxOptions
 
 
 @pytest.mark.parametrize(

@@ -10,16 +10,16 @@ import pytest
 from scipy.stats import norm
 
 import dnakit
-from dnakit.asr import logadd, universal
+from dnakit.asr import compensation, universal
 from dnakit.denoise import interaction
 from dnakit.denoise.default import constants, correlated
 from dnakit.denoise.published import dna2011, rsne
+from dnakit.denoise.published.particles import DRAW_FRAMES, ParticleFilter, ParticleOptions
 from dnakit.gmm.diag import DiagGmm
 from dnakit.gmm.prior import Prior
 from dnakit.gmm.quantise import quantise_bands
 from dnakit.kernels import elementary
 from dnakit.kernels.lanes import LANES, lane_array, load, store, to_lanes
-from dnakit.kernels.particles import DRAW_FRAMES, ParticleFilter, ParticleOptions
 
 TOLERANCE = 2e-3
 
@@ -195,14 +195,14 @@ def _signature(kernel):
     return {
         interaction.infer: (model, vector, vector, vector, real, whole, real, cube, vector),
         correlated.refine: (vector, matrix, vector, matrix, real, real, cube, matrix, vector),
-        logadd.add_static_scores: (matrix,) * 8,
+        compensation.add_static_scores: (matrix,) * 8,
         universal.best_posteriors: (matrix, matrix, matrix, vector, whole[:, ::1], whole, matrix, matrix, matrix),
         dna2011.track: (atoms, settings, matrix, whole, real[:, ::1], matrix, cube, matrix, vector, cube, matrix),
     }[kernel]
 
 
 @pytest.mark.parametrize(
-    "kernel", [interaction.infer, correlated.refine, dna2011.track, logadd.add_static_scores, universal.best_posteriors]
+    "kernel", [interaction.infer, correlated.refine, dna2011.track, compensation.add_static_scores, universal.best_posteriors]
 )
 def test_inner_loops_use_vector_instructions(kernel):
     compiled = numba.njit(_signature(kernel), error_model="numpy")(kernel.py_func)

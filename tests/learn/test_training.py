@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import dnakit
-from dnakit.enhance.refiner_model import load_refiner, shipped_refiner
 from dnakit.io.audio_output import write_audio
 from dnakit.learn import examples, synthetic
 from dnakit.learn.mixer import Mixer, MixtureOptions
+from dnakit.refiners import load_refiner, shipped_refiner
 
 
 @pytest.mark.parametrize("make", synthetic.NOISES, ids=lambda make: make.__name__)

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import pairwise
-from typing import ClassVar
 
 import numpy as np
 
@@ -53,8 +52,6 @@ def _fill_unobserved(frames: np.ndarray, width: int, bands: np.ndarray) -> None:
 
 class Dna(Denoiser[DnaOptions]):
     options_class = DnaOptions
-    _later_options: ClassVar[dict[str, object]] = {"find_bandwidth": False}
-    _later_arrays = ("width", "spectra", "extent")
 
     @property
     def causal(self) -> bool:

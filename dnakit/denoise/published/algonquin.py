@@ -155,15 +155,9 @@ class _AlgonquinBase(Denoiser[Config]):
     def _load_models(self, options: AlgonquinOptions, num_components: int) -> None:
         if len(options.channel_mean) not in (1, self.prior.num_bands):
             raise DnakitError(f"channel-mean: expected 1 or {self.prior.num_bands} values")
-        self._noise: DiagGmm | None = None
-        if options.noise_prior:
-            from dnakit.priors import load_prior
-
-            self._noise = load_prior(options.noise_prior).gmm
-            if self._noise.dim != self.prior.num_bands:
-                raise DnakitError(
-                    f"{options.noise_prior}: {self._noise.dim} bands, the prior has {self.prior.num_bands}"
-                )
+        self._noise: DiagGmm | None = self._noise_prior.gmm if self._noise_prior else None
+        if self._noise and self._noise.dim != self.prior.num_bands:
+            raise DnakitError(f"{options.noise_prior}: {self._noise.dim} bands, the prior has {self.prior.num_bands}")
         self._num_components = self._noise.num_gauss if self._noise else num_components
         self._channel = np.broadcast_to(options.channel_mean, self.prior.num_bands).copy()
         self._enhancer = Enhancer(self.prior, options, self._num_components)

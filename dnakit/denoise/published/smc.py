@@ -10,8 +10,8 @@ import numpy as np
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.published import startup
 from dnakit.denoise.published.algonquin import Enhancer
+from dnakit.denoise.published.particles import ParticleFilter, ParticleOptions, Particles
 from dnakit.errors import DnakitError
-from dnakit.kernels.particles import ParticleFilter, ParticleOptions, Particles
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,0 +1,1 @@
+"""Files, folders and tables through a denoiser: in parallel, and on from an interruption."""

@@ -1,0 +1,93 @@
+"""Denoising one recording: a file, or raw PCM as it arrives."""
+
+import io
+import os
+import re
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from dnakit.denoise.base import Estimate
+from dnakit.enhance.stream import AudioDenoiser
+from dnakit.enhance.watch import LossWatch
+from dnakit.errors import DnakitError, located
+from dnakit.io.audio import open_audio
+from dnakit.io.audio_output import BitsOptions, to_int16, write_audio
+from dnakit.io.streams import Name, describe, open_input, open_output
+from dnakit.setups.audio import AudioSetup
+
+Listener = Callable[[Estimate], None]
+
+
+def refuse_overwriting(source: Name, target: Name) -> None:
+    if os.path.isfile(source) and os.path.isfile(target) and os.path.samefile(source, target):
+        raise DnakitError(f"{target}: the output would overwrite the input; name another")
+
+
+def key_for(name: Name) -> str:
+    return re.sub(r"\s", "_", os.fspath(name)) or "-"
+
+
+def _pcm_blocks(file: io.BufferedReader, channels: int) -> Iterator[np.ndarray]:
+    """Whatever has arrived, at once: a live source must not wait for a buffer to fill."""
+    held, width = b"", 2 * channels
+    while data := file.read1(1 << 16):
+        held += data
+        whole = len(held) // width * width
+        yield np.frombuffer(held[:whole], "<i2").reshape(-1, channels)
+        held = held[whole:]
+    if held:
+        raise DnakitError(f"truncated: the raw input ends inside a sample, with {len(held)} byte(s) left over")
+
+
+class WavDenoiser:
+    """Each channel is denoised on its own. A listener gets the estimates of the first."""
+
+    def __init__(self, setup: AudioSetup, bits: BitsOptions) -> None:
+        self.setup, self.bits = setup, bits
+        self._denoisers: dict[tuple[int, int], AudioDenoiser] = {}
+
+    def denoiser(self, rate: int, channel: int = 0) -> AudioDenoiser:
+        if (rate, channel) not in self._denoisers:
+            self._denoisers[rate, channel] = self.setup.build(rate)
+        return self._denoisers[rate, channel]
+
+    def warm_up(self) -> None:
+        """Load the kernels, with a denoiser of its own that a prior at any rate fits."""
+        features = self.setup.prior and self.setup.prior.features
+        self.setup.build(max(features.sample_frequency if features else 0, 16000))
+
+    def _denoised(
+        self, blocks: Iterable[np.ndarray], rate: int, channels: int, watch: LossWatch, listener: Listener | None
+    ) -> Iterator[np.ndarray]:
+        denoisers = [self.denoiser(rate, channel) for channel in range(channels)]
+
+        def joined(outputs: list[np.ndarray]) -> np.ndarray:
+            if listener:
+                listener(denoisers[0].estimate)
+            return watch.coming_out(np.column_stack(outputs))
+
+        for denoiser in denoisers:
+            denoiser.reset()
+        for block in map(watch.going_in, blocks):
+            yield joined([denoiser.process(samples) for denoiser, samples in zip(denoisers, block.T, strict=True)])
+        yield joined([denoiser.flush() for denoiser in denoisers])
+
+    def file(self, source: Name, target: Name, listener: Listener | None = None, name: str = "") -> float:
+        """Returns the recording's length in seconds. `name` stands for it in messages."""
+        refuse_overwriting(source, target)
+        name, watch = name or describe(source), LossWatch()
+        with open_audio(source) as audio, located(name):
+            blocks = self._denoised(audio.blocks(), audio.rate, audio.channels, watch, listener)
+            write_audio(target, blocks, audio.rate, audio.channels, self.bits.subtype(audio.subtype))
+        watch.report(name, audio.rate)
+        return watch.samples / audio.rate
+
+    def raw(self, source: str, target: str, rate: int, channels: int, listener: Listener | None) -> None:
+        refuse_overwriting(source, target)
+        watch = LossWatch()
+        with open_input(source) as file, open_output(target) as output:
+            for block in self._denoised(_pcm_blocks(file, channels), rate, channels, watch, listener):
+                output.write(to_int16(block).tobytes())
+                output.flush()
+        watch.report(describe(source), rate)

@@ -1,0 +1,188 @@
+"""Denoising a table of features: each entry in the right state, in parallel, and on from an interruption."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Callable, Iterable, Iterator
+from functools import partial
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnakit import container
+from dnakit.batch.tracks import TrackWriter
+from dnakit.batch.workers import CorpusOptions, Workers
+from dnakit.denoise.base import Denoiser, Estimate
+from dnakit.errors import DnakitError, located
+from dnakit.features.cepstra import check_log_mel
+from dnakit.gmm.prior import Prior, prior_digest
+from dnakit.io.archive import MatrixWriter
+from dnakit.io.matrix import MatrixStream
+from dnakit.io.specifiers import parse_wspecifier
+from dnakit.io.streams import atomic_file, is_command
+from dnakit.io.tables import Table
+from dnakit.options import Settings
+from dnakit.progress import audio_progress
+from dnakit.setups.features import build_denoiser
+from dnakit.version import __version__
+
+# A task ends with the first change of speaker after the least number of frames. A longer entry is streamed here.
+_LEAST_FRAMES, _MOST_FRAMES = 3000, 60_000
+_FRAMES_A_SECOND = 100
+
+
+class _Entry(NamedTuple):
+    key: str
+    speaker: str | None
+    frames: np.ndarray
+
+
+class _Task(NamedTuple):
+    prior: Prior
+    entries: list[_Entry]
+    states: dict[str, bytes]  # of its speakers, before it
+
+
+_Result = tuple[list[Estimate], dict[str, bytes]]
+
+
+class _Work:
+    """With a `journal`, each task's result is kept in that folder, under a digest of all that it depends on."""
+
+    def __init__(self, method: str, settings: Settings, journal: Path | None) -> None:
+        self._method, self._settings, self._journal = method, settings, journal
+        self._denoisers: dict[str, Denoiser[Any]] = {}
+
+    def estimates(
+        self, prior: Prior, speaker: str | None, blocks: Iterable[np.ndarray], states: dict[str, bytes]
+    ) -> Iterator[Estimate]:
+        if (digest := prior_digest(prior)) not in self._denoisers:
+            self._denoisers[digest] = build_denoiser(self._method, prior, self._settings)
+        denoiser = self._denoisers[digest]
+        denoiser.reset()
+        if speaker is not None and speaker in states:
+            denoiser.load_state(states[speaker])
+        yield from denoiser.stream(blocks)
+        if speaker is not None:
+            states[speaker] = denoiser.save_state()
+
+    def _compute(self, task: _Task) -> _Result:
+        runs = (self.estimates(task.prior, entry.speaker, [entry.frames], task.states) for entry in task.entries)
+        return list(map(Estimate.concatenate, runs)), task.states
+
+    def __call__(self, task: _Task) -> _Result:
+        if not self._journal:
+            return self._compute(task)
+        layout = [(entry.speaker, len(entry.frames)) for entry in task.entries]
+        made_by = [__version__, self._method, self._settings, prior_digest(task.prior), layout]
+        parts = json.dumps(made_by, sort_keys=True).encode(), *(e.frames.tobytes() for e in task.entries)
+        path = self._journal / hashlib.sha256(b"".join([*parts, *task.states.values()])).hexdigest()[:32]
+        if path.exists():
+            with located(path), container.unpack("finished part", path.read_bytes()) as (header, arrays):
+                estimates = [Estimate(arrays[f"bands{i}"], arrays[f"scalars{i}"]) for i in range(len(layout))]
+                return estimates, {name: arrays[f"state{i}"].tobytes() for i, name in enumerate(header["speakers"])}
+        estimates, states = self._compute(task)
+        arrays = {f"state{i}": np.frombuffer(state, np.uint8) for i, state in enumerate(states.values())}
+        for i, estimate in enumerate(estimates):
+            arrays |= {f"bands{i}": estimate._bands, f"scalars{i}": estimate._scalars}
+        with atomic_file(path) as file:
+            file.write(container.pack("finished part", {"speakers": list(states)}, arrays, compress=False))
+        return estimates, states
+
+
+def _journal_for(wspecifier: str) -> Path:
+    target = parse_wspecifier(wspecifier).archive
+    if not target or target == "-" or is_command(target):
+        raise DnakitError("--resume needs an archive file to write to, beside which it keeps what is finished")
+    (journal := Path(f"{target}.dnakit-resume")).mkdir(exist_ok=True)
+    return journal
+
+
+class FeatureDenoiser:
+    """`prior_for` sees each entry's first frames, and `speaker_of` its key, in the table's order."""
+
+    def __init__(
+        self,
+        method: str,
+        settings: Settings,
+        prior_for: Callable[[np.ndarray], Prior],
+        speaker_of: Callable[[str], str | None],
+        options: CorpusOptions,
+    ) -> None:
+        self._method, self._settings, self._options = method, settings, options
+        self._prior_for, self._speaker_of = prior_for, speaker_of
+        self._prior: Prior | None = None
+        self._states: dict[str, bytes] = {}
+        self._held: list[_Entry] = []
+        self._busy: set[str] = set()  # speakers whose state is with a worker
+
+    def _write(self, key: str, estimates: Iterable[Estimate]) -> None:
+        pending = self._writer.begin()
+        with self._tracks.entry(key):
+            for estimate in estimates:
+                pending.append(estimate.clean)
+                self._tracks.add(estimate)
+                self._advance(len(estimate) / _FRAMES_A_SECOND)
+        self._writer.commit(key, pending)
+
+    def _settle(self, keys: list[str], result: _Result) -> None:
+        estimates, states = result
+        self._states |= states
+        self._busy -= states.keys()
+        for key, estimate in zip(keys, estimates, strict=True):
+            self._write(key, [estimate])
+
+    def _send(self) -> None:
+        entries, self._held = self._held, []
+        if entries and self._prior:
+            speakers = sorted({entry.speaker for entry in entries if entry.speaker is not None})
+            while not self._busy.isdisjoint(speakers):
+                self._workers.finish_oldest()
+            self._busy.update(speakers)
+            task = _Task(self._prior, entries, {name: self._states[name] for name in speakers if name in self._states})
+            self._workers.submit(task, partial(self._settle, [entry.key for entry in entries]))
+
+    def _catch_up(self) -> None:
+        self._send()
+        self._workers.finish_all()
+
+    def _take(self, key: str, stream: MatrixStream) -> None:
+        def checked() -> Iterator[np.ndarray]:
+            for block in stream.blocks:
+                check_log_mel(block)
+                yield block
+
+        blocks = checked()
+        if (first := next(blocks, None)) is None:
+            self._catch_up()
+            self._write(key, [])
+            return
+        speaker, prior = self._speaker_of(key), self._prior_for(first)
+        if prior is not self._prior:
+            self._catch_up()
+            self._prior, self._states = prior, {}
+        if stream.rows > _MOST_FRAMES or not (self._options.nj > 1 or self._options.resume):
+            self._catch_up()
+            self._write(key, self._work.estimates(prior, speaker, chain([first], blocks), self._states))
+            return
+        entry, held = _Entry(key, speaker, np.concatenate([first, *blocks])), sum(len(e.frames) for e in self._held)
+        if held >= (_MOST_FRAMES if speaker and self._held and speaker == self._held[-1].speaker else _LEAST_FRAMES):
+            self._send()
+        self._held.append(entry)
+
+    def run(self, table: Table[MatrixStream], wspecifier: str, tracks: TrackWriter) -> None:
+        journal = _journal_for(wspecifier) if self._options.resume else None
+        self._work, self._tracks = _Work(self._method, self._settings, journal), tracks
+        with (
+            MatrixWriter(wspecifier) as self._writer,
+            Workers(self._work, self._options.nj) as self._workers,
+            audio_progress() as self._advance,
+        ):
+            for _ in table.map(self._take):
+                pass
+            self._catch_up()
+            table.report()
+        if journal:
+            shutil.rmtree(journal)

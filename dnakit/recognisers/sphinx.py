@@ -1,0 +1,71 @@
+"""PocketSphinx, a GMM-HMM recogniser that was trained on clean speech."""
+
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from dnakit.errors import DnakitError
+from dnakit.io.arpa import read_arpa, read_lexicon, write_arpa
+from dnakit.io.audio_output import to_int16
+from dnakit.ngrams import BackoffModel
+from dnakit.optional import import_peer
+from dnakit.options import Options, option
+
+
+@dataclass(frozen=True, kw_only=True)
+class SphinxOptions(Options):
+    lm: str = option("", "ARPA model, up to trigrams; by default PocketSphinx's own, for general English")
+    lexicon: str = option("", "Pronunciations of the words that the bundled dictionary lacks")
+    remove_noise: bool = option(False, "PocketSphinx's own noise removal")
+
+
+class Sphinx:
+    """Stock PocketSphinx: its bundled model, dictionary and search settings, with our language model or its own."""
+
+    RATE = 16000
+
+    def __init__(self, options: SphinxOptions) -> None:
+        pocketsphinx = import_peer("pocketsphinx", "pocketsphinx")
+        self._spelling: dict[str, str] = {}
+        self._decoder = (
+            self._with_our_words(pocketsphinx, options) if options.lm else pocketsphinx.Decoder(loglevel="FATAL")
+        )
+        # The model's feat.params switches remove_noise on, over the constructor's arguments.
+        self._decoder.config["remove_noise"] = options.remove_noise
+        self.start_speaker()
+
+    def _with_our_words(self, pocketsphinx: ModuleType, options: SphinxOptions) -> Any:
+        model = read_arpa(options.lm)
+        self._spelling = {word.lower(): word for word in model.vocabulary}
+        known = {word.lower(): v for word, v in read_lexicon(options.lexicon).items()} if options.lexicon else {}
+        known |= read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
+        if missing := sorted(self._spelling.keys() - known.keys()):
+            raise DnakitError(f"{options.lm}: no pronunciation for '{self._spelling[missing[0]]}'")
+        lowered = BackoffModel(*({tuple(map(str.lower, n)): weight for n, weight in part.items()} for part in model))
+        entries = [
+            f"{word}{f'({number})' if number > 1 else ''} {' '.join(phones)}\n"
+            for word in sorted(self._spelling)
+            for number, phones in enumerate(known[word], 1)
+        ]
+        with tempfile.TemporaryDirectory() as folder:
+            write_arpa(Path(folder, "lm"), lowered)
+            Path(folder, "dict").write_text("".join(entries))
+            return pocketsphinx.Decoder(lm=f"{folder}/lm", dict=f"{folder}/dict", loglevel="FATAL")
+
+    def start_speaker(self) -> None:
+        """Forget the noise and channel estimates, so that results do not depend on who came before."""
+        self._decoder.reinit_feat()
+
+    def recognise(self, samples: np.ndarray) -> list[str]:
+        """One utterance at 16 kHz. It is turned down if it would clip in 16 bits."""
+        if not len(samples):
+            return []
+        self._decoder.start_utt()
+        self._decoder.process_raw(to_int16(samples / max(1, np.abs(samples).max() / 32767)).tobytes(), full_utt=True)
+        self._decoder.end_utt()
+        hypothesis = self._decoder.hyp()
+        return [self._spelling.get(word, word) for word in hypothesis.hypstr.split()] if hypothesis else []

@@ -1,0 +1,116 @@
+"""Checking a refiner that a user names, which may come from a stranger, before it meets any audio."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from dnakit.errors import DnakitError
+from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.refine.model import RefinerModel
+
+# From onnx.proto: for each kind of message, the fields that lead to tensors or nodes, and their kinds.
+_NESTED = {
+    "model": {7: "graph", 20: "training", 25: "function"},
+    "training": {1: "graph", 2: "graph"},
+    "function": {7: "node", 11: "attribute"},
+    "graph": {1: "node", 5: "tensor", 15: "sparse"},
+    "node": {5: "attribute"},
+    "attribute": {5: "tensor", 6: "graph", 10: "tensor", 11: "graph", 22: "sparse", 23: "sparse"},
+    "sparse": {1: "tensor", 2: "tensor"},
+    "tensor": {},
+}
+_EXTERNAL_DATA = 13
+_DATA_LOCATION = 14
+_NODE_DOMAIN = 7
+_STANDARD_DOMAINS = (b"", b"ai.onnx")
+# Protocol Buffers' wire types.
+_VARINT = 0
+_SIZED = 2
+_FIXED_SIZES = {1: 8, 5: 4}
+_MAX_DEPTH = 32
+_MAX_MEMORY_VALUES = 1 << 22
+# A single frame, as in a stream, and an even and an odd number of them.
+_TRIAL_FRAMES = (1, 2, 37)
+_NOT_ONNX = "its network is no ONNX graph"
+
+
+def _varint(data: memoryview, position: int) -> tuple[int, int]:
+    """The number at `position`, and the position after it."""
+    value = 0
+    for count, byte in enumerate(data[position : position + 10]):
+        value |= (byte & 0x7F) << (7 * count)
+        if byte < 0x80:
+            return value, position + count + 1
+    raise DnakitError(_NOT_ONNX)
+
+
+def _fields(message: memoryview) -> Iterator[tuple[int, int | memoryview]]:
+    """(field number, value). The `onnx` package could do this, but denoising does not need it otherwise."""
+    position = 0
+    while position < len(message):
+        tag, position = _varint(message, position)
+        number, wire_type = divmod(tag, 8)
+        if wire_type == _VARINT:
+            value, position = _varint(message, position)
+            yield number, value
+            continue
+        if wire_type == _SIZED:
+            size, position = _varint(message, position)
+        elif wire_type in _FIXED_SIZES:
+            size = _FIXED_SIZES[wire_type]
+        else:
+            raise DnakitError(_NOT_ONNX)
+        if position + size > len(message):
+            raise DnakitError(_NOT_ONNX)
+        if wire_type == _SIZED:
+            yield number, message[position : position + size]
+        position += size
+
+
+def _check_self_contained(message: memoryview, kind: str, depth: int = 0) -> None:
+    """ONNX Runtime would read external weights, and some operators of its own, from any file that they name."""
+    if depth > _MAX_DEPTH:
+        raise DnakitError(_NOT_ONNX)
+    for number, value in _fields(message):
+        if kind == "tensor" and number in (_EXTERNAL_DATA, _DATA_LOCATION) and value != 0:
+            raise DnakitError("its network keeps weights in another file; a refiner must hold them all")
+        if isinstance(value, int):
+            continue
+        if kind == "node" and number == _NODE_DOMAIN and bytes(value) not in _STANDARD_DOMAINS:
+            raise DnakitError("its network has operators that are not standard ONNX")
+        if number in _NESTED[kind]:
+            _check_self_contained(value, _NESTED[kind][number], depth + 1)
+
+
+def _check_inputs(model: RefinerModel) -> None:
+    inputs = model.session.get_inputs()
+    if not inputs or inputs[0].name != "planes":
+        raise DnakitError("its network's first input is not 'planes'")
+    if sum(isinstance(size, int) for size in inputs[0].shape) == 4:
+        raise DnakitError(f"its network takes only the shape {inputs[0].shape}, and not any number of frames")
+    shapes = [item.shape for item in inputs[1:]]
+    is_fixed = all(isinstance(size, int) and size > 0 for shape in shapes for size in shape)
+    if not is_fixed or sum(map(math.prod, shapes)) > _MAX_MEMORY_VALUES:
+        raise DnakitError("its network's memory has no fixed size, or an absurd one")
+
+
+def _check_outputs(model: RefinerModel, frames: int) -> None:
+    memory = model.blank_memory()
+    outputs = model.outputs(np.zeros((NUM_PLANES, frames, NUM_BANDS), np.float32), memory)
+    expected = [(1, 2, frames, NUM_BANDS), (1, frames), *(array.shape for array in memory.values())]
+    found = [np.shape(output) if getattr(output, "dtype", None) == np.float32 else None for output in outputs]
+    if found != expected:
+        raise DnakitError(f"for {frames} frame(s) its network gives the shapes {found}, not floats of {expected}")
+    gains, speech = outputs[:2]
+    # The runtime's logistic function overshoots by a rounding error.
+    if not all(((values > -1e-5) & (values < 1 + 1e-5)).all() for values in (gains, speech)):
+        raise DnakitError("its network gives gains or probabilities outside 0 to 1")
+
+
+def check_refiner(model: RefinerModel) -> None:
+    """Refuse a network that reaches outside its file, or does not take and give what the refiner needs."""
+    _check_self_contained(memoryview(model.graph), "model")
+    _check_inputs(model)
+    for frames in _TRIAL_FRAMES:
+        _check_outputs(model, frames)

@@ -1,0 +1,39 @@
+"""Refiners as users meet them: loaded, saved, or taken from those that ship."""
+
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from dnakit import container
+from dnakit.errors import located
+from dnakit.io.streams import Name, describe, open_input, open_output
+from dnakit.refine.checks import check_refiner
+from dnakit.refine.model import RefinerModel
+
+
+def _read(name: Name) -> RefinerModel:
+    with open_input(name) as file:
+        data = file.read()
+    with located(describe(name)), container.unpack("refiner", data) as (header, arrays):
+        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]))
+
+
+def load_refiner(name: Name) -> RefinerModel:
+    """Read a refiner's file, and check its network before anything is denoised with it."""
+    model = _read(name)
+    with located(describe(name)):
+        check_refiner(model)
+    return model
+
+
+def save_refiner(model: RefinerModel, name: Name) -> None:
+    arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
+    with open_output(name) as file:
+        file.write(container.pack("refiner", {"causal": model.causal}, arrays))
+
+
+@cache
+def shipped_refiner(causal: bool) -> RefinerModel:
+    """The default for streams, or for files."""
+    return _read(Path(__file__).parent / "data" / ("stream.refiner" if causal else "file.refiner"))

@@ -1,0 +1,76 @@
+"""Choosing and denoising the examples of a report."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from dnakit.api import audio_setup
+from dnakit.corpus.access import open_recording
+from dnakit.corpus.conditions import condition_of
+from dnakit.denoise.base import Estimate
+from dnakit.denoise.registry import for_whole_recordings
+from dnakit.errors import DnakitError, located
+from dnakit.features.extract import compute_fbank
+from dnakit.io.audio import Audio, open_audio, resample
+from dnakit.io.datadir import DataDir
+from dnakit.io.streams import open_output
+from dnakit.options import Settings
+from dnakit.report.page import report_page
+from dnakit.report.plots import Example, example_figure, render
+
+EXAMPLE_SECONDS, _EXAMPLE_SNR, MAX_EXAMPLES = 20, 5, 3
+
+
+def _start(audio: Audio, seconds: float) -> tuple[np.ndarray, int]:
+    return audio.read(0, 0, round(seconds * audio.rate)), audio.rate
+
+
+def read_start(name: str, seconds: float) -> tuple[np.ndarray, int]:
+    with open_audio(name) as audio, located(name):
+        return _start(audio, seconds)
+
+
+def make_example(
+    title: str, noisy: np.ndarray, clean: np.ndarray | None, rate: int, method: str, prior: str, settings: Settings
+) -> Example:
+    if len(noisy) < rate // 10:
+        raise DnakitError("shorter than 0.1 s: too short to draw")
+    denoiser = audio_setup(method, prior or None, for_whole_recordings(method, settings)).build(rate)
+    outputs, estimates = zip(*((output, denoiser.estimate) for output in denoiser.stream([noisy])), strict=True)
+    estimate, true_noise = Estimate.concatenate(estimates), None
+    if clean is not None and (noisy != clean).any():
+        features = denoiser.features
+        true_noise = compute_fbank(resample(noisy - clean, rate, features.sample_frequency), features)
+    denoised = np.concatenate(outputs)
+    return Example(
+        f"{title}, {method}", rate, clean, noisy, denoised, estimate.noise, true_noise, estimate.restart_probability
+    )
+
+
+def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:
+    """The start of one recording for each of the first few noises, at the SNR nearest 5 dB."""
+    by_noise = defaultdict(list)
+    for recording, utterances in data.reco2utt.items():
+        noise, snr, _ = condition_of(data, utterances[0])
+        by_noise[noise].append((abs(snr - _EXAMPLE_SNR), recording, snr))
+    chosen = sorted((math.isinf(min(found)[0]), noise, min(found)) for noise, found in by_noise.items())
+    for _, noise, (_, recording, snr) in [c for c in chosen if not c[0]][:MAX_EXAMPLES] or chosen[:1]:
+        with open_recording(data, recording) as audio:
+            (noisy, rate), clean = _start(audio, EXAMPLE_SECONDS), None
+        if recording in data.tables.get("clean.scp", {}):
+            with open_recording(data, recording, "clean.scp") as audio:
+                clean = _start(audio, EXAMPLE_SECONDS)[0]
+        title = f"{noise} at {snr:g} dB" if math.isfinite(snr) else recording
+        yield make_example(title, noisy, clean, rate, method, prior, Settings())
+
+
+def write_example(example: Example, target: Path) -> None:
+    kind = target.suffix.lower()[1:]
+    if kind not in ("html", "png", "svg", "pdf"):
+        raise DnakitError(f"{target}: expected a name that ends in .png, .svg, .pdf or .html")
+    data = report_page("", {}, [example]).encode() if kind == "html" else render(example_figure(example), kind)
+    with open_output(target) as file:
+        file.write(data)

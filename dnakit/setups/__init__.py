@@ -1,0 +1,1 @@
+"""From names and options to denoisers. The files that options name are read here."""

@@ -1,0 +1,1 @@
+"""`dnakit tune`: which setting suits a user's recogniser."""

@@ -1,0 +1,159 @@
+"""Finding out whether denoising helps a recogniser on the user's own data, and with which settings."""
+
+import logging
+import math
+import tempfile
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnakit.api import create_audio_denoiser
+from dnakit.errors import DnakitError
+from dnakit.evaluate.scores import Score, paired_difference, pooled_wer
+from dnakit.evaluate.spelling import plain_words
+from dnakit.evaluate.wer import ErrorCounts
+from dnakit.io.datadir import DataDir
+from dnakit.io.streams import Name
+from dnakit.options import Options, option
+from dnakit.recognisers.interface import Function, make_recogniser
+from dnakit.report.text_tables import format_table
+from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
+
+UNTREATED = "none"
+# From the gentlest to the strongest. Each is a set of options of `denoise-wav`.
+LADDER: dict[str, dict[str, Any]] = {
+    UNTREATED: {"dry_mix": 1.0},
+    "light": {"preset": "neural", "dry_mix": 0.7},
+    "neural": {"preset": "neural"},
+    "medium": {"preset": "classic", "dry_mix": 0.15},
+    "classic": {"preset": "classic"},
+}
+_LEAST_WORDS, _LEAST_UTTERANCES = 200, 10
+# Four settings each get a chance to win by luck, so each interval is wider than 95%.
+_CONFIDENCE = 1 - 0.05 / (len(LADDER) - 1)
+log = logging.getLogger("dnakit")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TuneOptions(Options):
+    noise_dir: str = option("", "Mix the data, which should then be clean, with the noises in this folder first")
+    snrs: tuple[float, ...] = option((10.0, 5.0, 0.0), "SNRs in dB of that mixing, in turn", -100, 200)
+    minutes: float = option(15.0, "Use a sample of about this much audio; 0 for all", 0)
+    offline: bool = option(True, "Tune for files; false for streams")
+    timeout: float = option(300.0, "Seconds that a command may take for each file", 0.01)
+    work_dir: str = option("", "Folder that keeps transcripts for a rerun; for the command, CONFIG.work by default")
+
+
+class Rung(NamedTuple):
+    """A setting's WER in percent, and the interval of its difference from no treatment."""
+
+    name: str
+    wer: float
+    low: float
+    high: float
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """What `tune` found. `options` are those of the chosen setting, for `denoise_audio` or `create_audio_denoiser`."""
+
+    chosen: str
+    options: dict[str, Any]
+    verdict: str
+    rungs: tuple[Rung, ...]
+
+    def rows(self) -> list[list[str]]:
+        rows = [["setting", "options", "WER", "change", "interval"]]
+        for name, wer, low, high in self.rungs:
+            treated = [f"{wer - self.rungs[0].wer:+.1f}", f"{low:+.1f} to {high:+.1f}"]
+            flags = " ".join(as_flags(LADDER[name]))
+            rows.append(
+                [name, "", f"{wer:.1f}", "", ""] if name == UNTREATED else [name, flags, f"{wer:.1f}", *treated]
+            )
+        return rows
+
+    def table(self) -> str:
+        return format_table(self.rows(), text_columns=2)
+
+
+def as_flags(options: Mapping[str, Any]) -> list[str]:
+    return [f"--{name.replace('_', '-')}={str(value).lower()}" for name, value in options.items()]
+
+
+def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
+    if name == UNTREATED:
+        return trial.heard
+    return np.concatenate(list(_denoiser(name, offline, trial.rate).stream([trial.heard])))
+
+
+@cache
+def _denoiser(name: str, offline: bool, rate: int) -> Any:
+    return create_audio_denoiser(rate, offline=offline, **LADDER[name])
+
+
+def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, str]) -> list[Score]:
+    scores = []
+    for key, reference in references.items():
+        counts = ErrorCounts()
+        words = plain_words(reference, like=hypotheses[key])
+        counts.add(words, plain_words(hypotheses[key], like=" ".join(words)))
+        scores.append(Score(name, "", math.inf, key, counts.words, counts.errors))
+    return scores
+
+
+def _conclude(scores: Mapping[str, list[Score]], options: TuneOptions) -> Tuning:
+    baseline = scores[UNTREATED]
+    rungs = tuple(Rung(n, pooled_wer(s), *paired_difference(s, baseline, _CONFIDENCE)) for n, s in scores.items())
+    words, better = sum(score.words for score in baseline), [rung for rung in rungs if rung.high < 0]
+    chosen, sample = UNTREATED, f"{words} words in {len(baseline)} utterances"
+    if words < _LEAST_WORDS or len(baseline) < _LEAST_UTTERANCES:
+        verdict = f"Too few words to tell: {sample}, where {_LEAST_WORDS} in {_LEAST_UTTERANCES} are the least."
+    elif better:
+        chosen, wer, *_ = min(better, key=lambda rung: rung.wer)
+        verdict = f"Denoising helps: '{chosen}' takes the WER from {rungs[0].wer:.1f} to {wer:.1f}, on {sample}."
+    else:
+        verdict = f"Nothing is clearly better than no treatment, on {sample}."
+        if min(rung.wer for rung in rungs) < 0.9 * rungs[0].wer:
+            verdict += " More data might show a gain."
+    verdict += " The config leaves the audio alone." * (chosen == UNTREATED)
+    return Tuning(chosen, LADDER[chosen] | ({} if options.offline else {"offline": False}), verdict, rungs)
+
+
+def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -> tuple[Tuning, dict[str, Trial]]:
+    listener, data = make_recogniser(recogniser, options.timeout), DataDir.read(folder)
+    if data.text is None and not options.noise_dir:
+        raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
+    trials = clean = load_trials(data, options.minutes)
+    if len(trials) < len(data.utt2spk):
+        log.info("using %d of %d utterances; see --minutes", len(trials), len(data.utt2spk))
+    if options.noise_dir:
+        trials = in_noise(clean, Path(options.noise_dir), options.snrs or TuneOptions().snrs)
+    with tempfile.TemporaryDirectory() as scratch:
+        transcriber = Transcriber(listener, Path(options.work_dir or scratch))
+        if data.text is None:
+            log.warning("no text: the reference is the recogniser's own transcript of the clean audio")
+            references = transcriber.transcribe(clean, lambda trial: trial.heard, "reference")
+        else:
+            references = {key: " ".join(data.text[key]) for key in trials}
+        if not any(map(plain_words, references.values())):
+            raise DnakitError(f"{data.path}: the reference transcripts hold no words")
+        scores = {}
+        for number, name in enumerate(LADDER, 1):
+            hypotheses = transcriber.transcribe(trials, partial(treated, name, options.offline), name)
+            if name == UNTREATED and not any(map(str.strip, hypotheses.values())):
+                log.warning("the recogniser gave no word for any untreated file; does it print its transcript?")
+            scores[name] = _scores(name, references, hypotheses)
+            log.info("%d of %d, %s: WER %.1f", number, len(LADDER), name, pooled_wer(scores[name]))
+    return _conclude(scores, options), trials
+
+
+def tune(data_dir: Name, recogniser: str | Function, **options: Any) -> Tuning:
+    """Try no treatment and a ladder of settings on a data dir. `options` are those of `dnakit tune`.
+
+    `recogniser` is what that command takes, or a function from (samples on the int16 scale, rate) to text.
+    """
+    return run_trials(data_dir, recogniser, TuneOptions.from_mapping(options))[0]

@@ -1,0 +1,26 @@
+"""The page that `dnakit tune` writes: its verdict, and audio to compare."""
+
+from collections.abc import Mapping
+
+from dnakit.options import Settings
+from dnakit.report.examples import EXAMPLE_SECONDS, MAX_EXAMPLES, make_example
+from dnakit.report.page import report_page
+from dnakit.tuning.ladder import LADDER, UNTREATED, Tuning
+from dnakit.tuning.trials import Trial
+
+
+def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> str:
+    """The examples have the chosen setting or, if that is no treatment, the best of the others."""
+    name = result.chosen
+    if name == UNTREATED:
+        name = min(result.rungs[1:], key=lambda rung: rung.wer).name
+    settings = Settings({**LADDER[name], "offline": offline})
+    long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
+    examples = []
+    for key in long_enough[:MAX_EXAMPLES]:
+        rate, heard, clean = trials[key]
+        start = slice(EXAMPLE_SECONDS * rate)
+        clean_start = None if clean is None else clean[start]
+        example = make_example(key, heard[start], clean_start, rate, "dna", "", settings)
+        examples.append(example._replace(title=f"{key}, {name}"))
+    return report_page(result.verdict, {}, examples, result.rows())

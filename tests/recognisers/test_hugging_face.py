@@ -1,0 +1,70 @@
+"""Recognisers from Hugging Face. Only the last test needs transformers and the hub."""
+
+import sys
+from types import SimpleNamespace
+from unittest.mock import Mock
+
+import numpy as np
+import pytest
+import soundfile
+
+from dnakit.errors import DnakitError
+from dnakit.evaluate.spelling import plain_words
+from dnakit.evaluate.wer import ErrorCounts
+from dnakit.recognisers.interface import _model, make_recogniser
+from dnakit.recognisers.pieces import model_inputs
+
+
+@pytest.fixture
+def transformers(monkeypatch):
+    pipeline = Mock(side_effect=lambda piece: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
+    pipeline.feature_extractor = SimpleNamespace(sampling_rate=16000)
+    monkeypatch.setitem(sys.modules, "transformers", Mock(pipeline=Mock(return_value=pipeline)))
+    yield sys.modules["transformers"]
+    _model.cache_clear()
+
+
+@pytest.fixture
+def tone(tmp_path):
+    soundfile.write(tmp_path / "tone.wav", 0.5 * np.hanning(8000) * np.sin(np.arange(8000)), 8000)
+    return tmp_path / "tone.wav"
+
+
+def transcripts(name, *files):
+    return [text for _, text in make_recogniser(name, 1).transcribe(dict(enumerate(files)))]
+
+
+def test_the_model_loads_once_and_hears_16_khz_on_its_own_scale(transformers, tone):
+    assert transcripts("hf:some/model", tone, tone) == ["16000 0.5"] * 2
+    transformers.pipeline.assert_called_once_with("automatic-speech-recognition", "some/model", trust_remote_code=False)
+
+
+def test_a_model_that_cannot_be_used_gets_one_line(transformers, tone, monkeypatch):
+    with pytest.raises(DnakitError, match="needs a model's name"):
+        transcripts("hf:", tone)
+    transformers.pipeline.return_value.feature_extractor.sampling_rate = 24000
+    with pytest.raises(DnakitError, match="some/model: takes 24000 Hz"):
+        transcripts("hf:some/model", tone)
+    transformers.pipeline.side_effect = OSError("no such model\nand pages of advice")
+    with pytest.raises(DnakitError, match=r"some/model: cannot load .*: no such model$"):
+        transcripts("hf:some/model", tone)
+    monkeypatch.setitem(sys.modules, "transformers", None)
+    with pytest.raises(DnakitError, match="'hf' extra"):
+        transcripts("hf:some/model", tone)
+
+
+def test_long_audio_is_cut_in_its_pauses_and_none_is_lost():
+    samples = np.random.default_rng(0).normal(0, 3000, 70 * 16000)
+    samples[20 * 16000 : 20 * 16000 + 1600] = 0
+    pieces = model_inputs(samples)
+    assert len(pieces[0]) == 20 * 16000 + 800 and max(map(len, pieces)) <= 30 * 16000
+    np.testing.assert_allclose(np.concatenate(pieces) * 32768, samples, atol=0.01)
+
+
+def test_whisper_reads_clean_speech(shared):
+    pytest.importorskip("transformers", reason="needs the hf extra")
+    table = min(shared.glob("data/librispeech/dev/*/*/*.trans.txt"))
+    key, reference = table.read_text().splitlines()[0].split(maxsplit=1)
+    [text], counts = transcripts("hf:openai/whisper-tiny", table.with_name(f"{key}.opus")), ErrorCounts()
+    counts.add(plain_words(reference), plain_words(text))
+    assert counts.errors < 0.2 * counts.words

@@ -1,0 +1,144 @@
+"""The refiner in use: its inputs against their definition, its options, its files and its states."""
+
+from itertools import pairwise
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scipy.signal import butter, sosfilt
+
+import dnakit
+from dnakit import container
+from dnakit.enhance.bands import mel_bands, refiner_bands
+from dnakit.enhance.stft import Stft
+from dnakit.enhance.watch import LossWatch
+from dnakit.features.mel import mel_centres
+from dnakit.io.audio import resample
+from dnakit.refine import inputs, refiner
+from dnakit.refine.model import RefinerModel
+from dnakit.refiners import save_refiner, shipped_refiner
+
+
+def literal_planes(power, hertz, mel, centres, estimate):
+    position = np.interp(hertz, inputs.CENTRES, np.arange(96))
+    weights = np.maximum(1 - np.abs(position[:, None] - np.arange(96)), 0)
+    emphasis = 1 + (inputs.CENTRES / 600) ** 2
+    energies, planes, level, peak, mean = power @ (weights / weights.sum(axis=0)) * emphasis, [], 0, -np.inf, 0
+    for t, frame in enumerate(energies):
+        level += max(1 / (t + 1), 0.3) * (frame[4:66].mean() - level)
+        peak = max(peak - (0.06 if peak - np.log(level) > 7.5 else 0.002), np.log(level))
+        energy = np.maximum(np.log(frame), peak - 14)
+        mean = np.maximum(mean + max(1 / (t + 1), 0.01) * (energy - mean), peak - 14)
+        noise = np.interp(inputs.CENTRES, centres, estimate.noise[t] - mel.flat_response()) + np.log(emphasis)
+        gain = np.interp(inputs.CENTRES, centres, estimate.log_gain[t])
+        logs = np.array([energy - mean, energy - peak, energy - np.maximum(noise, peak - 14), gain])
+        planes.append([*np.clip(logs / 4, -3.5, 3.5), np.full(96, estimate.speech_probability[t])])
+    return np.swapaxes(planes, 0, 1)
+
+
+def test_inputs_against_their_definition(noisy):
+    stft = Stft(16000, features := dnakit.FbankOptions())
+    spectra, mel = (
+        stft.analyse(stft.frames(np.r_[300 * noisy[:1600], noisy[1600:48000]]))[0],
+        mel_bands(stft, 16000, features),
+    )
+    estimate = dnakit.create_denoiser().denoise(np.log(mel.energies(spectra.view(np.float32))))
+    fast = inputs.RefinerInputs(mel_centres(features), mel.flat_response())
+    planes, _ = fast.planes(refiner_bands(stft).energies(spectra.view(np.float32)), estimate, fast.initial_state())
+    expected = literal_planes(np.abs(spectra.astype(complex)) ** 2, stft.hertz, mel, mel_centres(features), estimate)
+    np.testing.assert_allclose(planes, expected, atol=1e-4)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+@settings(max_examples=4)
+@given(cuts=st.lists(st.integers(0, 64000), min_size=3, max_size=6))
+def test_any_chunks_and_saved_states_across_blocks(noisy, monkeypatch, offline, cuts):
+    monkeypatch.setattr(refiner, "_BLOCK", 100)
+    state, outputs = None, []
+    for start, stop in pairwise([0, *sorted(cuts), 64000]):
+        stream = dnakit.create_audio_denoiser(16000, offline=offline)
+        if state:
+            stream.load_state(state)
+        outputs.append(stream.process(noisy[start:stop]))
+        state = stream.save_state()
+    whole = dnakit.denoise_audio(noisy[:64000], 16000, offline=offline)
+    np.testing.assert_allclose(np.concatenate([*outputs, stream.flush()]), whole, atol=0.05)
+
+
+@pytest.mark.parametrize("options", [{}, {"offline": False}, {"refine": False}, {"refine": False, "offline": False}])
+@pytest.mark.parametrize(("cutoff", "rate"), [(3400, 16000), (3400, 48000), (5000, 44100), (6000, 16000)])
+def test_band_limited_speech_keeps_its_level(speech, options, cutoff, rate):
+    def limited(samples):
+        low = sosfilt(butter(4, 300, "highpass", fs=16000, output="sos"), samples)
+        return resample(resample(low, 16000, 2 * cutoff), 2 * cutoff, rate)
+
+    clean, noise = limited(speech[:96000]), limited(np.random.default_rng(0).normal(size=96000))
+    mixed = np.rint(clean + noise * clean.std() / noise.std() * 10**-0.25)
+    assert 20 * np.log10(dnakit.denoise_audio(mixed, rate, **options) @ clean / (mixed @ clean)) > -3
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_a_bang_does_not_hide_a_quiet_talker(speech, noisy, offline):
+    bang = np.random.default_rng(0).normal(0, 600 * speech.std(), 4000) * np.exp(-np.arange(4000) / 1500)
+    denoised = dnakit.denoise_audio(np.r_[noisy[:8000], bang, noisy], 16000, offline=offline)[12000:]
+    assert 20 * np.log10(denoised @ speech / (speech @ speech)) > -3
+
+
+def test_band_limited_features_keep_their_speech_and_their_empty_bands(speech, noisy):
+    clean, mixed = (dnakit.compute_fbank(resample(resample(x, 16000, 8000), 8000, 16000)) for x in (speech, noisy))
+    loud = clean.mean(axis=1) > np.quantile(clean.mean(axis=1), 0.8)
+    denoised = dnakit.create_denoiser().denoise(mixed).clean
+    assert np.abs(denoised - clean)[loud, :16].mean() < np.abs(mixed - clean)[loud, :16].mean() + 0.1
+    np.testing.assert_array_equal(denoised[:, 21:], mixed[:, 21:])
+
+
+def test_what_is_on_by_default(noisy, prior):
+    def denoised(**options):
+        return dnakit.denoise_audio(noisy[:32000], 16000, **options)
+
+    assert np.array_equal(denoised(prior=prior), denoised(prior=prior, refine=False))
+    assert not np.allclose(denoised(prior=prior), denoised(prior=prior, refine=True), atol=10)
+    assert not np.allclose(denoised(), denoised(refine=False), atol=10)
+    assert denoised(preset="neural")[:16000].std() > 2 * denoised(preset="classic")[:16000].std()
+    assert np.array_equal(denoised(preset="neural", dry_mix=1), noisy[:32000])
+    with pytest.raises(dnakit.DnakitError, match="not dna1r"):
+        denoised(method="dna1r", refine=True)
+
+
+def test_refiner_files(here, noisy):
+    for name, causal in (("stream", True), ("file", False)):
+        save_refiner(shipped_refiner(causal), name)
+    expected = dnakit.denoise_audio(noisy[:8000], 16000, offline=False)
+    np.testing.assert_array_equal(dnakit.denoise_audio(noisy[:8000], 16000, refiner="stream"), expected)
+    save_refiner(RefinerModel(b"no graph", True), "bad")
+    (here / "future").write_bytes(container.pack("refiner", {"version": 99}, {}))
+    for name, cause in (("file", "a refiner for files"), ("bad", "no ONNX graph"), ("future", "version 99")):
+        with pytest.raises(dnakit.DnakitError, match=f"{name}: .*{cause}"):
+            dnakit.create_audio_denoiser(16000, refiner=name)
+
+
+def test_a_state_without_the_refiner_is_refused_where_it_was_asked_for(noisy):
+    plain = dnakit.create_audio_denoiser(16000, refine=False)
+    plain.process(noisy[:4000])
+    with pytest.raises(dnakit.DnakitError, match="refiner=None"):
+        dnakit.create_audio_denoiser(16000, refine=True).load_state(plain.save_state())
+
+
+@pytest.mark.parametrize(
+    ("noise", "gain", "warning"),
+    [(0, 1, ""), (0, 0.3, "little background"), (1, 0.3, ""), (1, 0.05, "little or no speech")],
+)
+def test_a_suspicious_loss_is_reported(speech, noisy, caplog, noise, gain, warning):
+    watch = LossWatch()
+    for block in np.split(np.pad(speech + noise * (noisy - speech), (32000, 0))[:, None], 7):
+        watch.coming_out(gain * watch.going_in(block))
+    watch.report("a.wav", 16000)
+    assert warning in caplog.text if warning else not caplog.text
+
+
+def test_clean_speech_is_left_alone_and_draws_no_warning(speech, caplog):
+    # A stream cannot see a word coming, so it changes more.
+    for offline, most in ((False, 0.2), (True, 0.06)):
+        assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < most * speech.std()
+    assert not caplog.text
