@@ -19,6 +19,7 @@ class Settings(dict[str, Any]):
     def __init__(self, values: Mapping[str, Any] | None = None) -> None:
         super().__init__()
         self.origins: dict[str, str] = {}
+        self.config_files: tuple[str, ...] = getattr(values, "config_files", ())  # that the command line named
         self.merge(values or {})
 
     def merge(self, values: Mapping[str, Any]) -> None:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(limit, "1")
+os.environ["ORT_DISABLE_TELEMETRY"] = "1"  # tests that import the library themselves
 
 import numpy as np  # noqa: E402
 import pytest  # noqa: E402
@@ -80,7 +81,10 @@ def cli(capfd, monkeypatch):
     monkeypatch.setenv("DNAKIT_FORBID_COMMANDS", "")
     yield Cli(capfd)
     # A command's handler would go on writing to the capture that is now closed.
-    logging.getLogger("dnakit").handlers, logging.getLogger("dnakit").propagate = [], True
+    log = logging.getLogger("dnakit")
+    log.handlers = []
+    log.propagate = True
+    log.setLevel(logging.NOTSET)
 
 
 @pytest.fixture(scope="session")

@@ -1,6 +1,6 @@
 """Denoising many recordings: a folder, a table or a data dir, in parallel, and on from an interruption."""
 
-import json
+import hashlib
 import logging
 import os
 import tempfile
@@ -11,8 +11,11 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
+
 from dnakit.batch.audio_file import WavDenoiser, key_for, refuse_overwriting
 from dnakit.batch.folders import plan_folder
+from dnakit.batch.resuming import OutputFolder, source_digest
 from dnakit.batch.tracks import TrackWriter
 from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Estimate
@@ -21,13 +24,11 @@ from dnakit.io.archive import MatrixWriter
 from dnakit.io.audio import Audio, audio_table
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import FEATURE_TABLES, DataDir
-from dnakit.io.streams import Name, check_table_entry, safe_file_name, write_text
+from dnakit.io.streams import Name, check_table_entry, safe_file_name
 from dnakit.io.tables import Table
 from dnakit.io.text import write_table
 from dnakit.progress import audio_progress
 
-# Stands in the output folder while a run is under way: its settings, and by its date the run's start.
-_UNFINISHED = ".dnakit-unfinished"
 log = logging.getLogger("dnakit")
 
 
@@ -36,6 +37,7 @@ class _Task(NamedTuple):
     where: str  # in its table; empty for a file in a folder
     source: Name
     target: Path
+    digest: str = ""  # of the source, for a table's entry
     is_copy: bool = False  # the source is a temporary file
 
 
@@ -47,14 +49,13 @@ class _Outcome(NamedTuple):
 
 def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
     estimates: list[Estimate] = []
+    listener = estimates.append if with_tracks else None
+    name = f"'{task.key}'" if task.is_copy else ""
     try:
         if isinstance(task.source, str):
             check_table_entry(task.source)
         task.target.parent.mkdir(parents=True, exist_ok=True)
-        name = f"'{task.key}'" if task.is_copy else ""
-        return _Outcome(
-            denoiser.file(task.source, task.target, estimates.append if with_tracks else None, name), estimates
-        )
+        return _Outcome(denoiser.file(task.source, task.target, listener, name), estimates)
     except DnakitError as error:
         return _Outcome(0, [], f"{task.where}: {error}" if task.where else str(error))
     except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
@@ -64,43 +65,51 @@ def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
             os.unlink(task.source)
 
 
+class _FileNames:
+    """Gives each key of a table a WAV file of its own in `folder`."""
+
+    def __init__(self, folder: Path, inputs: Iterable[str]) -> None:
+        self._folder = folder
+        self._inputs = {os.path.realpath(location) for location in inputs}
+        self._taken: set[str] = set()
+
+    def target_of(self, key: str) -> Path:
+        name = safe_file_name(key)
+        if name.casefold() in self._taken:  # many file systems ignore case
+            name += f"%%{len(self._taken)}"
+        self._taken.add(name.casefold())
+        path = self._folder / f"{name}.wav"
+        if os.path.realpath(path) in self._inputs:
+            raise DnakitError(f"the output {path} would overwrite an input; name another folder")
+        return path
+
+
 class BatchDenoiser:
+    """Runs one denoiser over many recordings. Each public method takes one kind of input to one kind of output."""
+
     def __init__(self, denoiser: WavDenoiser, tracks: TrackWriter, options: CorpusOptions) -> None:
         if options.resume and tracks.active:
             raise DnakitError("--resume cannot go with the --write options, whose tables would lack what is skipped")
-        self._denoiser, self._tracks, self._options = denoiser, tracks, options
-        self._since = 0
+        self._denoiser = denoiser
+        self._tracks = tracks
+        self._options = options
         self._done = self._kept = self._failed = 0
 
     @contextmanager
-    def _marked(self, folder: Path) -> Iterator[None]:
-        """What an interrupted run made is kept only under the same settings, and what is older than that run never."""
-        mark, is_new = folder / _UNFINISHED, not folder.exists()
-        settings = json.dumps({**self._denoiser.setup.identity(), **self._denoiser.bits.as_dict()}, sort_keys=True)
-        folder.mkdir(parents=True, exist_ok=True)
-        if not self._options.resume:
-            write_text(mark, settings)
-        elif not mark.exists():
-            write_text(mark, settings)
-            os.utime(mark, ns=(0, 0))
-        elif mark.read_text(errors="replace") != settings:
-            raise DnakitError(f"{folder}: the interrupted run had other settings; repeat them, or leave out --resume")
-        self._since = mark.stat().st_mtime_ns
-        try:
+    def _writing_to(self, folder: Path) -> Iterator[None]:
+        self._output = OutputFolder(folder, self._options.resume)
+        with self._output.running({**self._denoiser.setup.identity(), **self._denoiser.bits.as_dict()}):
             yield
-            mark.unlink(missing_ok=True)
-        finally:
-            if is_new and list(folder.iterdir()) == [mark]:
-                mark.unlink()
-                folder.rmdir()
 
-    def _is_finished(self, source: Name, target: Path) -> bool:
-        if not (self._options.resume and target.is_file()):
-            return False
-        changed = os.stat(source).st_mtime_ns if os.path.isfile(source) else 0
-        return target.stat().st_mtime_ns >= max(changed, self._since)
+    def _is_finished(self, task: _Task) -> bool:
+        return self._output.is_finished("" if task.is_copy else task.source, task.digest, task.target)
 
     def _run(self, tasks: Iterable[_Task], finished: Callable[[_Task], None], failed: Callable[[str], None]) -> None:
+        def finish(task: _Task) -> None:
+            if task.digest:
+                self._output.record(task.target, task.digest)
+            finished(task)
+
         def settle(task: _Task, outcome: _Outcome) -> None:
             if outcome.error:
                 self._failed += 1
@@ -109,7 +118,7 @@ class BatchDenoiser:
             with self._tracks.entry(task.key):
                 for estimate in outcome.estimates:
                     self._tracks.add(estimate)
-            finished(task)
+            finish(task)
             self._done += 1
             advance(outcome.seconds)
 
@@ -119,15 +128,20 @@ class BatchDenoiser:
         work = partial(_denoise, self._denoiser, self._tracks.active)
         with Workers(work, self._options.nj) as workers, audio_progress() as advance:
             for task in tasks:
-                if not task.is_copy and self._is_finished(task.source, task.target):
+                if self._is_finished(task):
                     self._kept += 1
-                    finished(task)
-                else:
-                    workers.submit(task, partial(settle, task))
+                    finish(task)
+                    if task.is_copy:
+                        os.unlink(task.source)
+                    continue
+                if task.digest and task.target.exists():
+                    self._output.record(task.target, "")
+                workers.submit(task, partial(settle, task))
             workers.finish_all()
 
     def _report(self, skipped: int = 0) -> None:
-        log.info("done %d, skipped %d%s", self._done, skipped, f", kept {self._kept} from before" * bool(self._kept))
+        kept = f", kept {self._kept} from before" if self._kept else ""
+        log.info("done %d, skipped %d%s", self._done, skipped, kept)
 
     def folder(self, source: Path, target: Path) -> None:
         """Mirror the folder. A bad file does not stop the others."""
@@ -142,7 +156,7 @@ class BatchDenoiser:
                 else:
                     yield _Task(key_for(output.relative_to(target).with_suffix("")), "", path, output)
 
-        with self._marked(target):
+        with self._writing_to(target):
             self._run(tasks(), lambda _: None, partial(log.error, "error: %s"))
         if self._failed:
             raise DnakitError(f"{source}: {self._failed} of {len(plan)} files failed")
@@ -150,29 +164,31 @@ class BatchDenoiser:
 
     def _table(self, table: Table[Audio], folder: Path, finished: Callable[[_Task], None]) -> None:
         """Each entry becomes folder/KEY.wav."""
-        originals, names = {os.path.realpath(location) for location in table.locations()}, set[str]()
+        names = _FileNames(folder, table.locations())
 
-        def target_of(key: str) -> Path:
-            name = safe_file_name(key)
-            # Many file systems ignore case.
-            path = folder / f"{name}{f'%%{len(names)}' * (name.casefold() in names)}.wav"
-            names.add(path.stem.casefold())
-            if os.path.realpath(path) in originals:
-                raise DnakitError(f"the output {path} would overwrite an input; name another folder")
-            return path
+        def listed() -> Iterator[_Task]:
+            for where, key, location in table.rows():
+                yield _Task(key, where, location, names.target_of(key), source_digest(location))
 
         def copied(scratch: str, key: str, audio: Audio) -> _Task:
             """An archive cannot be read twice, or by another process."""
-            if self._is_finished("", target := target_of(key)):
-                return _Task(key, table.name, "", target)
-            write_audio(copy := Path(scratch, target.name), audio.blocks(), audio.rate, audio.channels, audio.subtype)
-            return _Task(key, table.name, copy, target, is_copy=True)
+            target = names.target_of(key)
+            copy = Path(scratch, target.name)
+            digest = hashlib.sha256(str(audio.rate).encode())
+
+            def blocks() -> Iterator[np.ndarray]:
+                for block in audio.blocks():
+                    digest.update(block.tobytes())
+                    yield block
+
+            write_audio(copy, blocks(), audio.rate, audio.channels, audio.subtype)
+            return _Task(key, table.name, copy, target, digest.hexdigest()[:32], is_copy=True)
 
         def failed(message: str) -> None:
             table.skip_or_raise(DnakitError(message))
 
         if table.specifier.is_script:
-            self._run((_Task(key, where, at, target_of(key)) for where, key, at in table.rows()), finished, failed)
+            self._run(listed(), finished, failed)
         else:
             with tempfile.TemporaryDirectory() as scratch:
                 self._run((task for _, task in table.map(partial(copied, scratch))), finished, failed)
@@ -182,19 +198,22 @@ class BatchDenoiser:
 
     def table_to_folder(self, rspecifier: str, target: Path) -> None:
         """Write KEY.wav for each entry, and last of all a wav.scp that lists them."""
-        table, written = audio_table(rspecifier), dict[str, str]()
-        refuse_overwriting(table.specifier.source, target / "wav.scp")
+        table = audio_table(rspecifier)
+        script = target / "wav.scp"
+        refuse_overwriting(table.specifier.source, script)
+        written: dict[str, str] = {}
 
         def finished(task: _Task) -> None:
             if not written:
-                (target / "wav.scp").unlink(missing_ok=True)
+                script.unlink(missing_ok=True)
             written[task.key] = str(task.target)
 
-        with self._marked(target):
+        with self._writing_to(target):
             self._table(table, target, finished)
-            write_table(target / "wav.scp", written)
+            write_table(script, written)
 
     def table_to_archive(self, rspecifier: str, wspecifier: str) -> None:
+        """Write an archive of WAV files, in the table's order."""
         if self._options.resume:
             raise DnakitError("--resume needs a folder to write to, not an archive")
 
@@ -203,20 +222,26 @@ class BatchDenoiser:
                 writer.write_file(task.key, task.target)
             task.target.unlink()
 
-        with MatrixWriter(wspecifier) as writer, tempfile.TemporaryDirectory() as scratch:
+        with (
+            MatrixWriter(wspecifier) as writer,
+            tempfile.TemporaryDirectory() as scratch,
+            self._writing_to(Path(scratch)),
+        ):
             self._table(audio_table(rspecifier), Path(scratch), finished)
 
     def data_dir(self, data: DataDir, target: Path) -> None:
         """Whole recordings are denoised, so `segments` stays true. Features of the noisy audio are not carried over."""
         if data.path.resolve() == target.resolve():
             raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
-        if stale := [name for name in FEATURE_TABLES if name in data.tables]:
+        stale = [name for name in FEATURE_TABLES if name in data.tables]
+        if stale:
             log.info("%s: left out, as they describe the noisy audio: %s", data.path, ", ".join(stale))
         tables = {name: table for name, table in data.tables.items() if name not in FEATURE_TABLES}
-        recordings, written = data.table("wav.scp"), dict[str, str]()
+        recordings = data.table("wav.scp")
         table = audio_table(f"scp:{data.path / 'wav.scp'}")
         table.keep_only(recordings.keys())
-        with self._marked(target):
+        written: dict[str, str] = {}
+        with self._writing_to(target):
             if recordings:
                 self._table(table, target / "wav", lambda task: written.update({task.key: str(task.target)}))
             replace(data, tables=tables | {"wav.scp": written}).write(target)

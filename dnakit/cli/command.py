@@ -105,6 +105,7 @@ def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings],
         else:
             given[name] = value
     settings = Settings()
+    settings.config_files = tuple(configs)
     for values in (*map(read_config, configs), given):
         settings.merge(values)
     return positionals, settings

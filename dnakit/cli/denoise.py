@@ -27,6 +27,12 @@ if TYPE_CHECKING:
     from dnakit.batch.recordings import BatchDenoiser
 
 
+_PRESET_ADVICE = (
+    "using --preset=classic, for recognisers trained on clean speech; it can harm Whisper and its like, "
+    "which want --preset=neural"
+)
+
+
 @cache
 def _announce_compiling() -> None:
     from dnakit.kernels.numba_private import on_first_compilation
@@ -183,6 +189,8 @@ def denoise_wav(
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
+    if "preset" not in values and not settings.config_files:
+        logging.getLogger("dnakit").info(_PRESET_ADVICE)
     setup = audio_setup(choice.method, choice.prior or None, values)
     denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits)
     with TrackWriter(tracks) as track_writer:

@@ -1,11 +1,13 @@
 """Commands that measure and report."""
 
+import logging
 import sys
 from dataclasses import dataclass
 from pathlib import Path
 
 from dnakit.cli.command import command
 from dnakit.errors import located
+from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, in_units
 from dnakit.io.specifiers import table_file
 from dnakit.io.text import read_text_table, read_transcripts
 from dnakit.options import Options, option
@@ -16,6 +18,7 @@ class WerOptions(Options):
     mode: str = option(
         "strict", "A missing hypothesis fails, is left out, or is empty", choices=("strict", "present", "all")
     )
+    unit: str = option("word", UNIT_HELP, choices=UNITS)
     text: bool = option(False, "Accepted, as in Kaldi, and has no effect")
 
 
@@ -24,9 +27,16 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
     """Print the word and sentence error rates, as Kaldi's compute-wer does."""
     from dnakit.evaluate.wer import count_errors
 
-    references, hypotheses = read_transcripts(table_file(reference)), read_text_table(table_file(hypothesis))
+    references = read_transcripts(table_file(reference))
+    hypotheses = read_text_table(table_file(hypothesis))
+    texts = [" ".join(words) for words in references.values()]
+    if options.unit == "word" and counts_characters(texts, "auto"):
+        logging.getLogger("dnakit").info("counting words, as Kaldi does; for this script --unit=auto counts characters")
+    references = {key: in_units(words, options.unit) for key, words in references.items()}
+    hypotheses = {key: in_units(words, options.unit) for key, words in hypotheses.items()}
     with located(table_file(hypothesis)):
-        sys.stdout.write(count_errors(references, hypotheses, options.mode).kaldi_lines())
+        counts = count_errors(references, hypotheses, options.mode)
+    sys.stdout.write(counts.kaldi_lines("CER" if counts_characters(texts, options.unit) else "WER"))
 
 
 @command("DATA FOLDER")

@@ -8,6 +8,7 @@ import numpy as np
 _NOTABLE_LOSS_DB = 20
 # A recording whose quietest twentieth lies this far below its mean has no background, and so little to lose.
 _QUIET_SHARE, _QUIET_DB, _NOTABLE_LOSS_IF_QUIET_DB = 0.05, 30, 5
+_LEAST_SECONDS = 0.1  # of a word
 _FRAME = 512
 _LEVELS_DB = np.arange(-200, 300)
 log = logging.getLogger("dnakit")
@@ -45,7 +46,7 @@ class LossWatch:
 
     def report(self, name: str, rate: float) -> None:
         loss = 10 * np.log10((self._before + 1e-30) / (self._after + 1e-30)).min()
-        if self.samples < rate / 2:
+        if self.samples < rate * _LEAST_SECONDS:
             return
         if loss > _NOTABLE_LOSS_DB:
             message = "%s: the output is %.0f dB quieter, as little or no speech was found; if there is some, listen"

@@ -1,80 +1,192 @@
-"""One spelling for what sounds the same, so that case, punctuation and numerals are not counted as errors.
+"""One spelling for what sounds the same, so that case, punctuation, figures and contractions are not counted as errors.
 
-Numbers and titles are spelt in English. Other languages lose their case and punctuation alone.
+A text becomes a row of slots, each with the ways in which it may have been said. The readings that bring two texts
+closest are then chosen. The readings are English; other languages lose their case and punctuation alone.
 """
 
 import re
 import unicodedata
+from collections.abc import Iterator, Sequence
 
-_UNITS = (
-    "zero", "one", "two", "three", "four", "five", "six", "seven", "eight", "nine", "ten", "eleven", "twelve",
-    "thirteen", "fourteen", "fifteen", "sixteen", "seventeen", "eighteen", "nineteen",
-)  # fmt: skip
-_TENS = ("", "", "twenty", "thirty", "forty", "fifty", "sixty", "seventy", "eighty", "ninety")
-_POWERS = ((10**9, "billion"), (10**6, "million"), (1000, "thousand"), (100, "hundred"))
-_ORDINALS = {
-    "one": "first", "two": "second", "three": "third", "five": "fifth", "eight": "eighth", "nine": "ninth",
-    "twelve": "twelfth",
-}  # fmt: skip
+import numpy as np
+
+from dnakit.evaluate import numerals
+from dnakit.evaluate.units import in_units, is_unspaced
+
+Slot = list[list[str]]  # its readings, each a list of words; the most usual comes first
+
 _SHORT_FORMS = {"mr": "mister", "mrs": "missus", "dr": "doctor", "st": "saint", "ok": "okay"}
-_CURRENCIES = {"$": "dollar", "£": "pound", "€": "euro"}
-_NUMERAL = re.compile(r"([$£€]?)([0-9]{1,3}(?:,[0-9]{3})+(?![0-9])|[0-9]+)((?:\.[0-9]+)?)((?:st|nd|rd|th)\b|%)?")
+# Other readings of a word, beside the word itself.
+_ALSO_SAID = {
+    "can't": ["cannot", "can not"], "cannot": ["can not"], "won't": ["will not"], "shan't": ["shall not"],
+    "ain't": ["is not", "am not", "are not"], "let's": ["let us"], "y'all": ["you all"], "gonna": ["going to"],
+    "wanna": ["want to"], "gotta": ["got to"], "kinda": ["kind of"], "alright": ["all right"], "til": ["till", "until"],
+    "o'clock": ["o clock"], "percent": ["per cent"], "pm": ["p m"], "am": ["a m"], "st": ["street"], "dr": ["drive"],
+    "ms": ["miss"], "prof": ["professor"], "jr": ["junior"], "vs": ["versus"], "etc": ["et cetera", "etcetera"],
+    "km": ["kilometers", "kilometres"], "kg": ["kilograms", "kilos"], "cm": ["centimeters", "centimetres"],
+    "mm": ["millimeters", "millimetres"], "mph": ["miles per hour", "miles an hour"], "ft": ["feet", "foot"],
+    "lb": ["pounds", "pound"], "lbs": ["pounds"], "sept": ["september"],
+    **{month[:3]: [month] for month in numerals.MONTHS},
+}  # fmt: skip
+_ENDINGS = {
+    "n't": ["not"], "'re": ["are"], "'ve": ["have"], "'ll": ["will", "shall"], "'m": ["am"], "'d": ["would", "had"],
+    "'s": ["is", "has"],
+}  # fmt: skip
+_ROMAN = (
+    "ii",
+    "iii",
+    "iv",
+    "v",
+    "vi",
+    "vii",
+    "viii",
+    "ix",
+    "x",
+    "xi",
+    "xii",
+    "xiii",
+    "xiv",
+    "xv",
+    "xvi",
+    "xvii",
+    "xviii",
+)
+_NUMBER_WORDS = {*numerals.UNITS, *numerals.TENS}
 _MARK = re.compile(r"<[^<>\s]*>|\[[^][]*\]")
+# Where a written form may begin: at a figure, a sign before one, or a month before one.
+_ANCHOR = re.compile(r"[-\u2212$£€¥₹'] ?[0-9]|[0-9]|\b[a-z]{3,9}\.? (?:the )?[0-9]")
+_RANGE_DASH = re.compile(r" ?[-\u2013] ?")
+_FRACTION_SIGNS = re.compile(r"(?<=[0-9])(?=[¼-¾\u2150-\u215e])")
 
 
-def _cardinal(number: int) -> list[str]:
-    for power, name in _POWERS:
-        if number >= power:
-            return [*_cardinal(number // power), name, *(_cardinal(number % power) if number % power else [])]
-    return [_UNITS[number]] if number < 20 else [_TENS[number // 10], *(_cardinal(number % 10) if number % 10 else [])]
+def _words(text: str) -> list[str]:
+    def is_kept(character: str) -> bool:
+        return character == "'" or unicodedata.category(character)[0] in "LMN"
+
+    kept = "".join(character if is_kept(character) else " " for character in text.replace("&", " and "))
+    return [word for word in (part.strip("'") for part in kept.split()) if word]
 
 
-def _digit_by_digit(digits: str, zero: str = "zero") -> list[str]:
-    return [_UNITS[int(digit)] if digit != "0" else zero for digit in digits]
+def _word_readings(word: str, before: str, after: str) -> list[str]:
+    if word == "a" and after in numerals.SCALES:
+        return ["one", "a"]
+    if word == "and" and before in numerals.SCALES and after in _NUMBER_WORDS:
+        return ["", "and"]
+    readings = [_SHORT_FORMS.get(word, word), *_ALSO_SAID.get(word, [])]
+    if word in _ROMAN:
+        number = _ROMAN.index(word) + 2
+        ordinal = numerals.ordinals(number)[0]
+        readings += [numerals.UNITS[number], ordinal, f"the {ordinal}"]
+    for ending, meanings in _ENDINGS.items():
+        if word.endswith(ending) and word not in _ALSO_SAID:
+            stems = _word_readings(word.removesuffix(ending), "", "")
+            readings += [f"{stem} {meaning}" for stem in stems for meaning in meanings]
+    return readings
 
 
-def _in_pairs(digits: str) -> list[str]:
-    """As years and room numbers are read."""
-    head, tail = digits[:-2], digits[-2:]
-    ending = ["hundred"] if tail == "00" else _digit_by_digit(tail, "oh") if tail[0] == "0" else _cardinal(int(tail))
-    return _cardinal(int(head)) + ending
+def _prose(text: str) -> Iterator[list[str]]:
+    words = _words(text)
+    padded = ["", *words, ""]
+    for place, word in enumerate(words):
+        yield _word_readings(word, before=padded[place], after=padded[place + 2])
 
 
-def _readings(numeral: re.Match[str]) -> list[list[str]]:
-    """The ways to say it, the most usual first."""
-    currency, digits, decimals, suffix = numeral[1], numeral[2].replace(",", ""), numeral[3][1:], numeral[4]
-    readings = [_digit_by_digit(digits), _digit_by_digit(digits, "oh")]
-    if len(digits) <= 12 and (digits[0] != "0" or len(digits) == 1):
-        readings.insert(0, _cardinal(int(digits)))
-        if len(digits) in (3, 4):
-            readings.insert(0 if 1100 <= int(digits) < 2000 and "," not in numeral[2] else 1, _in_pairs(digits))
-    if suffix and suffix != "%":
-        *start, last = _cardinal(int(digits)) if len(digits) <= 12 else readings[0]
-        return [[*start, _ORDINALS.get(last, re.sub("y$", "ie", last) + "th")]]
-    unit = [_CURRENCIES[currency] + "s" * (digits != "1")] if currency else ["percent"] * (suffix == "%")
-    fraction = ["point", *_digit_by_digit(decimals)] if decimals else []
-    if currency and len(decimals) == 2:
-        return [reading + unit + (_cardinal(int(decimals)) if int(decimals) else []) for reading in readings]
-    return [reading + fraction + unit for reading in readings]
+def _written_form(text: str, position: int) -> tuple[list[str], int]:
+    """The readings of the figures that begin here, and where they end. No readings, if none do."""
+    for pattern, read in numerals.WRITTEN_FORMS:
+        match = pattern.match(text, position)
+        if match:
+            return read(match), match.end()
+    return [], position
 
 
-def _plain(text: str) -> list[str]:
-    kept = "".join(c if c == "'" or unicodedata.category(c)[0] in "LMN" else " " for c in text.replace("&", " and "))
-    return [_SHORT_FORMS.get(word, word) for part in kept.split() if (word := part.strip("'"))]
+def _english(text: str) -> Iterator[list[str]]:
+    done = position = 0
+    while anchor := _ANCHOR.search(text, position):
+        readings, end = _written_form(text, anchor.start())
+        if not readings:
+            position = anchor.start() + 1
+            continue
+        between = text[done : anchor.start()]
+        if done and _RANGE_DASH.fullmatch(between):
+            yield ["", "to", "through"]
+        yield from _prose(between)
+        yield readings
+        done = position = end
+    yield from _prose(text[done:])
 
 
-def plain_words(text: str, like: str = "") -> list[str]:
-    """Lower-case words. A numeral is read as in the text `like`, if possible: 1905 may be said in many ways."""
-    other = f" {' '.join(plain_words(like))} " if like else ""
+def _without_spaces(text: str) -> Iterator[list[str]]:
+    for part in re.split(r"([0-9]+)", text):
+        if part.isascii() and part.isdigit():
+            yield [" ".join(reading) for reading in numerals.in_han_characters(part)]
+        else:
+            yield [" ".join(_words(part))]
 
-    def spoken(numeral: re.Match[str]) -> str:
-        readings = [f" {' '.join(words)} " for words in _readings(numeral)]
-        return next((reading for reading in readings if reading in other), readings[0])
 
-    text = _MARK.sub(" ", unicodedata.normalize("NFKC", text).casefold().replace("\u2019", "'"))
-    words, number_words = _plain(_NUMERAL.sub(spoken, text)), {*_UNITS, *_TENS}
-    scales = {name for _, name in _POWERS}
-    # "A hundred and five" is "one hundred five".
-    words = ["one" if w == "a" and after in scales else w for w, after in zip(words, [*words[1:], ""], strict=False)]
-    around = zip(["", *words], words, [*words[1:], "."], strict=False)
-    return [w for before, w, after in around if not (w == "and" and before in scales and after in number_words)]
+def _slots(text: str, unit: str) -> list[Slot]:
+    text = unicodedata.normalize("NFKC", _FRACTION_SIGNS.sub(" ", text))
+    text = " ".join(_MARK.sub(" ", text.casefold().replace("\u2019", "'")).split())
+    reads_by_character = unit != "word" and any(map(is_unspaced, text))
+    slots: list[Slot] = []
+    for readings in _without_spaces(text) if reads_by_character else _english(text):
+        slot = [in_units(reading.split(), unit) for reading in readings]
+        if len(slot) == 1 and slots and len(slots[-1]) == 1:
+            slots[-1][0] += slot[0]
+        else:
+            slots.append(slot)
+    return slots
+
+
+def _extended(costs: np.ndarray, words: Sequence[str], other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Rows of the edit distance. costs[j] is that of the text so far against other[:j].
+
+    Returns the same after `words`, and for each j the column in which its path began.
+    """
+    size = len(costs)
+    # A cost and its first column are packed into one integer, so that a minimum carries both.
+    packed = costs * size + np.arange(size)
+    insertions = np.arange(size) * size
+    for word in words:
+        substituted = packed[:-1] + size * (other != word)
+        packed = packed + size
+        packed[1:] = np.minimum(packed[1:], substituted)
+        packed = np.minimum.accumulate(packed - insertions) + insertions
+    return np.divmod(packed, size)
+
+
+def _closest(slots: Sequence[Slot], other: Sequence[str]) -> list[str]:
+    """The words of the readings with the least edit distance from `other`."""
+    other_words = np.array(other, str)
+    costs = np.arange(len(other) + 1)
+    steps = []
+    for slot in slots:
+        new_costs, origins = np.array([_extended(costs, reading, other_words) for reading in slot]).swapaxes(0, 1)
+        best = new_costs.argmin(axis=0)
+        costs = new_costs.min(axis=0)
+        steps.append((best, origins[best, np.arange(len(best))]))
+    chosen = []
+    column = len(other)
+    for slot, (best, origins) in zip(reversed(slots), reversed(steps), strict=True):
+        chosen.append(slot[best[column]])
+        column = origins[column]
+    return [word for reading in reversed(chosen) for word in reading]
+
+
+def _usual(slots: Sequence[Slot]) -> list[str]:
+    return [word for slot in slots for word in slot[0]]
+
+
+def plain_words(text: str, like: Sequence[str] | None = None, unit: str = "word") -> list[str]:
+    """Lower-case words, or characters. Where there is a choice, they are read as closely to `like` as can be."""
+    slots = _slots(text, unit)
+    return _usual(slots) if like is None else _closest(slots, like)
+
+
+def spelt_alike(reference: str, hypothesis: str, unit: str = "word") -> tuple[list[str], list[str]]:
+    """Both texts as plain words, or characters, each read as closely to the other as can be."""
+    reference_slots = _slots(reference, unit)
+    hypothesis_slots = _slots(hypothesis, unit)
+    heard = _closest(hypothesis_slots, _usual(reference_slots))
+    said = _closest(reference_slots, heard)
+    return said, _closest(hypothesis_slots, said)

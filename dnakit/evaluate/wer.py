@@ -10,6 +10,8 @@ from dnakit.errors import DnakitError
 
 @dataclass
 class ErrorCounts:
+    """Edits summed over utterances. `absent` counts those that had no hypothesis."""
+
     words: int = 0
     insertions: int = 0
     deletions: int = 0
@@ -31,17 +33,22 @@ class ErrorCounts:
         self.sentences += 1
         self.wrong_sentences += list(reference) != list(hypothesis)
 
-    def kaldi_lines(self) -> str:
+    def kaldi_lines(self, label: str = "WER") -> str:
+        """The three lines of Kaldi's compute-wer."""
+        edits = f"{self.insertions} ins, {self.deletions} del, {self.substitutions} sub"
+        partial = " [PARTIAL]" if self.absent else ""
         return (
-            f"%WER {percent(self.errors, self.words):.2f} [ {self.errors} / {self.words}, {self.insertions} ins, "
-            f"{self.deletions} del, {self.substitutions} sub ]{' [PARTIAL]' if self.absent else ''}\n"
+            f"%{label} {percent(self.errors, self.words):.2f} [ {self.errors} / {self.words}, {edits} ]{partial}\n"
             f"%SER {percent(self.wrong_sentences, self.sentences):.2f} [ {self.wrong_sentences} / {self.sentences} ]\n"
             f"Scored {self.sentences} sentences, {self.absent} not present in hyp.\n"
         )
 
 
 def percent(part: float, whole: float) -> float:
-    return 100 * part / whole if whole else float("inf") if part else float("nan")
+    """Of nothing, something is infinitely much, and nothing is NaN."""
+    if whole:
+        return 100 * part / whole
+    return float("inf") if part else float("nan")
 
 
 def count_errors(

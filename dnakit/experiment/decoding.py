@@ -12,8 +12,9 @@ from dnakit.experiment.systems import BackEndConfig, write_config
 from dnakit.io.arpa import read_arpa
 from dnakit.io.datadir import DataDir
 from dnakit.io.text import write_table
-from dnakit.options import Options, option
-from dnakit.recognisers.moonshine import Moonshine
+from dnakit.options import Options, Settings, option
+from dnakit.recognisers.interface import HUGGING_FACE, built_in_model
+from dnakit.recognisers.pieces import RATE
 from dnakit.recognisers.sphinx import Sphinx, SphinxOptions
 
 Hypotheses = dict[str, list[str]]
@@ -21,14 +22,33 @@ Hypotheses = dict[str, list[str]]
 
 @dataclass(frozen=True, kw_only=True)
 class Choice(Options):
+    """One setting of a back end, among those that dev data chooses from."""
+
     model: str = option("", "Folder of the acoustic model")
     lm_scale: float = option(1.0, "Language model scale")
     word_penalty: float = option(0.0, "Insertion penalty")
+    remove_noise: bool = option(True, "For PocketSphinx: its own noise removal")
+
+
+@dataclass(frozen=True, kw_only=True)
+class _HubOptions(Options):
+    language: str = option("", "The language to transcribe; by default the model guesses")
+
+
+def _sphinx_options(config: BackEndConfig, remove_noise: object) -> SphinxOptions:
+    settings = Settings(config.decode_settings)
+    settings["remove_noise"] = remove_noise
+    return SphinxOptions.from_mapping(settings)
 
 
 def candidates(config: BackEndConfig, models: Sequence[str]) -> list[Choice]:
+    """Every setting that the config leaves open. Its options are checked on the way."""
+    if config.recogniser == "pocketsphinx":
+        given = config.decode_settings.get("remove_noise", True)
+        values = given if isinstance(given, list) and given else [given]
+        return [Choice(remove_noise=_sphinx_options(config, value).remove_noise) for value in values]
     if config.recogniser != "dnakit":
-        (SphinxOptions if config.recogniser == "pocketsphinx" else Options).from_mapping(config.decode_settings)
+        (_HubOptions if config.recogniser.startswith(HUGGING_FACE) else Options).from_mapping(config.decode_settings)
         return [Choice()]
     from dnakit.asr.recogniser import DecodeOptions
 
@@ -41,22 +61,26 @@ def count_candidates(config: BackEndConfig) -> int:
     return len(candidates(config, config.models))
 
 
-def _with_sphinx(data: DataDir, config: BackEndConfig) -> Hypotheses:
-    sphinx, hypotheses = Sphinx(SphinxOptions.from_mapping(config.decode_settings)), {}
+def _with_sphinx(data: DataDir, config: BackEndConfig, choice: Choice) -> Hypotheses:
+    sphinx = Sphinx(_sphinx_options(config, choice.remove_noise))
+    hypotheses = {}
     for utterances in data.spk2utt.values():
         sphinx.start_speaker()
-        for utterance, samples, _ in utterance_audio(data.subset(utterances), Sphinx.RATE):
+        for utterance, samples, _ in utterance_audio(data.subset(utterances), RATE):
             hypotheses[utterance] = sphinx.recognise(samples)
     return hypotheses
 
 
-def _with_moonshine(data: DataDir, _: BackEndConfig) -> Hypotheses:
-    """Words are spelt as the transcripts spell them: in their case, without punctuation or numerals."""
-    moonshine, hypotheses = Moonshine(), {}
-    upper = any(word.isupper() for words in data.transcripts().values() for word in words if len(word) > 1)
-    for utterance, samples, _rate in utterance_audio(data, Moonshine.RATE):
-        words = plain_words(moonshine.transcribe(samples))
-        hypotheses[utterance] = [word.upper() for word in words] if upper else words
+def _with_end_to_end(data: DataDir, config: BackEndConfig, _: Choice) -> Hypotheses:
+    """Words are spelt as the transcripts spell them: in their case, without punctuation or figures."""
+    model = built_in_model(config.recogniser, config.decode_settings.get("language", ""))
+    assert model is not None
+    transcripts = data.transcripts()
+    is_upper = any(word.isupper() for words in transcripts.values() for word in words if len(word) > 1)
+    hypotheses = {}
+    for utterance, samples, _rate in utterance_audio(data, RATE):
+        words = plain_words(model.transcribe(samples), like=[word.lower() for word in transcripts[utterance]])
+        hypotheses[utterance] = [word.upper() for word in words] if is_upper else words
     return hypotheses
 
 
@@ -86,8 +110,11 @@ def _with_own(data: DataDir, config: BackEndConfig, choices: Sequence[Choice]) -
 def decode(data: DataDir, config: BackEndConfig, choices: Sequence[Choice], folder: Path) -> None:
     """Write N.hyp and N.yaml for the Nth choice."""
     folder.mkdir(parents=True, exist_ok=True)
-    outside = {"pocketsphinx": _with_sphinx, "moonshine": _with_moonshine}.get(config.recogniser)
-    results = [(choices[0], outside(data, config))] if outside else _with_own(data, config, choices)
+    if config.recogniser == "dnakit":
+        results = _with_own(data, config, choices)
+    else:
+        outside = _with_sphinx if config.recogniser == "pocketsphinx" else _with_end_to_end
+        results = ((choice, outside(data, config, choice)) for choice in choices)
     for number, (choice, hypotheses) in enumerate(results):
         write_table(folder / f"{number:03d}.hyp", hypotheses)
         write_config(folder / f"{number:03d}.yaml", choice)

@@ -5,11 +5,13 @@ import zlib
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.errors import DnakitError
 from dnakit.evaluate.peers import PEERS
 from dnakit.io.streams import write_text
 from dnakit.options import Options, Settings, option
 
 UNTREATED = "none"
+_RECOGNISERS = ("dnakit", "pocketsphinx", "moonshine")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,10 +47,17 @@ class FrontEndConfig(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class BackEndConfig(Options):
-    recogniser: str = option("dnakit", "Whose recogniser", choices=("dnakit", "pocketsphinx", "moonshine"))
+    recogniser: str = option("dnakit", "Whose recogniser: dnakit, pocketsphinx, moonshine, or hf:MODEL")
     models: tuple[str, ...] = option((), "Folders of acoustic models; dev data chooses among them")
     retrain: bool = option(False, "Train those models again on this system's output for their training data")
     decode: tuple[Settings, ...] = option((), "Options of the decoder")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.recogniser not in _RECOGNISERS and not self.recogniser.startswith("hf:"):
+            raise DnakitError(
+                f"recogniser: expected one of {', '.join(_RECOGNISERS)}, hf:MODEL, got {self.recogniser!r}"
+            )
 
     @property
     def decode_settings(self) -> Settings:

@@ -16,6 +16,7 @@ import soundfile
 
 from dnakit.errors import DnakitError, located
 from dnakit.io import audio_headers as headers
+from dnakit.io.joined_files import joined_files
 from dnakit.io.sndfile import BLOCK_SAMPLES, SndfileSource
 from dnakit.io.specifiers import parse_location
 from dnakit.io.streams import Name, describe, open_input
@@ -34,8 +35,6 @@ AUDIO_SUFFIXES = {
 }  # fmt: skip
 _MAX_AMPLITUDE = 1e12
 _UNRECOGNISED = 1  # libsndfile's code for a format that it does not know
-# An MP3's packets hold a little more than its audio: the encoder's delay and padding.
-_MP3_SLACK_SAMPLES = 4 * 1152
 _AURORA_LAYOUT = {"samplerate": 8000, "channels": 1, "subtype": "PCM_16", "endian": "BIG", "format": "RAW"}
 log = logging.getLogger("dnakit")
 
@@ -91,24 +90,33 @@ class Audio:
         return np.concatenate([np.zeros(0, np.float32), *self.channel_blocks(channel, start, stop)])
 
 
-def _stops_early(source: SndfileSource, file: IO[bytes], warn: headers.Warn) -> bool:
-    """Whether libsndfile would leave out audio that FFmpeg reads: in joined files, or an MP3 with no length."""
+def _needs_ffmpeg(source: SndfileSource, file: IO[bytes], warn: headers.Warn) -> bool:
+    """Whether libsndfile would leave out or misplace audio: in joined files, around gaps, or where the rate changes."""
     if source.format == "FLAC":
         headers.check_flac(file, warn)
-    elif source.format in ("AIFF", "AU", "CAF", "W64", "RF64"):
+    elif source.format in ("AIFF", "AU", "CAF", "W64", "RF64", "NIST"):
+        if len(joined_files(file)) > 1:
+            raise DnakitError("several files are joined in it, as after 'cat'; join their audio instead, with sox")
         headers.check_counts(source.log, warn)
-    elif source.format in ("OGG", "MP3"):
-        if source.format == "OGG":
-            with open(file.fileno(), "rb", closefd=False) as pages:
-                early = headers.ogg_is_chained(pages, warn)
-        else:
-            from dnakit.io.ffmpeg import packet_seconds
+    elif source.format == "OGG":
+        return len(joined_files(file)) > 1 or _ogg_has_gaps(source, file, warn)
+    elif source.format == "MP3":
+        from dnakit.io.ffmpeg import is_plain_mp3
 
-            early = False
-            with suppress(DnakitError):
-                early = packet_seconds(file) * source.rate > (source.stated_length or np.inf) + _MP3_SLACK_SAMPLES
-        source.rewind()
-        return early
+        with suppress(DnakitError):
+            return not is_plain_mp3(file, source.stated_length)
+    return False
+
+
+def _ogg_has_gaps(source: SndfileSource, file: IO[bytes], warn: headers.Warn) -> bool:
+    if headers.ogg_lacks_pages(file, warn):
+        return True
+    if source.subtype != "OPUS":
+        return False
+    from dnakit.io.ffmpeg import has_gaps
+
+    with suppress(DnakitError):
+        return has_gaps(file)
     return False
 
 
@@ -119,20 +127,25 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
 
     # Aurora 2's .08 files have no header.
     layout = _AURORA_LAYOUT if origin == "file" and name.endswith(".08") else {}
-    file = file if layout else headers.with_sound_header(file, origin, warn, stack)
+    if not layout:
+        file = headers.with_sound_header(file, origin, warn, stack)
     refusal = ""
+    rate = None
     try:
         source = SndfileSource(file, warn, **layout)
     except soundfile.LibsndfileError as error:
         refusal = error.error_string if error.code != _UNRECOGNISED else ""
     else:
         stack.callback(source.close)
-        if not _stops_early(source, file, warn):
+        if not _needs_ffmpeg(source, file, warn):
+            if source.format in ("OGG", "MP3"):
+                source.rewind()  # the checks have moved the file's position
             return Audio(source, stack)
+        rate = source.rate  # FFmpeg would give Opus at 48 kHz
     from dnakit.io.ffmpeg import FfmpegSource
 
     try:
-        audio = Audio(FfmpegSource(file, warn), stack)
+        audio = Audio(FfmpegSource(file, warn, rate), stack)
     except DnakitError as error:
         hint = "; raw PCM needs 'denoise-wav --raw'" if origin == "pipe" or name.endswith((".raw", ".pcm")) else ""
         raise DnakitError(f"not readable as audio: {refusal or error}{hint}") from None
@@ -205,11 +218,14 @@ def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
 
 
 def find_audio(folder: Path) -> list[Path]:
-    """The audio files below a folder, in order, without hidden ones."""
-    return sorted(
-        path
-        for path in folder.rglob("*")
-        if path.suffix.lower() in AUDIO_SUFFIXES
-        and path.is_file()
-        and not any(part.startswith(".") for part in path.relative_to(folder).parts)
-    )
+    """The audio files below a folder, in order, without hidden ones. Links are followed, each folder once."""
+    found = []
+    seen = set()
+    for parent, folders, files in os.walk(folder, followlinks=True):
+        if os.path.realpath(parent) in seen:
+            folders.clear()
+            continue
+        seen.add(os.path.realpath(parent))
+        folders[:] = sorted(name for name in folders if not name.startswith("."))
+        found += [Path(parent, name) for name in files if not name.startswith(".")]
+    return sorted(path for path in found if path.suffix.lower() in AUDIO_SUFFIXES and path.is_file())

@@ -21,6 +21,9 @@ _LARGEST_SIZE = 0xFFFFFFFF
 # A converter that estimates its length, as sox does for MP3, is off by a few frames.
 _TOLERATED_SECONDS = 0.25
 _PADDING_BYTES = 64
+# Of an Ogg page's header: the mark, the flags, the track's serial number, the page's number, and its segments.
+_OGG_PAGE = struct.Struct("<4sxB8xII4xB")
+_OGG_LAST_PAGE = 4
 
 
 def spool(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
@@ -117,14 +120,33 @@ def check_flac(file: IO[bytes], warn: Warn) -> None:
             warn(f"another FLAC file follows the first, as after 'cat'; its {len(data) - second} bytes are left out")
 
 
-def ogg_is_chained(file: IO[bytes], warn: Warn) -> bool:
-    """Whether a second stream begins after the first has ended. Warns if the last has no end."""
-    ended, position, size = False, 0, file.seek(0, io.SEEK_END)
-    while file.seek(position) < size and len(page := file.read(27)) == 27 and page.startswith(b"OggS"):
-        if ended and page[5] & 2:
-            return True
-        position += 27 + page[26] + sum(file.read(page[26]))
-        ended = bool(page[5] & 4) and position <= size
-    if not ended:
+def has_xing_frame(file: IO[bytes]) -> bool:
+    """Whether an MP3 states its length exactly, in its first frame."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        # An ID3 tag's size has seven bits in each byte.
+        tag_size = sum(byte << shift for byte, shift in zip(data[6:10], (21, 14, 7, 0), strict=False))
+        start = 10 + tag_size if data[:3] == b"ID3" else 0
+        return re.search(rb"Xing|Info", data[start : start + 48]) is not None
+
+
+def ogg_lacks_pages(file: IO[bytes], warn: Warn) -> bool:
+    """Whether a page is missing or out of place. Warns of that, and of a stream that has no end."""
+    next_numbers: dict[int, int] = {}
+    has_ended = False
+    position = 0
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        while 0 <= position <= len(data) - _OGG_PAGE.size:
+            mark, flags, track, number, segments = _OGG_PAGE.unpack_from(data, position)
+            if mark != b"OggS":
+                position = data.find(b"OggS", position)
+                continue
+            if next_numbers.get(track, number) != number:
+                warn("pages of the Ogg stream are lost or damaged, and their audio is missing")
+                return True
+            next_numbers[track] = number + 1
+            table = position + _OGG_PAGE.size
+            position = table + segments + sum(data[table : table + segments])
+            has_ended = bool(flags & _OGG_LAST_PAGE) and position <= len(data)
+    if not has_ended:
         warn("the Ogg stream has no end mark; it may be cut short or damaged")
     return False

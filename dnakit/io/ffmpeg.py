@@ -12,92 +12,210 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.io.audio_headers import Warn
+from dnakit.io.joined_files import Window, joined_files
+from dnakit.io.timeline import Piece, Timeline
 
 _FORMATS = "mov,matroska,amr,aac,mp3,ogg,asf,avi,mpegts,flv,ac3,eac3,caf,wav,wv,ape"
-# Timestamps jitter. A longer gap is time in which nothing was recorded, and silence keeps what follows in place.
-_GAP_SECONDS, _LONGEST_GAP_SECONDS = 0.1, 3600
-_MISSING_SECONDS = 0.5
+# Bare frames, one after the other. FFmpeg makes their times and their length up from the first ones.
+_UNTIMED = ("aac", "mp3", "amr", "ac3", "eac3")
+# PyAV 19 copes with tags that are not UTF-8, and no longer takes the argument that says so.
+_LENIENT_TAGS: dict[str, Any] = {"metadata_errors": "ignore"} if int(av.__version__.split(".")[0]) < 19 else {}
+_MISSING_SECONDS = 0.2  # headers also count an encoder's delay and padding
 _BLOCK_SAMPLES = 1 << 15
+# An MP3's packets hold a little more than its audio: the encoder's delay and padding.
+_MP3_SLACK_SAMPLES = 4 * 1152
+_OGG_SLACK_SECONDS = 0.015  # more than Opus's usual delay, and less than its usual packet
+_TRANSPORT_PACKET_BYTES = (188, 192, 204)
 
 
 @contextmanager
-def _container(file: IO[bytes]) -> Iterator[Any]:
-    with open(file.fileno(), "rb", buffering=0, closefd=False) as nameless:
-        nameless.seek(0)
-        options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
-        try:
-            with av.open(nameless, "r", container_options=options, metadata_errors="ignore") as container:
-                if not container.streams.audio:
-                    raise DnakitError("it holds no audio track")
-                if container.streams.audio[0].codec_context is None:
-                    raise DnakitError("its audio is in an unknown encoding")
-                yield container
-        except (av.FFmpegError, OSError) as error:
-            raise DnakitError(f"damaged, or in an unknown format: {error.strerror}") from None
+def _container(part: Window) -> Iterator[Any]:
+    part.seek(0)
+    options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
+    try:
+        with av.open(part, "r", container_options=options, **_LENIENT_TAGS) as container:
+            if not container.streams.audio:
+                raise DnakitError("it holds no audio track")
+            if container.streams.audio[0].codec_context is None:
+                raise DnakitError("its audio is in an unknown encoding")
+            yield container
+    except (av.FFmpegError, OSError) as error:
+        raise DnakitError(f"damaged, or in an unknown format: {error.strerror}") from None
 
 
-def packet_seconds(file: IO[bytes]) -> float:
-    """The length of all packets, whatever the header says. Nothing is decoded."""
-    with _container(file) as container:
+def _packets(container: Any) -> Iterator[Any]:
+    """Without the empty one that marks the end."""
+    return (packet for packet in container.demux(audio=0) if packet.size)
+
+
+def _mp3_kind(packet: Any) -> tuple[int, ...]:
+    """From a frame's header: the sync byte, the version and layer, the rate, and whether it is mono."""
+    header = bytes(packet)[:4].ljust(4, b"\0")
+    return header[0], header[1] & 0xFE, header[2] & 0x0C, header[3] >= 0xC0
+
+
+def is_plain_mp3(file: IO[bytes], stated_length: int | None) -> bool:
+    """Whether its frames are all of one kind, and no more than the header counts. Nothing is decoded."""
+    kinds = set()
+    latest = None
+    seconds = 0.0
+    with _container(Window.of(file)) as container:
+        for packet in _packets(container):
+            # The last packet is left out: it may be a tag.
+            if latest:
+                kinds.add(latest)
+            latest = _mp3_kind(packet)
+            seconds += float((packet.duration or 0) * packet.time_base)
+        length = seconds * container.streams.audio[0].rate
+    return len(kinds) <= 1 and length <= (stated_length or np.inf) + _MP3_SLACK_SAMPLES
+
+
+def has_gaps(file: IO[bytes]) -> bool:
+    """Whether an Opus packet ends before the next one starts, or the last before the stream ends."""
+    with _container(Window.of(file)) as container:
         stream = container.streams.audio[0]
-        return float(sum(packet.duration or 0 for packet in container.demux(stream)) * stream.time_base)
+        slack = _OGG_SLACK_SECONDS / stream.time_base
+        end = None
+        for packet in _packets(container):
+            if end is not None and packet.pts is not None and packet.pts > end + slack:
+                return True
+            end = None if packet.pts is None else packet.pts + (packet.duration or 0)
+        return end is not None and (stream.duration or 0) > end + slack
+
+
+def _frames(container: Any) -> Iterator[Any]:
+    """Decoded frames, with None wherever a packet was damaged or bytes between two were skipped."""
+    is_bare = container.format.name in ("aac", "amr")
+    expected_at = None
+    for packet in container.demux(audio=0):
+        if is_bare and packet.size and packet.pos is not None:
+            if expected_at is not None and packet.pos > expected_at:
+                yield None
+            expected_at = packet.pos + packet.size
+        try:
+            frames = packet.decode()
+        except av.FFmpegError:  # each decoder has its own codes for bad data
+            yield None
+            continue
+        yield from frames
+
+
+def _stated_seconds(container: Any) -> float:
+    """The audio's length as the header has it; 0 if it does not say."""
+    stream = container.streams.audio[0]
+    if container.format.name in _UNTIMED:
+        return 0.0
+    if stream.duration:
+        return float(stream.duration * stream.time_base)
+    return (container.duration or 0) / av.time_base if len(container.streams) == 1 else 0.0
+
+
+def _in_blocks(pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
+    """Codecs' frames are mostly too short to be worth a call of the denoiser."""
+    held: list[np.ndarray] = []
+    count = 0
+    for piece in pieces:
+        held.append(piece)
+        count += len(piece)
+        if count >= _BLOCK_SAMPLES:
+            yield np.concatenate(held)
+            held.clear()
+            count = 0
+    if count:
+        yield np.concatenate(held)
 
 
 class FfmpegSource:
-    subtype, exact_length = "PCM_16", None
+    """Everything comes out in the first frame's channels, and at its rate unless `rate` is given."""
 
-    def __init__(self, file: IO[bytes], warn: Warn) -> None:
-        self._file, self._warn = file, warn
-        with _container(file) as container:
-            if (tracks := len(container.streams.audio)) > 1:
-                warn(f"only the first of its {tracks} audio tracks is read")
+    subtype = "PCM_16"
+    exact_length = None
+
+    def __init__(self, file: IO[bytes], warn: Warn, rate: int | None = None) -> None:
+        self._warn = warn
+        self._parts = joined_files(file)
+        with _container(self._parts[0]) as container:
+            tracks = len(container.streams.audio)
             # A header may understate the rate and the channels, as in HE-AAC.
-            first = next(container.decode(audio=0), None)
-            if first is None:
-                raise DnakitError("its audio track is empty")
-            self.rate, self.channels, self._layout = first.sample_rate, len(first.layout.channels), first.layout
+            first = next(filter(None, _frames(container)), None)
+        if first is None:
+            raise DnakitError("its audio track is empty, or damaged throughout")
+        if tracks > 1:
+            warn(f"only the first of its {tracks} audio tracks is read")
+        self._first_rate = first.sample_rate
+        self._layout = first.layout
+        self.rate: int = rate or first.sample_rate
+        self.channels = len(first.layout.channels)
 
-    def _frames(self, container: Any) -> Iterator[Any]:
-        lost = 0
-        for packet in container.demux(audio=0):
-            try:
-                yield from packet.decode()
-            except av.InvalidDataError:
-                lost += 1
-        if lost:
-            self._warn(f"{lost} packet(s) could not be decoded, and are left out")
+    def _samples(self, frames: list[Any]) -> np.ndarray:
+        arrays = [frame.to_ndarray().reshape(-1, self.channels) for frame in frames]
+        return np.concatenate([np.zeros((0, self.channels), np.float32), *arrays])
 
-    def _pieces(self, container: Any) -> Iterator[np.ndarray]:
-        kind, count, start = None, 0, max(container.start_time or 0, 0) / av.time_base
+    def _new_resampler(self, frame: Any) -> Any:
+        channels = len(frame.layout.channels)
+        if (frame.sample_rate, channels) != (self._first_rate, self.channels):
+            self._warn(
+                f"it changes to {channels} channel(s) at {frame.sample_rate} Hz on the way; "
+                f"that part is converted to {self.channels} at {self.rate} Hz"
+            )
+        return av.AudioResampler("flt", self._layout, self.rate)
+
+    def _pieces(self, container: Any) -> Iterator[Piece]:
+        is_timed = container.format.name not in _UNTIMED
+        start = max(container.start_time or 0, 0) / av.time_base
         resampler: Any = None
-        for frame in self._frames(container):
-            gap = (frame.time or 0) - start - count / self.rate
-            missing = round(gap * self.rate) if _GAP_SECONDS < gap < _LONGEST_GAP_SECONDS else 0
-            for done in range(0, missing, _BLOCK_SAMPLES):
-                yield np.zeros((min(_BLOCK_SAMPLES, missing - done), self.channels), np.float32)
-            count += missing
-            if kind != (kind := (frame.format.name, frame.layout.name, frame.sample_rate)):
-                resampler = av.AudioResampler("flt", self._layout, self.rate)
-            for converted in resampler.resample(frame):
-                count += converted.samples
-                yield converted.to_ndarray().reshape(-1, self.channels)
+        previous_format = None
+        seconds = 0.0
+        damaged = 0
+        for frame in _frames(container):
+            if frame is None:
+                damaged += 1
+                # With no times to say how much is missing, a frame like the last is the best guess.
+                if not is_timed:
+                    yield Piece(None, seconds, np.zeros((round(seconds * self.rate), self.channels), np.float32))
+                continue
+            frame_format = (frame.format.name, frame.layout.name, frame.sample_rate)
+            if frame_format != previous_format:  # a broadcast can change its rate on the way
+                if resampler:
+                    yield Piece(None, 0.0, self._samples(resampler.resample(None)))
+                resampler = self._new_resampler(frame)
+                previous_format = frame_format
+            time = frame.time - start if is_timed and frame.time is not None else None
+            seconds = frame.samples / frame.sample_rate
+            frame.pts = None  # else the resampler acts on the times too
+            yield Piece(time, seconds, self._samples(resampler.resample(frame)))
+        if resampler:
+            yield Piece(None, 0.0, self._samples(resampler.resample(None)))
+        if damaged:
+            self._warn(f"{damaged} damaged packet(s) or stretch(es) could not be decoded, and their audio is missing")
+
+    def _part(self, container: Any) -> Iterator[np.ndarray]:
+        stated = _stated_seconds(container)
+        timeline = Timeline(self.rate, self.channels, self._warn)
+        last = np.zeros((0, self.channels), np.float32)
+        for samples in filter(len, timeline.lay_out(self._pieces(container))):
+            yield last
+            last = samples
+        # An MP4 states its length to the sample, and the encoder filled up its last frame.
+        padding = round((timeline.seconds - timeline.lead_seconds - stated) * self.rate)
+        is_padded = "mp4" in container.format.name and 0 < padding < len(last)
+        yield last[:-padding] if is_padded else last
+        if container.format.name == "mpegts" and all(container.size % size for size in _TRANSPORT_PACKET_BYTES):
+            self._warn("it ends inside a packet, so it may be cut short")
+        slack = _OGG_SLACK_SECONDS if container.format.name == "ogg" else _MISSING_SECONDS
+        if stated > timeline.seconds + slack:
+            self._warn(f"the header promises {stated:.2f} s of audio, {timeline.seconds:.2f} s are there")
+
+    def _all_parts(self) -> Iterator[np.ndarray]:
+        for number, part in enumerate(self._parts, 1):
+            try:
+                with _container(part) as container:
+                    yield from self._part(container)
+            except DnakitError as error:
+                if len(self._parts) == 1:
+                    raise
+                raise DnakitError(f"file {number} of the {len(self._parts)} that are joined in it: {error}") from None
 
     def blocks(self) -> Iterator[np.ndarray]:
         """From the start only, between -1 and 1."""
-        with _container(self._file) as container:
-            stream, held, count = container.streams.audio[0], list[np.ndarray](), 0
-            stated = float((stream.duration or 0) * stream.time_base)
-            for piece in self._pieces(container):
-                if sum(map(len, held)) > _BLOCK_SAMPLES:
-                    yield np.concatenate(held[:-2])
-                    held = held[-2:]
-                held.append(piece)
-                count += len(piece)
-            last, padding = np.concatenate(held), count - round(stated * self.rate)
-            # An MP4 states its length to the sample, and the encoder filled up its last frame.
-            is_padded = "mp4" in container.format.name and 0 < padding < min(len(held[-1]), len(last))
-            yield last[:-padding] if is_padded else last
-            if len(container.streams) == 1:
-                stated = stated or (container.duration or 0) / av.time_base
-            if container.format.name not in ("mp3", "aac", "amr") and stated > count / self.rate + _MISSING_SECONDS:
-                self._warn(f"the header promises {stated:.1f} s of audio, {count / self.rate:.1f} s are there")
+        return _in_blocks(self._all_parts())

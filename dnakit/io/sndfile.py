@@ -8,7 +8,7 @@ import numpy as np
 import soundfile
 
 from dnakit.errors import DnakitError
-from dnakit.io.audio_headers import Warn
+from dnakit.io.audio_headers import Warn, has_xing_frame
 
 BLOCK_SAMPLES = 1 << 16
 _UNKNOWN_LENGTH_FROM = 1 << 62
@@ -66,5 +66,5 @@ class SndfileSource:
             if self.format != "MP3":
                 raise DnakitError(f"truncated: {shortfall}")
             # Without a Xing frame, an MP3's length is only an estimate.
-            if self._position < 0.98 * (self.stated_length or 0):
+            if self._position < 0.98 * (self.stated_length or 0) or has_xing_frame(self._file):
                 self._warn(f"{shortfall}, as the header has it")

@@ -1,28 +1,53 @@
 """Whisper, wav2vec 2.0 and the other recognisers that Hugging Face's transformers can run."""
 
+import os
+from typing import Any
+
 import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.optional import import_peer
+from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.pieces import RATE, model_inputs
 
 
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+
+
 class HuggingFaceModel:
-    def __init__(self, name: str) -> None:
-        """`name` is the model's name on the hub, or a folder."""
+    """`name` is the model's name on the hub, or a folder. With no `language`, Whisper guesses one for each file."""
+
+    def __init__(self, name: str, language: str = "") -> None:
         if not name:
             raise DnakitError("--recogniser: 'hf:' needs a model's name or folder, as in hf:openai/whisper-base")
+        os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
         transformers = import_peer("transformers", "hf")
         transformers.logging.set_verbosity_error()
         transformers.logging.disable_progress_bar()
         try:
             self._pipeline = transformers.pipeline("automatic-speech-recognition", name, trust_remote_code=False)
         except Exception as error:  # the hub, the tokenisers and PyTorch each have their own kinds
-            cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
-            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {cause}") from None
-        if (rate := self._pipeline.feature_extractor.sampling_rate) != RATE:
+            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {_first_line(error)}") from None
+        rate = self._pipeline.feature_extractor.sampling_rate
+        if rate != RATE:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
+        self._name = name
+        self._arguments: dict[str, Any] = {}
+        if language:
+            if not getattr(getattr(self._pipeline, "generation_config", None), "is_multilingual", False):
+                raise DnakitError(f"{name}: has no choice of language; leave out --language")
+            self._arguments["generate_kwargs"] = {"language": language, "task": "transcribe"}
+
+    def identity(self) -> str:
+        """The folder's files or, on the hub, the revision that was loaded."""
+        revision = files_digest(self._name) or getattr(self._pipeline.model.config, "_commit_hash", None)
+        return f"hf:{self._name} {revision} {self._arguments}" if revision else ""
 
     def transcribe(self, samples: np.ndarray) -> str:
         """Samples at 16 kHz, on the int16 scale."""
-        return " ".join(word for piece in model_inputs(samples) for word in self._pipeline(piece)["text"].split())
+        try:
+            texts = [self._pipeline(piece, **self._arguments)["text"] for piece in model_inputs(samples)]
+        except ValueError as error:  # such as a language that it does not know
+            raise DnakitError(f"{self._name}: {_first_line(error)}") from None
+        return " ".join(" ".join(texts).split())

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from dnakit.recognisers.moonshine_files import load_parts
+from dnakit.recognisers.identity import files_digest
+from dnakit.recognisers.moonshine_files import load_parts, model_folder
 from dnakit.recognisers.pieces import RATE, model_inputs
 
 _START, _END = 1, 2
@@ -15,11 +16,17 @@ _EMPTY_CACHE = np.zeros((0, 8, 1, 52), np.float32)
 
 
 class Moonshine:
+    """Greedy decoding, by ONNX Runtime."""
+
     RATE = RATE
 
     def __init__(self) -> None:
-        self._encoder, self._decoder, self._tokens = load_parts()
+        self._folder = model_folder()
+        self._encoder, self._decoder, self._tokens = load_parts(self._folder)
         self._caches = [item.name for item in self._decoder.get_inputs() if item.name.startswith("past_key_values")]
+
+    def identity(self) -> str:
+        return f"moonshine {files_digest(self._folder)}"
 
     def _greedy(self, samples: np.ndarray) -> bytes:
         def masks(network: Any) -> dict[str, np.ndarray]:

@@ -23,6 +23,7 @@ class Parts(NamedTuple):
 
 
 def _download() -> Path:
+    os.environ.setdefault("HF_HUB_DISABLE_TELEMETRY", "1")
     hub = import_peer("huggingface_hub", "moonshine")
     try:
         paths = [hub.hf_hub_download(_REPOSITORY, name, subfolder=_SUBFOLDER) for name in _NAMES]
@@ -81,9 +82,14 @@ def _read(path: Path) -> Any:
         raise DnakitError(f"{path}: not a part of Moonshine ({type(error).__name__})") from None
 
 
-def load_parts() -> Parts:
+def model_folder() -> Path:
+    """The user's, or the download."""
+    return Path(os.environ.get(FOLDER_VARIABLE) or _download())
+
+
+def load_parts(folder: Path) -> Parts:
     """Its authors publish each part in two formats, and either will do."""
-    folder, parts = Path(os.environ.get(FOLDER_VARIABLE) or _download()), []
+    parts = []
     for name, other in zip(_NAMES, (".ort", ".ort", ".bin"), strict=True):
         found = [path for path in (folder / name, (folder / name).with_suffix(other)) if path.is_file()]
         if not found:

@@ -14,13 +14,14 @@ from dnakit.io.audio_output import to_int16
 from dnakit.ngrams import BackoffModel
 from dnakit.optional import import_peer
 from dnakit.options import Options, option
+from dnakit.recognisers.identity import files_digest
 
 
 @dataclass(frozen=True, kw_only=True)
 class SphinxOptions(Options):
     lm: str = option("", "ARPA model, up to trigrams; by default PocketSphinx's own, for general English")
     lexicon: str = option("", "Pronunciations of the words that the bundled dictionary lacks")
-    remove_noise: bool = option(False, "PocketSphinx's own noise removal")
+    remove_noise: bool = option(True, "PocketSphinx's own noise removal, which its bundled model has on")
 
 
 class Sphinx:
@@ -28,7 +29,8 @@ class Sphinx:
 
     RATE = 16000
 
-    def __init__(self, options: SphinxOptions) -> None:
+    def __init__(self, options: SphinxOptions | None = None) -> None:
+        options = self._options = options or SphinxOptions()
         pocketsphinx = import_peer("pocketsphinx", "pocketsphinx")
         self._spelling: dict[str, str] = {}
         self._decoder = (
@@ -55,6 +57,15 @@ class Sphinx:
             write_arpa(Path(folder, "lm"), lowered)
             Path(folder, "dict").write_text("".join(entries))
             return pocketsphinx.Decoder(lm=f"{folder}/lm", dict=f"{folder}/dict", loglevel="FATAL")
+
+    def identity(self) -> str:
+        config = self._decoder.config
+        return " ".join([repr(self._options), *(files_digest(config[part] or "") for part in ("hmm", "lm", "dict"))])
+
+    def transcribe(self, samples: np.ndarray) -> str:
+        """An utterance on its own, at 16 kHz."""
+        self.start_speaker()
+        return " ".join(self.recognise(samples))
 
     def start_speaker(self) -> None:
         """Forget the noise and channel estimates, so that results do not depend on who came before."""

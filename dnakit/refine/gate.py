@@ -1,7 +1,7 @@
 """Whether anyone is talking at all, from the refiner's speech probability.
 
 In noise alone, whatever a denoiser lets through stands out of the quiet around it, and a recogniser makes a word of
-it. So until a talker is heard, and again some seconds after the last, the noise is turned down and its peaks pressed.
+it. So some seconds after the start and after the last talker, the noise is turned down and its peaks pressed.
 """
 
 import numpy as np
@@ -13,8 +13,16 @@ _SURE = 2.0  # log odds of speech above which a frame counts as evidence; noise 
 _MOST_EVIDENCE = 2.5  # from one frame, so that a click is no proof
 _CONVINCING = 12.0
 _FADE_FRAMES = 100  # at the end of the hold
+_OPEN_AT_FIRST = 300  # frames
 # A stream cannot wait for proof, so a frame between these log odds opens the gate for itself, in part or whole.
 _LIKELY, _CERTAIN = 1.5, 3.0
+
+
+def initial_state() -> np.ndarray:
+    """Open, since a voice detector hands over clips that begin with a word, and may hold no more than that."""
+    state = np.zeros(2)
+    state[HOLD] = _OPEN_AT_FIRST
+    return state
 
 
 @kernel

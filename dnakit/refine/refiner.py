@@ -50,7 +50,7 @@ class Refiner:
         self.state = {
             **self._inputs.initial_state(),
             **self._model.blank_memory(),
-            "gate": np.zeros(2),
+            "gate": gate.initial_state(),
             "planes": np.zeros((0, NUM_PLANES, NUM_BANDS), np.float32),  # of the frames that a block still needs
             "done": np.zeros(1, np.int64),  # how many of those are context, whose gains have gone out
         }

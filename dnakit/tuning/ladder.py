@@ -14,13 +14,15 @@ import numpy as np
 from dnakit.api import create_audio_denoiser
 from dnakit.errors import DnakitError
 from dnakit.evaluate.scores import Score, paired_difference, pooled_wer
-from dnakit.evaluate.spelling import plain_words
+from dnakit.evaluate.spelling import plain_words, spelt_alike
+from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, is_unspaced
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import Name
 from dnakit.options import Options, option
-from dnakit.recognisers.interface import Function, make_recogniser
+from dnakit.recognisers.interface import Function, Recogniser, make_recogniser
 from dnakit.report.text_tables import format_table
+from dnakit.tuning.oddities import oddity
 from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
 
 UNTREATED = "none"
@@ -32,7 +34,8 @@ LADDER: dict[str, dict[str, Any]] = {
     "medium": {"preset": "classic", "dry_mix": 0.15},
     "classic": {"preset": "classic"},
 }
-_LEAST_WORDS, _LEAST_UTTERANCES = 200, 10
+_LEAST_WORDS = 200
+_LEAST_UTTERANCES = 10
 # Four settings each get a chance to win by luck, so each interval is wider than 95%.
 _CONFIDENCE = 1 - 0.05 / (len(LADDER) - 1)
 log = logging.getLogger("dnakit")
@@ -45,6 +48,8 @@ class TuneOptions(Options):
     minutes: float = option(15.0, "Use a sample of about this much audio; 0 for all", 0)
     offline: bool = option(True, "Tune for files; false for streams")
     timeout: float = option(300.0, "Seconds that a command may take for each file", 0.01)
+    unit: str = option("auto", UNIT_HELP, choices=UNITS)
+    language: str = option("", "For hf: models that know several, such as 'de' or 'german'; else they guess")
     work_dir: str = option("", "Folder that keeps transcripts for a rerun; for the command, CONFIG.work by default")
 
 
@@ -65,15 +70,17 @@ class Tuning:
     options: dict[str, Any]
     verdict: str
     rungs: tuple[Rung, ...]
+    measure: str = "WER"  # or CER, where errors are counted in characters
 
     def rows(self) -> list[list[str]]:
-        rows = [["setting", "options", "WER", "change", "interval"]]
-        for name, wer, low, high in self.rungs:
-            treated = [f"{wer - self.rungs[0].wer:+.1f}", f"{low:+.1f} to {high:+.1f}"]
+        untreated, *treated = self.rungs
+        rows = [
+            ["setting", "options", self.measure, "change", "interval"],
+            [untreated.name, "", f"{untreated.wer:.1f}", "", ""],
+        ]
+        for name, wer, low, high in treated:
             flags = " ".join(as_flags(LADDER[name]))
-            rows.append(
-                [name, "", f"{wer:.1f}", "", ""] if name == UNTREATED else [name, flags, f"{wer:.1f}", *treated]
-            )
+            rows.append([name, flags, f"{wer:.1f}", f"{wer - untreated.wer:+.1f}", f"{low:+.1f} to {high:+.1f}"])
         return rows
 
     def table(self) -> str:
@@ -81,13 +88,8 @@ class Tuning:
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
+    """Options as the command line and config files take them."""
     return [f"--{name.replace('_', '-')}={str(value).lower()}" for name, value in options.items()]
-
-
-def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
-    if name == UNTREATED:
-        return trial.heard
-    return np.concatenate(list(_denoiser(name, offline, trial.rate).stream([trial.heard])))
 
 
 @cache
@@ -95,60 +97,95 @@ def _denoiser(name: str, offline: bool, rate: int) -> Any:
     return create_audio_denoiser(rate, offline=offline, **LADDER[name])
 
 
-def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, str]) -> list[Score]:
+def _treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
+    if name == UNTREATED:
+        return trial.heard
+    denoiser = _denoiser(name, offline, trial.rate)
+    return np.mean([np.concatenate(list(denoiser.stream([channel]))) for channel in trial.channels.T], axis=0)
+
+
+def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> list[Score]:
     scores = []
     for key, reference in references.items():
         counts = ErrorCounts()
-        words = plain_words(reference, like=hypotheses[key])
-        counts.add(words, plain_words(hypotheses[key], like=" ".join(words)))
-        scores.append(Score(name, "", math.inf, key, counts.words, counts.errors))
+        counts.add(*spelt_alike(reference, hypotheses[key], unit))
+        # In its usual reading, so that every setting is measured against the same length.
+        length = len(plain_words(reference, unit=unit))
+        scores.append(Score(name, "", math.inf, key, length, counts.errors))
     return scores
 
 
-def _conclude(scores: Mapping[str, list[Score]], options: TuneOptions) -> Tuning:
+def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) -> Tuning:
     baseline = scores[UNTREATED]
-    rungs = tuple(Rung(n, pooled_wer(s), *paired_difference(s, baseline, _CONFIDENCE)) for n, s in scores.items())
-    words, better = sum(score.words for score in baseline), [rung for rung in rungs if rung.high < 0]
-    chosen, sample = UNTREATED, f"{words} words in {len(baseline)} utterances"
-    if words < _LEAST_WORDS or len(baseline) < _LEAST_UTTERANCES:
-        verdict = f"Too few words to tell: {sample}, where {_LEAST_WORDS} in {_LEAST_UTTERANCES} are the least."
+    rungs = tuple(
+        Rung(name, pooled_wer(own), *paired_difference(own, baseline, _CONFIDENCE)) for name, own in scores.items()
+    )
+    units = "characters" if measure == "CER" else "words"
+    length = sum(score.words for score in baseline)
+    sample = f"{length} {units} in {len(baseline)} utterances"
+    better = [rung for rung in rungs if rung.high < 0]
+    chosen = UNTREATED
+    if length < _LEAST_WORDS or len(baseline) < _LEAST_UTTERANCES:
+        verdict = f"Too few {units} to tell: {sample}, where {_LEAST_WORDS} in {_LEAST_UTTERANCES} are the least."
     elif better:
-        chosen, wer, *_ = min(better, key=lambda rung: rung.wer)
-        verdict = f"Denoising helps: '{chosen}' takes the WER from {rungs[0].wer:.1f} to {wer:.1f}, on {sample}."
+        best = min(better, key=lambda rung: rung.wer)
+        chosen = best.name
+        verdict = (
+            f"Denoising helps: '{chosen}' takes the {measure} from {rungs[0].wer:.1f} to {best.wer:.1f}, on {sample}."
+        )
     else:
         verdict = f"Nothing is clearly better than no treatment, on {sample}."
         if min(rung.wer for rung in rungs) < 0.9 * rungs[0].wer:
             verdict += " More data might show a gain."
-    verdict += " The config leaves the audio alone." * (chosen == UNTREATED)
-    return Tuning(chosen, LADDER[chosen] | ({} if options.offline else {"offline": False}), verdict, rungs)
+    if chosen == UNTREATED:
+        verdict += " The config leaves the audio alone."
+    return Tuning(chosen, LADDER[chosen] | ({} if offline else {"offline": False}), verdict, rungs, measure)
+
+
+def _transcriber(recogniser: Recogniser, work_dir: str, scratch: str) -> Transcriber:
+    identity = recogniser.identity() if work_dir else ""
+    if work_dir and not identity:
+        log.warning("%s: nothing is kept there, as there is no telling whether this recogniser changes", work_dir)
+    return Transcriber(recogniser, identity, Path(work_dir if identity else scratch))
+
+
+def _references(data: DataDir, clean: Mapping[str, Trial], transcriber: Transcriber) -> dict[str, str]:
+    if data.text is None:
+        log.warning("no text: the reference is the recogniser's own transcript of the clean audio")
+        references = transcriber.transcribe(clean, lambda trial: trial.heard, "reference")
+    else:
+        references = {key: " ".join(data.text[key]) for key in clean}
+    if not any(map(plain_words, references.values())):
+        raise DnakitError(f"{data.path}: the reference transcripts hold no words")
+    return references
 
 
 def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -> tuple[Tuning, dict[str, Trial]]:
-    listener, data = make_recogniser(recogniser, options.timeout), DataDir.read(folder)
+    """What `tune` does. Also returns the audio that was tried, for the report."""
+    data = DataDir.read(folder)
     if data.text is None and not options.noise_dir:
         raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
+    listener = make_recogniser(recogniser, options.timeout, options.language)
     trials = clean = load_trials(data, options.minutes)
     if len(trials) < len(data.utt2spk):
         log.info("using %d of %d utterances; see --minutes", len(trials), len(data.utt2spk))
     if options.noise_dir:
         trials = in_noise(clean, Path(options.noise_dir), options.snrs or TuneOptions().snrs)
     with tempfile.TemporaryDirectory() as scratch:
-        transcriber = Transcriber(listener, Path(options.work_dir or scratch))
-        if data.text is None:
-            log.warning("no text: the reference is the recogniser's own transcript of the clean audio")
-            references = transcriber.transcribe(clean, lambda trial: trial.heard, "reference")
-        else:
-            references = {key: " ".join(data.text[key]) for key in trials}
-        if not any(map(plain_words, references.values())):
-            raise DnakitError(f"{data.path}: the reference transcripts hold no words")
+        transcriber = _transcriber(listener, options.work_dir, scratch)
+        references = _references(data, clean, transcriber)
+        measure = "CER" if counts_characters(references.values(), options.unit) else "WER"
+        if options.unit == "auto" and any(map(is_unspaced, references.values())):
+            log.info("text in a script without spaces is scored by characters; --unit=word scores by words")
         scores = {}
         for number, name in enumerate(LADDER, 1):
-            hypotheses = transcriber.transcribe(trials, partial(treated, name, options.offline), name)
-            if name == UNTREATED and not any(map(str.strip, hypotheses.values())):
-                log.warning("the recogniser gave no word for any untreated file; does it print its transcript?")
-            scores[name] = _scores(name, references, hypotheses)
-            log.info("%d of %d, %s: WER %.1f", number, len(LADDER), name, pooled_wer(scores[name]))
-    return _conclude(scores, options), trials
+            hypotheses = transcriber.transcribe(trials, partial(_treated, name, options.offline), name)
+            warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
+            if warning:
+                log.warning("%s", warning)
+            scores[name] = _scores(name, references, hypotheses, options.unit)
+            log.info("%d of %d, %s: %s %.1f", number, len(LADDER), name, measure, pooled_wer(scores[name]))
+    return _conclude(scores, options.offline, measure), trials
 
 
 def tune(data_dir: Name, recogniser: str | Function, **options: Any) -> Tuning:

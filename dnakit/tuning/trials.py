@@ -2,15 +2,16 @@
 
 import hashlib
 import json
+import logging
 import tempfile
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.corpus.access import utterance_audio
+from dnakit.corpus.access import open_recording
 from dnakit.corpus.embed import lay_out, scale_noise
 from dnakit.corpus.mixing import list_noises, load_noise
 from dnakit.errors import DnakitError, located
@@ -21,11 +22,20 @@ from dnakit.io.streams import safe_file_name, write_text
 from dnakit.progress import progress
 from dnakit.recognisers.interface import Recogniser
 
+log = logging.getLogger("dnakit")
+
 
 class Trial(NamedTuple):
+    """One utterance. `channels` is (samples, channels); `clean` is known only where the noise was mixed in here."""
+
     rate: int
-    heard: np.ndarray
+    channels: np.ndarray
     clean: np.ndarray | None = None
+
+    @property
+    def heard(self) -> np.ndarray:
+        """What the recogniser gets of it untreated."""
+        return self.channels.mean(axis=1)
 
 
 def _spread_out(keys: list[str]) -> list[str]:
@@ -33,57 +43,85 @@ def _spread_out(keys: list[str]) -> list[str]:
     return sorted(keys, key=lambda key: hashlib.sha256(key.encode()).digest())
 
 
+def _read_trial(data: DataDir, key: str) -> Trial:
+    segment = data.segment(key)
+    with open_recording(data, segment.recording) as audio, located(f"utterance '{key}'"):
+        start, stop = segment.bounds(audio.rate, audio.length)
+        if segment.channel is not None:
+            return Trial(audio.rate, audio.read(segment.channel, start, stop)[:, None])
+        return Trial(
+            audio.rate, np.concatenate([np.zeros((0, audio.channels), np.float32), *audio.blocks(start, stop)])
+        )
+
+
 def load_trials(data: DataDir, minutes: float) -> dict[str, Trial]:
-    trials, seconds = {}, 0.0
+    """About so many minutes of the data; all of it for 0."""
+    trials = {}
+    seconds = 0.0
     for key in _spread_out(data.utterances):
-        [(_, samples, rate)] = utterance_audio(data.subset([key]))
-        trials[key], seconds = Trial(rate, samples), seconds + len(samples) / rate
+        trial = trials[key] = _read_trial(data, key)
+        seconds += len(trial.channels) / trial.rate
         if minutes and seconds >= 60 * minutes:
             break
+    several = sum(trial.channels.shape[1] > 1 for trial in trials.values())
+    if several:
+        log.info(
+            "%d utterance(s) have several channels: the recogniser gets their mean, after each is denoised. "
+            "To give it one channel, name that in 'segments'",
+            several,
+        )
     return trials
 
 
 def in_noise(trials: Mapping[str, Trial], folder: Path, snrs: tuple[float, ...]) -> dict[str, Trial]:
     """The noises and the SNRs take turns."""
-    if not (noises := list_noises(folder)):
+    noises = list_noises(folder)
+    if not noises:
         raise DnakitError(f"{folder}: no audio files")
-    conditions, mixed = cycle((tuple(files), snr) for files in noises.values() for snr in snrs), {}
+    conditions = cycle((tuple(files), snr) for files in noises.values() for snr in snrs)
     random = np.random.default_rng(0)
-    for (key, (rate, clean, _)), (files, snr) in zip(trials.items(), conditions, strict=False):
-        loop = load_noise(files, rate, "all")
+    mixed = {}
+    for (key, trial), (files, snr) in zip(trials.items(), conditions, strict=False):
+        noisy = clean = trial.heard
+        loop = load_noise(files, trial.rate, "all")
         noise = loop.take(random.integers(len(loop)) + np.arange(len(clean)), mode="wrap")
-        with located(f"{files[0]}: utterance '{key}'"):
-            noisy = clean + scale_noise(lay_out([clean], rate, [0], 0), noise, snr) if len(clean) else clean
-        mixed[key] = Trial(rate, noisy, clean)
+        if len(clean):
+            with located(f"{files[0]}: utterance '{key}'"):
+                noisy = clean + scale_noise(lay_out([clean], trial.rate, [0], 0), noise, snr)
+        mixed[key] = Trial(trial.rate, noisy[:, None], clean)
     return mixed
 
 
 class Transcriber:
-    """Keeps each transcript in `folder`, under a digest of the recogniser's name and of the audio."""
+    """Keeps each transcript in `folder`, under a digest of the recogniser's `identity` and of the audio."""
 
-    def __init__(self, recogniser: Recogniser, folder: Path) -> None:
-        self._recogniser, self._folder = recogniser, folder
+    def __init__(self, recogniser: Recogniser, identity: str, folder: Path) -> None:
+        self._recogniser = recogniser
+        self._identity = identity
+        self._folder = folder
 
     def _kept(self, samples: np.ndarray, rate: int) -> Path:
-        digest = hashlib.sha256(f"{self._recogniser.name} {rate}".encode() + samples.tobytes()).hexdigest()
+        digest = hashlib.sha256(f"{self._identity} {rate}".encode() + samples.tobytes()).hexdigest()
         return self._folder / f"{digest[:32]}.json"
 
     def transcribe(
         self, trials: Mapping[str, Trial], treat: Callable[[Trial], np.ndarray], label: str
     ) -> dict[str, str]:
-        kept, files = dict[str, Path](), dict[str, Path]()
+        """The text for each trial, once `treat` has made one channel of it."""
+        kept: dict[str, Path] = {}
+        files: dict[str, Path] = {}
         with tempfile.TemporaryDirectory() as scratch:
             for key, trial in progress(iter(trials.items()), len(trials), f"{label}: preparing"):
                 samples = treat(trial)
                 kept[key] = self._kept(samples, trial.rate)
                 if not kept[key].exists():
                     files[key] = Path(scratch, f"{len(files)}-{safe_file_name(key)}.wav")
-                    # Turned down if it would clip.
-                    write_audio(files[key], [samples / max(np.abs(samples).max(initial=0) / FULL_SCALE, 1)], trial.rate)
-            texts: Iterator[tuple[str, str]] = self._recogniser.transcribe(files) if files else iter(())
-            for key, text in progress(texts, len(files), f"{label}: recognising"):
-                self._folder.mkdir(parents=True, exist_ok=True)
-                write_text(kept[key], json.dumps({"format": "dnakit transcript", "version": 1, "text": text}))
+                    excess = max(np.abs(samples).max(initial=0) / FULL_SCALE, 1)  # it must not clip
+                    write_audio(files[key], [samples / excess], trial.rate)
+            if files:
+                for key, text in progress(self._recogniser.transcribe(files), len(files), f"{label}: recognising"):
+                    self._folder.mkdir(parents=True, exist_ok=True)
+                    write_text(kept[key], json.dumps({"format": "dnakit transcript", "version": 1, "text": text}))
         return {key: _read_kept(path) for key, path in kept.items()}
 
 

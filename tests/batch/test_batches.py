@@ -1,7 +1,9 @@
 """Folders, tables and data dirs: nothing is passed over, jobs change nothing, and a run can be resumed."""
 
+import multiprocessing
 import os
 from pathlib import Path
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,6 +11,7 @@ import soundfile
 
 import dnakit
 from dnakit.batch import feature_tables as feats
+from dnakit.batch import workers
 from dnakit.batch.audio_file import WavDenoiser
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
@@ -137,4 +140,51 @@ def test_a_recording_that_is_all_taken_away_draws_a_warning(cli, here, noisy):
     write_audio("hiss.wav", [np.random.default_rng(0).normal(0, 500, 64000)], 16000)
     write_audio("talk.wav", [noisy[:64000]], 16000)
     assert "hiss.wav: the output is" in cli("denoise-wav", "hiss.wav", "out.wav").err
-    assert not cli("denoise-wav", "talk.wav", "out.wav").err
+    assert not cli("denoise-wav", "--preset=classic", "talk.wav", "out.wav").err
+
+
+def test_one_line_advises_a_preset_unless_one_or_a_config_was_given(cli, here, noisy):
+    write_audio("talk.wav", [noisy[:32000]], 16000)
+    (here / "best.conf").write_text("--dry-mix=1\n")
+    (here / "empty.conf").touch()
+    [line] = cli("denoise-wav", "talk.wav", "out.wav").err.splitlines()
+    assert "--preset=neural" in line
+    for option in ("--preset=neural", "--config=best.conf", "--config=empty.conf"):
+        assert not cli("denoise-wav", option, "talk.wav", "out.wav").err
+
+
+@pytest.mark.parametrize("table", ["scp:wav.scp", "ark:wav.ark"])
+def test_resuming_notices_a_key_that_points_to_other_audio(cli, here, noisy, table):
+    for number, name in enumerate("abc"):
+        write_audio(f"{name}.wav", [noisy[16000 : 20000 + 1000 * number]], 16000)
+
+    def run(second):
+        (here / "wav.scp").write_text(f"one a.wav\ntwo {second}\n")
+        entries = (b"one ", (here / "a.wav").read_bytes(), b"two ", (here / second).read_bytes())
+        (here / "wav.ark").write_bytes(b"".join(entries))
+        return cli("denoise-wav", "--resume", table, "out").err
+
+    run("b.wav")
+    assert "done 1, skipped 0, kept 1" in run("c.wav") and soundfile.info("out/two.wav").frames == 6000
+    assert "kept 2" in run("c.wav")
+    (here / "b.wav").replace("c.wav")  # older than the output
+    assert "kept 1" in run("c.wav") and soundfile.info("out/two.wav").frames == 5000
+
+
+def test_spawned_workers_give_the_output_and_the_log_of_forked_ones(cli, here, data, monkeypatch):
+    write_audio("long.wav", [np.zeros(8000)], 16000)
+    (here / "long.wav").write_bytes((here / "long.wav").read_bytes() + bytes(4000))
+    (here / "wav.scp").write_text("a a.flac\nb long.wav\n")
+    forked = cli("denoise-wav", "--nj=2", "scp:wav.scp", "forked").err
+    spawn = multiprocessing.get_context("spawn")
+    monkeypatch.setattr(multiprocessing, "get_context", lambda _: spawn)
+    assert cli("denoise-wav", "--nj=2", "scp:wav.scp", "spawned").err == forked
+    assert "dnakit denoise-wav: long.wav: the header counts" in forked and contents("spawned") == contents("forked")
+
+
+def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch, caplog):
+    pool = Mock()
+    monkeypatch.setattr(workers, "sys", Mock(platform="win32"))
+    monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
+    workers.Workers(abs, 100)
+    assert pool.call_args.args[0] == 61 and "Windows allows 61" in caplog.text

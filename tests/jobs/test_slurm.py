@@ -1,6 +1,7 @@
 """Slurm's options and lost jobs, with stand-ins for its commands. tests/experiment has a run on a real Slurm."""
 
 import os
+import sys
 
 import pytest
 
@@ -66,3 +67,14 @@ def test_a_lost_job_is_cancelled(cli, here, stand_ins):
     stand_ins(sbatch="echo 7", squeue="echo TIMEOUT")
     assert "ended job 7_1 early" in cli.fails("slurm-jobs", "JOB=1:1", "JOB.log", "true")
     assert (here / "cancelled").read_text() == "7\n"
+
+
+def test_forbidden_commands_stay_so_whatever_is_exported(cli, here, stand_ins, monkeypatch):
+    stand_ins(
+        sbatch='env -i "PATH=$PATH" SLURM_ARRAY_TASK_ID=1 bash "${@: -1}" &>/dev/null; echo 7', squeue="echo RUNNING"
+    )
+    (here / "wav.scp").write_text("a touch ran |\n")
+    monkeypatch.setenv("DNAKIT_FORBID_COMMANDS", "1")
+    job = [sys.executable, "-m", "dnakit", "compute-fbank-feats", "scp:wav.scp", "ark:a.ark"]
+    assert "forbidden" in cli.fails("slurm-jobs", "--export=PATH", "JOB=1:1", "JOB.log", *job)
+    assert not (here / "ran").exists()

@@ -202,7 +202,8 @@ def _signature(kernel):
 
 
 @pytest.mark.parametrize(
-    "kernel", [interaction.infer, correlated.refine, dna2011.track, compensation.add_static_scores, universal.best_posteriors]
+    "kernel",
+    [interaction.infer, correlated.refine, dna2011.track, compensation.add_static_scores, universal.best_posteriors],
 )
 def test_inner_loops_use_vector_instructions(kernel):
     compiled = numba.njit(_signature(kernel), error_model="numpy")(kernel.py_func)

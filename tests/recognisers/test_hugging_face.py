@@ -11,17 +11,16 @@ import soundfile
 from dnakit.errors import DnakitError
 from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.wer import ErrorCounts
-from dnakit.recognisers.interface import _model, make_recogniser
+from dnakit.recognisers.interface import make_recogniser
 from dnakit.recognisers.pieces import model_inputs
 
 
 @pytest.fixture
 def transformers(monkeypatch):
-    pipeline = Mock(side_effect=lambda piece: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
+    pipeline = Mock(side_effect=lambda piece, **_: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
     pipeline.feature_extractor = SimpleNamespace(sampling_rate=16000)
     monkeypatch.setitem(sys.modules, "transformers", Mock(pipeline=Mock(return_value=pipeline)))
-    yield sys.modules["transformers"]
-    _model.cache_clear()
+    return sys.modules["transformers"]
 
 
 @pytest.fixture
@@ -51,6 +50,25 @@ def test_a_model_that_cannot_be_used_gets_one_line(transformers, tone, monkeypat
     monkeypatch.setitem(sys.modules, "transformers", None)
     with pytest.raises(DnakitError, match="'hf' extra"):
         transcripts("hf:some/model", tone)
+
+
+def test_a_language_reaches_a_model_that_has_the_choice(transformers, tone):
+    pipeline = transformers.pipeline.return_value
+    list(make_recogniser("hf:some/model", 1, "de").transcribe({"a": tone}))
+    assert pipeline.call_args.kwargs["generate_kwargs"]["language"] == "de"
+    pipeline.generation_config.is_multilingual = False
+    for name, cause in (("hf:some/model", "no choice of language"), ("cat {wav}", "is for hf: models")):
+        with pytest.raises(DnakitError, match=cause):
+            make_recogniser(name, 1, "de")
+
+
+def test_a_retrained_model_is_another_recogniser(transformers, here):
+    (here / "model").mkdir()
+    identities = set()
+    for weights in ("old", "newer"):
+        (here / "model/weights").write_text(weights)
+        identities |= {make_recogniser("hf:model", 1, language).identity() for language in ("", "de")}
+    assert len(identities) == 4
 
 
 def test_long_audio_is_cut_in_its_pauses_and_none_is_lost():

@@ -8,10 +8,10 @@ import pytest
 
 import dnakit
 from dnakit.errors import DnakitError
-from dnakit.recognisers import moonshine_files
 from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.optional import package_file
+from dnakit.recognisers import moonshine_files
 from dnakit.recognisers.moonshine import Moonshine
 
 

@@ -1,5 +1,6 @@
 """The refiner in use: its inputs against their definition, its options, its files and its states."""
 
+import pickle
 from itertools import pairwise
 
 import numpy as np
@@ -142,3 +143,40 @@ def test_clean_speech_is_left_alone_and_draws_no_warning(speech, caplog):
     for offline, most in ((False, 0.2), (True, 0.06)):
         assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < most * speech.std()
     assert not caplog.text
+
+
+@pytest.mark.parametrize("options", [{}, {"offline": False}, {"refine": False}, {"refine": False, "offline": False}])
+@pytest.mark.parametrize("snr_db", [np.inf, 10])
+def test_no_trimmed_word_is_erased(shared, options, snr_db):
+    stream = dnakit.create_audio_denoiser(8000, **{"offline": True, **options})
+    for path in sorted(shared.glob("data/fsdd/recordings/*_15.wav")):
+        word = dnakit.read_audio(path)[0]
+        word -= word.mean()
+        heard = word + np.random.default_rng(0).normal(0, word.std() * 10 ** (-snr_db / 20), len(word))
+        denoised = np.concatenate(list(stream.stream([heard])))
+        assert 20 * np.log10(denoised.std() / word.std()) > -10, path.name
+
+
+def test_even_a_short_clip_is_not_turned_down_in_silence(caplog):
+    watch = LossWatch()
+    watch.coming_out(0.01 * watch.going_in(np.random.default_rng(0).normal(size=(2400, 1))))
+    watch.report("a.wav", 8000)
+    assert "40 dB quieter" in caplog.text
+
+
+@pytest.mark.parametrize("options", [{}, {"offline": True}, {"refine": False}])
+def test_a_pickled_stream_goes_on_like_the_original(noisy, options):
+    stream = dnakit.create_audio_denoiser(16000, **options)
+    stream.process(noisy[:20001])
+    copy = pickle.loads(pickle.dumps(stream))
+    outputs = [np.r_[own.process(noisy[20001:40000]), own.flush()] for own in (stream, copy)]
+    np.testing.assert_array_equal(*outputs)
+
+
+@pytest.mark.parametrize("method", dnakit.METHODS)
+def test_a_pickled_feature_denoiser_goes_on_like_the_original(noisy_mel, prior, method):
+    denoiser = dnakit.create_denoiser(method, prior)
+    denoiser.process(noisy_mel[:130])
+    copy = pickle.loads(pickle.dumps(denoiser))
+    outputs = [dnakit.Estimate.concatenate(own.stream([noisy_mel[130:200]])).clean for own in (denoiser, copy)]
+    np.testing.assert_array_equal(*outputs)

@@ -1,12 +1,12 @@
 """`dnakit tune`, with recognisers whose taste is known."""
 
 import sys
+import threading
 
 import numpy as np
 import pytest
 
 import dnakit
-from dnakit.evaluate.spelling import plain_words
 from dnakit.io.audio_output import write_audio
 
 WORDS = " ".join(["one two three four five"] * 4)
@@ -80,20 +80,69 @@ def test_a_failing_recogniser_is_one_clear_error(cli, data, command, cause):
     assert cause in cli.fails("tune", f"--recogniser={command}", "--timeout=0.3", "d", "c")
 
 
+@pytest.fixture
+def sentences(here, noisy):
+    """Writes a data dir whose files tell their number by their length. Returns what a faultless recogniser says."""
+
+    def write(texts, channels=1):
+        for number in range(len(texts)):
+            samples = noisy[16000 : 19200 + 160 * number]
+            write_audio(f"u{number}.wav", [np.outer(samples, np.eye(channels)[-1])], 16000, channels)
+        (here / "wav.scp").write_text("".join(f"u{number} u{number}.wav\n" for number in range(len(texts))))
+        (here / "text").write_text("".join(f"u{number} {text}\n" for number, text in enumerate(texts)), "utf-8")
+        return lambda samples, rate: texts[(len(samples) - 3200) // 160]
+
+    return write
+
+
+def test_a_script_without_spaces_is_scored_by_characters(sentences, caplog):
+    sentences(["我们 明天 去 北京 看 3 位 朋友"])
+    caplog.set_level("INFO", "dnakit")
+    result = dnakit.tune(".", lambda samples, rate: "我们明天去背京看三位朋友。")
+    assert result.rungs[0].wer == pytest.approx(100 / 12) and "CER" in result.table()
+    assert "scored by characters" in caplog.text
+    assert dnakit.tune(".", lambda samples, rate: "我们明天去背京看三位朋友。", unit="word").rungs[0].wer == 100
+    sentences(["the cat"])
+    assert dnakit.tune(".", lambda samples, rate: "The cut.", unit="character").rungs[0].wer == pytest.approx(100 / 6)
+
+
+def test_the_recogniser_hears_the_second_channel(sentences, caplog):
+    sentences(["hello"], channels=2)
+    caplog.set_level("INFO", "dnakit")
+    result = dnakit.tune(".", lambda samples, rate: "hello" if samples.std() > 1 else "")
+    assert [rung.wer for rung in result.rungs] == [0] * 5 and "several channels" in caplog.text
+
+
 @pytest.mark.parametrize(
-    ("written", "spoken"),
-    [
-        ("Mr. O\u2019Neil, it's 42!", "MISTER O'NEIL IT'S FORTY-TWO"),
-        ("In 1905, the 21st.", "in nineteen oh five the twenty first"),
-        ("1,105 or 2024", "one thousand a hundred and five or twenty twenty four"),
-        ("$3.50 is 2.5%", "three dollars fifty is two point five percent"),
-        ("call 412 007 [music]", "call four one two oh oh seven <unk>"),
-        ("Größe, NAÏVE", "grösse naïve"),
-    ],
+    ("status", "warning"), [("", ""), ("Loaded model.", "for nearly every file"), ("Done in {} ms", "nearly every")]
 )
-def test_spelling_is_no_error(written, spoken):
-    assert plain_words(written, like=spoken) == plain_words(spoken, like=written)
+def test_status_lines_draw_a_warning(sentences, caplog, status, warning):
+    texts = ["open the window now", "turn left here please", "call my sister today"]
+    recognise = sentences(texts)
+    caplog.set_level("WARNING", "dnakit")
+    dnakit.tune(".", lambda samples, rate: f"{status.format(len(samples))}\n{recognise(samples, rate)}")
+    assert warning in caplog.text if warning else not caplog.text
 
 
-def test_another_number_is_an_error():
-    assert plain_words("43", like="forty two") == ["forty", "three"]
+def test_status_lines_in_a_table_are_left_out(cli, here, sentences):
+    sentences(["yes"])
+    (here / "asr.sh").write_text("""echo INFO loading; echo 'u0 {"text": "Yes."}'; echo INFO done""")
+    outcome = cli("tune", "--recogniser=sh asr.sh {scp}", ".", "best.conf")
+    assert "none: WER 0.0" in outcome.err and "INFO loading" in outcome.err
+
+
+def test_kept_transcripts_serve_the_same_function_alone(sentences, here):
+    sentences(["good morning"])
+    kept = []
+    for text in ("good morning", "could warning", "good morning"):
+        result = dnakit.tune(".", lambda samples, rate, text=text: text, work_dir="work")
+        assert result.rungs[0].wer == (0 if text == "good morning" else 100)
+        kept.append(len(list(here.glob("work/*"))))
+    assert kept == [5, 10, 10]
+
+
+def test_nothing_is_kept_for_a_function_that_cannot_be_looked_into(sentences, here, caplog):
+    sentences(["yes"])
+    lock = threading.Lock()
+    assert dnakit.tune(".", lambda samples, rate: lock and "yes", work_dir="work").rungs[0].wer == 0
+    assert not (here / "work").exists() and "nothing is kept" in caplog.text

@@ -1,7 +1,6 @@
 """`dna`, the default method. docs/default-method.md gives its model and what each part is worth."""
 
 from dataclasses import dataclass
-from functools import cache, partial
 from itertools import pairwise
 
 import numpy as np
@@ -61,24 +60,33 @@ class Dna(Denoiser[DnaOptions]):
         return tuned.OFFLINE_BLOCK_FRAMES
 
     def _prepare(self) -> None:
-        prior, options = self.prior, self.options
+        prior = self.prior
         self._pooling = BandPooling(prior.num_bands)
-        means, covariances = self._pooling.gaussians(prior.gmm.means, prior.covariances())
-        size, weights = len(means), np.maximum(prior.gmm.weights / prior.gmm.weights.sum(), 1e-12)
-        self._marginal = cache(
-            partial(marginal_tables, means, covariances, weights, prior.speech, options.band_correlation)
-        )
-        self._tables = self._marginal(means.shape[1])[0]
-        self._expected = bandwidth.expectation(weights @ means, self._tables.speech_spectrum, prior.features)
+        self._means, self._covariances = self._pooling.gaussians(prior.gmm.means, prior.covariances())
+        self._weights = np.maximum(prior.gmm.weights / prior.gmm.weights.sum(), 1e-12)
+        self._marginals: dict[int, tuple[dna_filter.Tables, dna_filter.Scratch]] = {}
+        self._tables, _ = self._marginal(self._means.shape[1])
+        mean_spectrum = self._weights @ self._means
+        self._expected = bandwidth.expectation(mean_spectrum, self._tables.speech_spectrum, prior.features)
 
-        forward = prior.transitions if options.dynamics else np.tile(weights, (size, 1))
-        backward = (forward * weights[:, None]).T + 1e-30
-        self._forward, self._backward = to_lanes(forward), to_lanes(backward / backward.sum(axis=1, keepdims=True))
-        values = options.as_dict() | {
-            name: getattr(options, name) * tuned.NATS_PER_DB for name in ("start_snr", "min_snr")
-        }
+        forward = prior.transitions if self.options.dynamics else np.tile(self._weights, (len(self._weights), 1))
+        backward = (forward * self._weights[:, None]).T + 1e-30
+        self._forward = to_lanes(forward)
+        self._backward = to_lanes(backward / backward.sum(axis=1, keepdims=True))
+
+        values = self.options.as_dict()
+        for name in ("start_snr", "min_snr"):
+            values[name] *= tuned.NATS_PER_DB
         self._settings = dna_filter.Settings(*(values[name] for name in dna_filter.Settings._fields))
         self._rates = env.Rates(*(float(values[name]) for name in env.Rates._fields))
+
+    def _marginal(self, width: int) -> tuple[dna_filter.Tables, dna_filter.Scratch]:
+        """The prior over its first `width` bands."""
+        if width not in self._marginals:
+            self._marginals[width] = marginal_tables(
+                self._means, self._covariances, self._weights, self.prior.speech, self.options.band_correlation, width
+            )
+        return self._marginals[width]
 
     def _initial_state(self) -> dict[str, np.ndarray]:
         bands = len(self._tables.means)

@@ -1,10 +1,9 @@
 defaults:
   recogniser: pocketsphinx
-  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt, remove-noise: [true, false]}
 systems:
   rnnoise: {audio: rnnoise}
-  none: {}
-  remove_noise: {decode: {remove-noise: true}}
+  none: {decode: {remove-noise: true}}  # as PocketSphinx comes
   noisereduce: {audio: noisereduce}
   # Ours runs as `dnakit denoise-wav` does, with the shipped prior.
   dna: {audio: dna}

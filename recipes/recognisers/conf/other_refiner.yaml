@@ -1,5 +1,5 @@
 defaults:
   recogniser: pocketsphinx
-  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt, remove-noise: [true, false]}
 systems:
   other: {audio: {method: dna, refiner: sources/other.refiner}}

@@ -1,8 +1,8 @@
 defaults:
   recogniser: pocketsphinx
-  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt, remove-noise: [true, false]}
 systems:
-  none: {}
+  none: {decode: {remove-noise: true}}  # as PocketSphinx comes
   rnnoise: {audio: {method: rnnoise, dry-mix: &shares [0, 0.05, 0.15], cache: exp/peer_cache}}
   gtcrn: {audio: {method: gtcrn, dry-mix: *shares, cache: exp/peer_cache}}
   deepfilternet: {audio: {method: deepfilternet, dry-mix: *shares, cache: exp/peer_cache}}
