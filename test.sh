@@ -2,7 +2,7 @@
 # Set up .venv if need be, then run the linters and the tests. Arguments go to pytest.
 set -euo pipefail
 cd "$(dirname "$0")"
-extras=dev
+extras=${DNAKIT_TEST_EXTRAS:-dev}
 source utils/environment.sh
 
 ruff check .

@@ -1,3 +1,5 @@
+"""`python -m dnakit`."""
+
 from dnakit.cli.main import main
 
 main()

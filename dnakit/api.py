@@ -1,6 +1,5 @@
 """Making denoisers by name, from a prior, a prior's file or the shipped priors."""
 
-from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,6 +49,7 @@ def create_audio_denoiser(
 
 
 def audio_setup(method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
+    """Check the options of `denoise-wav`, and load the files that they name."""
     from dnakit.setups.audio import AudioSetup
 
     return AudioSetup.check(method, None if prior is None else resolve_prior(prior, None), settings)
@@ -66,21 +66,16 @@ def denoise_audio(
 
     Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
-    samples = (
-        checked_samples(samples)
-        if getattr(samples, "ndim", 1) != 2 and not isinstance(samples, list)
-        else np.asarray(samples)
-    )
+    is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
+    samples = np.asarray(samples) if is_table else checked_samples(samples)
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
+    channels = samples if samples.ndim == 2 else samples[:, None]
     denoiser = audio_setup(method, prior, for_whole_recordings(method, options)).build(sample_rate)
+    denoised = np.column_stack([np.concatenate(list(denoiser.stream([channel]))) for channel in channels.T])
 
-    def run(channel: np.ndarray) -> np.ndarray:
-        blocks: Iterable[np.ndarray] = denoiser.stream([channel])
-        return np.concatenate(list(blocks))
-
-    channels, watch = samples if samples.ndim == 2 else samples[:, None], LossWatch()
-    denoised = watch.coming_out(np.column_stack([run(channel) for channel in channels.T]))
+    watch = LossWatch()
     watch.going_in(channels)
+    watch.coming_out(denoised)
     watch.report("denoise_audio", sample_rate)
     return denoised if samples.ndim == 2 else denoised[:, 0]

@@ -26,6 +26,7 @@ FORMAT_VERSIONS = {
 
 
 def is_container(data: bytes) -> bool:
+    """Whether the bytes start as one of our files does."""
     return data.startswith(b"PK")
 
 

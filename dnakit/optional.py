@@ -13,6 +13,7 @@ def _missing(what: object, extra: str) -> DnakitError:
 
 
 def import_peer(name: str, extra: str = "peers") -> ModuleType:
+    """Import a package that dnakit does not need, or say which extra installs it."""
     try:
         return importlib.import_module(name)
     except ImportError as error:

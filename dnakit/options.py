@@ -43,7 +43,8 @@ class Settings(dict[str, Any]):
     def refuse_unknown(self, known: Iterable[str]) -> None:
         names = [name.replace("_", "-") for name in known]
         for key in self:
-            if (name := key.replace("_", "-")) not in names:
+            name = key.replace("_", "-")
+            if name not in names:
                 close = difflib.get_close_matches(name, names, n=1)
                 self.fail(key, f"unknown option '{name}'" + (f" (did you mean '{close[0]}'?)" if close else ""))
 
@@ -54,6 +55,16 @@ def option(
     """Declare a field of an Options class, with inclusive bounds or a set of choices."""
     metadata = {"help": help, "low": low, "high": high, "choices": tuple(choices)}
     return dataclasses.field(default=default, metadata=metadata)
+
+
+def _number(value: Any, kind: type) -> Any:
+    try:
+        number = float(value) if isinstance(value, str | numbers.Real) else math.nan
+    except (ValueError, OverflowError):
+        number = math.nan
+    if isinstance(value, bool) or not math.isfinite(number) or (kind is int and number % 1):
+        raise DnakitError(f"expected a {'whole ' if kind is int else ''}number, got {value!r}")
+    return kind(number)
 
 
 def _convert(value: Any, kind: Any) -> Any:
@@ -67,13 +78,7 @@ def _convert(value: Any, kind: Any) -> Any:
             raise DnakitError(f"expected true or false, got {value!r}")
         return _BOOLEANS[str(value).lower()]
     if kind in (int, float):
-        try:
-            number = float(value) if isinstance(value, str | numbers.Real) else math.nan
-        except (ValueError, OverflowError):
-            number = math.nan
-        if isinstance(value, bool) or not math.isfinite(number) or (kind is int and number % 1):
-            raise DnakitError(f"expected a {'whole ' if kind is int else ''}number, got {value!r}")
-        return kind(number)
+        return _number(value, kind)
     if kind is str:
         if isinstance(value, list | dict) or value is None:
             raise DnakitError(f"expected text, got {value!r}")

@@ -85,7 +85,8 @@ class PriorTrainer(FrameStore):
     def describe(self, features: FbankOptions) -> None:
         if features.use_energy or not features.use_log_fbank or not features.use_power:
             raise DnakitError("a prior needs plain log-Mel power: use-energy=false, use-log-fbank and use-power=true")
-        self.features, self.dim = features, features.num_mel_bins
+        self.features = features
+        self.dim = features.num_mel_bins
 
     def add(self, log_mel: np.ndarray) -> None:
         if not log_mel.size:

@@ -28,6 +28,7 @@ def load_refiner(name: Name) -> RefinerModel:
 
 
 def save_refiner(model: RefinerModel, name: Name) -> None:
+    """Write the file that `--refiner` takes."""
     arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
     with open_output(name) as file:
         file.write(container.pack("refiner", {"causal": model.causal}, arrays))

@@ -8,6 +8,7 @@ import pytest
 
 import dnakit
 from dnakit.asr.model import AcousticModel
+from dnakit.batch.resuming import SOURCES, OutputFolder
 from dnakit.cli.main import COMMANDS
 from dnakit.experiment.scoring import read_results
 
@@ -71,6 +72,14 @@ def test_version_2_acoustic_model():
     np.testing.assert_array_equal(model.lexicon.states, expected["states"])
     scores = model.log_likelihoods(model.features(EXPECTED["log_mel"]))[:5]
     np.testing.assert_allclose(scores, expected["scores"], rtol=1e-3, atol=0.01)
+
+
+def test_version_1_ledger_of_sources(here):
+    (here / SOURCES).write_bytes((STORED / "v1.sources").read_bytes())
+    (here / "a.wav").touch()
+    folder = OutputFolder(here, resume=True)
+    assert folder.is_finished("", "0123456789abcdef" * 2, here / "a.wav")
+    assert not folder.is_finished("", "other", here / "a.wav")
 
 
 @pytest.mark.parametrize("name", dnakit.__all__)

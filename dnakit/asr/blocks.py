@@ -22,11 +22,15 @@ class Shelf(Protocol):
 
 
 class Block(NamedTuple):
+    """Utterances that one job works on together."""
+
     transcripts: Sequence[list[str]]
     shelf: Shelf  # starts with "log_mel"
 
 
 class Request(NamedTuple):
+    """One pass over the corpus, with the model and the arrays that it needs."""
+
     name: str  # of the pass
     model: AcousticModel
     given: Arrays
@@ -59,11 +63,15 @@ Runner = Callable[[Request], Totals]
 
 
 def in_blocks(utterances: Iterable[Transcribed]) -> Iterator[list[Transcribed]]:
-    block, frames = list[Transcribed](), 0
+    """Group utterances, in order, into blocks of about BLOCK_FRAMES frames."""
+    block: list[Transcribed] = []
+    frames = 0
     for utterance in utterances:
         block.append(utterance)
-        if (frames := frames + len(utterance[0])) >= BLOCK_FRAMES:
+        frames += len(utterance[0])
+        if frames >= BLOCK_FRAMES:
             yield block
-            block, frames = [], 0
+            block = []
+            frames = 0
     if block:
         yield block

@@ -54,7 +54,8 @@ class LogAddScorer:
         front_end = model.front_end
         if front_end.features != "mfcc" or front_end.cmn or model.lda is not None:
             raise DnakitError("log-add compensation needs a model of MFCCs without CMN or LDA")
-        ceps, bands = front_end.num_ceps, model.log_mel_means.shape[2]
+        ceps = front_end.num_ceps
+        bands = model.log_mel_means.shape[2]
 
         def by_gaussian(array: np.ndarray) -> np.ndarray:
             return to_lanes(array.transpose(2, 1, 0).reshape(array.shape[2], -1))
@@ -70,7 +71,8 @@ class LogAddScorer:
 
     def __call__(self, features: np.ndarray, noise: np.ndarray) -> np.ndarray:
         """Features (T, D) and log-Mel noise means (T, F) to state log-likelihoods (T, S)."""
-        (bands, ceps), size = self._dct.shape, self._shape[0] * self._shape[1]
+        bands, ceps = self._dct.shape
+        size = self._shape[0] * self._shape[1]
         if noise.shape != (len(features), bands):
             raise DnakitError(
                 f"a noise track of shape {noise.shape} does not fit {len(features)} frames of {bands} bands"
@@ -104,7 +106,8 @@ def monte_carlo_noise(
     model.check_for_compensation()
     if log_mel.shape[1] != model.log_mel_means.shape[2]:
         raise DnakitError(f"the features have {log_mel.shape[1]} bands, the model {model.log_mel_means.shape[2]}")
-    transitions, silence = state_transitions(graph, model.stay), list(model.lexicon.silence)
+    transitions = state_transitions(graph, model.stay)
+    silence = list(model.lexicon.silence)
     # Unlike Viterbi, particles cannot foresee a word's onset and move to the last silence state in time. Those caught
     # in an earlier one would take the whole word for noise, so every silence state gets a way out.
     transitions[silence] = (transitions[silence] + transitions[silence[-1]]) / 2

@@ -13,8 +13,11 @@ _SPLIT_DEVIATIONS = 0.2
 
 
 def blank_model(lexicon: Lexicon, front_end: FrontEndOptions, lda: np.ndarray | None, bands: int) -> AcousticModel:
-    size, dim = lexicon.num_states, model_features(np.zeros((1, bands), np.float32), front_end, lda).shape[1]
-    ones, mel_ones = np.ones((size, 1, dim)), np.ones((size, 1, bands))
+    """One standard Gaussian for each state."""
+    size = lexicon.num_states
+    dim = model_features(np.zeros((1, bands), np.float32), front_end, lda).shape[1]
+    ones = np.ones((size, 1, dim))
+    mel_ones = np.ones((size, 1, bands))
     return AcousticModel(
         lexicon, front_end, lda, np.ones((size, 1)), 0 * ones, ones, np.full(size, 0.5), np.zeros(size),
         0 * mel_ones, mel_ones,
@@ -24,7 +27,8 @@ def blank_model(lexicon: Lexicon, front_end: FrontEndOptions, lda: np.ndarray | 
 def split(model: AcousticModel, counts: np.ndarray, limit: int, frames_per_gaussian: float) -> AcousticModel:
     """Split each state's heaviest Gaussians, once each, up to `limit` and as far as its data allow."""
     grow = ((0, 0), (0, limit - model.weights.shape[1]))
-    weights, counts = np.pad(model.weights, grow), np.pad(counts, grow)
+    weights = np.pad(model.weights, grow)
+    counts = np.pad(counts, grow)
     means, variances, mel_means, mel_variances = (
         np.pad(array, (*grow, (0, 0)), "edge")
         for array in (model.means, model.variances, model.log_mel_means, model.log_mel_variances)
@@ -48,7 +52,9 @@ def split(model: AcousticModel, counts: np.ndarray, limit: int, frames_per_gauss
 
 
 def updated(model: AcousticModel, stats: np.ndarray, visits: np.ndarray, variance_floor: float) -> AcousticModel:
-    dim, bands = model.means.shape[2], model.log_mel_means.shape[2]
+    """The maximum-likelihood model for the sums of the pass `count`."""
+    dim = model.means.shape[2]
+    bands = model.log_mel_means.shape[2]
     counts = stats[..., 2 * dim]
 
     def gaussians(first: int, width: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -32,12 +32,16 @@ class Fmpe:
         """h, as a sparse matrix with a row for each frame."""
         from scipy.sparse import csr_array
 
-        (length, dim), codebook = features.shape, self.codebook
-        posteriors, frames = codebook.posteriors(features)[0], np.arange(length)
-        chosen, shares = np.zeros((length, ACTIVE_GAUSSIANS), np.int32), np.zeros((length, ACTIVE_GAUSSIANS, 1))
+        length, dim = features.shape
+        codebook = self.codebook
+        posteriors = codebook.posteriors(features)[0]
+        frames = np.arange(length)
+        chosen = np.zeros((length, ACTIVE_GAUSSIANS), np.int32)
+        shares = np.zeros((length, ACTIVE_GAUSSIANS, 1))
         for rank in range(ACTIVE_GAUSSIANS):
             chosen[:, rank] = best = posteriors.argmax(axis=1)
-            shares[:, rank, 0], posteriors[frames, best] = posteriors[frames, best], 0
+            shares[:, rank, 0] = posteriors[frames, best]
+            posteriors[frames, best] = 0
         offsets = (features[:, None] - codebook.means[chosen]) / np.sqrt(codebook.variances)[chosen]
         values = np.pad(offsets, ((0, 0), (0, 0), (1, 0)), constant_values=POSTERIOR_SCALE)
         values *= shares / shares.sum(axis=1, keepdims=True)
@@ -57,6 +61,7 @@ class Fmpe:
 
 def by_context(gradient: np.ndarray) -> np.ndarray:
     """From a gradient with respect to y (T, D), that with respect to M h (T, contexts x D)."""
-    padded, length = np.pad(gradient, ((_REACH, _REACH), (0, 0))), len(gradient)
+    padded = np.pad(gradient, ((_REACH, _REACH), (0, 0)))
+    length = len(gradient)
     parts = [sum(padded[_REACH - ahead : _REACH - ahead + length] for ahead in c) / len(c) for c in CONTEXTS]
     return np.hstack(parts, dtype=np.float32)

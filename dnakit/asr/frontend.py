@@ -12,6 +12,8 @@ from dnakit.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class FrontEndOptions(CepstrumOptions):
+    """How log-Mel frames become what the Gaussians model."""
+
     features: str = option(
         "mfcc", "Cepstra, or Universal Compensation's sub-band features", choices=("mfcc", "subband")
     )
@@ -22,6 +24,7 @@ class FrontEndOptions(CepstrumOptions):
 
 
 def static_features(log_mel: np.ndarray, options: FrontEndOptions) -> np.ndarray:
+    """Cepstra or sub-band features (T, C), before any context is added."""
     if options.features == "subband":
         # Ming 2004, section 4: the filter 1 - z^-1 across the bands decorrelates them and keeps them local.
         static = np.diff(log_mel, axis=1, prepend=0).astype(np.float32)
@@ -31,6 +34,7 @@ def static_features(log_mel: np.ndarray, options: FrontEndOptions) -> np.ndarray
 
 
 def model_features(log_mel: np.ndarray, options: FrontEndOptions, lda: np.ndarray | None) -> np.ndarray:
+    """From log-Mel (T, F) to (T, D): with deltas or, given `lda` (D, spliced), spliced and projected."""
     static = static_features(log_mel, options)
     if lda is None:
         return add_deltas(static, options.delta_order)

@@ -29,6 +29,13 @@ def word_loop(words: Iterable[str]) -> Grammar:
     return Grammar([0.0], [(0, 0, word, -math.log(len(vocabulary))) for word in vocabulary], [])
 
 
+def _can_be_said(ngram: Ngram, words: set[str]) -> bool:
+    *history, last = ngram
+    if history[:1] == [START]:
+        del history[0]
+    return (last in words or last == END) and words.issuperset(history)
+
+
 def backoff_grammar(model: BackoffModel, known_words: Iterable[str]) -> Grammar:
     """One state for each history, and one to back off to. Words without a pronunciation are left out."""
     words = sorted((model.vocabulary & set(known_words)) - {START, END})
@@ -37,11 +44,7 @@ def backoff_grammar(model: BackoffModel, known_words: Iterable[str]) -> Grammar:
     if model.order == 1:
         return Grammar([model.weights.get((END,), 0.0)], [(0, 0, w, model.weights[w,]) for w in words], [])
     sayable = set(words)
-    ngrams = {
-        ngram: weight
-        for ngram, weight in model.weights.items()
-        if (ngram[-1] in sayable or ngram[-1] == END) and sayable.issuperset(ngram[ngram[0] == START : -1])
-    }
+    ngrams = {ngram: weight for ngram, weight in model.weights.items() if _can_be_said(ngram, sayable)}
     pairs = {ngram[:2] for ngram in ngrams if len(ngram) == 3}
     pairs |= {ngram for ngram in ngrams if len(ngram) == 2 and ngram[1] != END and model.backoffs.get(ngram)}
     histories: list[Ngram] = [(START,), *sorted(pairs), *((word,) for word in words), ()]
@@ -74,7 +77,8 @@ def estimate_language_model(
     probabilities = {(START,): 1e-99, **{ngram: count / mass for ngram, count in unigrams.items()}}
     spare: dict[Ngram, float] = {}
     for table in counts[1:]:
-        totals, followers = Counter[Ngram](), Counter(ngram[:-1] for ngram in table)
+        totals = Counter[Ngram]()
+        followers = Counter(ngram[:-1] for ngram in table)
         for ngram, count in table.items():
             totals[ngram[:-1]] += count
         spare |= {history: _DISCOUNT * followers[history] / total for history, total in totals.items()}

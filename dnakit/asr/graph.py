@@ -49,8 +49,10 @@ class _Way(NamedTuple):
 
 class _Builder:
     def __init__(self, lexicon: Lexicon, num_junctions: int) -> None:
-        self.states, self.num_junctions = lexicon.states, num_junctions
-        self.positions, self.exits = list[int](), list[int]()
+        self.states = lexicon.states
+        self.num_junctions = num_junctions
+        self.positions: list[int] = []
+        self.exits: list[int] = []
         self.arcs: list[tuple[int, int, float, int]] = []
 
     def add_chain(self, span: range, target: int) -> tuple[int, int]:
@@ -65,13 +67,17 @@ class _Builder:
         """A tree over first states. A shared node costs its likeliest word's weight, and the rest is paid later."""
         groups: dict[int, list[_Way]] = {}
         for way in ways:
-            groups.setdefault(self.states[self.positions[way.node]] if way.node < way.last else -1, []).append(way)
+            # A word's last node says which word it is, and so is never shared.
+            next_state = self.states[self.positions[way.node]] if way.node < way.last else -1
+            groups.setdefault(next_state, []).append(way)
         for state, group in groups.items():
             if state < 0 or len(group) < _LEAST_SHARERS:
                 self.add_arcs(source, group, kind)
                 continue
-            position, junction = self.positions[group[0].node], self.num_junctions
-            best, self.num_junctions = max(way.weight for way in group), junction + 1
+            position = self.positions[group[0].node]
+            junction = self.num_junctions
+            best = max(way.weight for way in group)
+            self.num_junctions = junction + 1
             self.add_arcs(source, [_Way(*self.add_chain(range(position, position + 1), junction), best)], kind)
             self.add_shared_arcs(junction, [_Way(w.node + 1, w.last, w.weight - best) for w in group], BRANCH)
 
@@ -79,7 +85,8 @@ class _Builder:
 def build_graph(grammar: Grammar, lexicon: Lexicon) -> Graph:
     """Silence may occur, any number of times, at every grammar state."""
     num_states = len(grammar.final_weights)
-    builder, word_at = _Builder(lexicon, num_states), dict[int, str]()
+    builder = _Builder(lexicon, num_states)
+    word_at: dict[int, str] = {}
     for state in range(num_states):
         builder.add_arcs(state, [_Way(*builder.add_chain(lexicon.silence, state), SILENCE_WEIGHT)], SILENCE)
     chains: dict[tuple[str, int], list[tuple[int, int]]] = {}
@@ -90,11 +97,16 @@ def build_graph(grammar: Grammar, lexicon: Lexicon) -> Graph:
             word_at |= {last: word for _, last in chains[word, target]}
         leaving.setdefault(source, []).extend(_Way(*ends, weight) for ends in chains[word, target])
     for source, ways in leaving.items():
-        (builder.add_shared_arcs if len(ways) > _SHARE_ABOVE else builder.add_arcs)(source, ways, WORD)
+        if len(ways) > _SHARE_ABOVE:
+            builder.add_shared_arcs(source, ways, WORD)
+        else:
+            builder.add_arcs(source, ways, WORD)
     sources, nodes, weights, kinds = map(np.array, zip(*sorted(builder.arcs), strict=True))
-    backoffs, backoff_weights = np.full(builder.num_junctions, -1), np.zeros(builder.num_junctions)
+    backoffs = np.full(builder.num_junctions, -1)
+    backoff_weights = np.zeros(builder.num_junctions)
     for source, target, weight in grammar.empty_arcs:
-        backoffs[source], backoff_weights[source] = target, weight
+        backoffs[source] = target
+        backoff_weights[source] = weight
     positions = np.array(builder.positions)
     network = Network(
         lexicon.states[positions].astype(np.int32),
@@ -112,14 +124,16 @@ def build_graph(grammar: Grammar, lexicon: Lexicon) -> Graph:
 
 def state_transitions(graph: Graph, stay: np.ndarray) -> np.ndarray:
     """The graph as one (S, S) matrix over HMM states, given each state's probability of staying."""
-    network, size = graph.network, len(stay)
+    network = graph.network
+    size = len(stay)
     entering = np.zeros((len(network.backoffs), size))
     sources = np.repeat(np.arange(len(entering)), np.diff(network.entry_starts))
     np.add.at(entering, (sources, network.states[network.entry_nodes]), np.exp(network.entry_weights))
     for source in np.flatnonzero(network.backoffs >= 0)[::-1]:
         entering[source] += np.exp(network.backoff_weights[source]) * entering[network.backoffs[source]]
     entering /= entering.sum(axis=1, keepdims=True)
-    leaving, last = np.zeros((size, size)), network.exits >= 0
+    leaving = np.zeros((size, size))
+    last = network.exits >= 0
     np.add.at(leaving, network.states[last], entering[network.exits[last]])
     np.add.at(leaving, (network.states[~last], network.states[np.flatnonzero(~last) + 1]), 1)
     leaving /= np.maximum(leaving.sum(axis=1, keepdims=True), 1e-30)

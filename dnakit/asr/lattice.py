@@ -36,21 +36,24 @@ def _word_start(exits: np.ndarray, records: np.ndarray, record: int) -> int:
 def _near_best(exits: np.ndarray, records: np.ndarray, ends: np.ndarray, length: int, beam: float) -> np.ndarray:
     """The segments, with nodes for states, of each word on a whole path within `beam` of the best."""
     rows = np.flatnonzero(records[:, NODE] == WORD_END)
-    forward, backward = np.full(length + 1, -np.inf), np.full(length + 1, -np.inf)
+    forward = np.full(length + 1, -np.inf)
+    backward = np.full(length + 1, -np.inf)
     forward[0] = backward[length] = 0
     for row in rows:
         forward[records[row, FRAME]] = max(forward[records[row, FRAME]], ends[row])
     segments: list[tuple[Any, ...]] = []
     arc = 0
     for row in rows[::-1]:
-        stop, record = np.int64(records[row, FRAME]), records[row, BEFORE]
+        stop = np.int64(records[row, FRAME])
+        record = records[row, BEFORE]
         if backward[stop] > -np.inf and ends[row] + backward[stop] >= forward[length] - beam:
             first = _word_start(exits, records, record)
             start = records[first, FRAME]
             backward[start] = max(backward[start], ends[row] - forward[start] + backward[stop])
             while record >= first:
                 segments.append((arc, np.int64(records[record, NODE]), np.int64(records[record, FRAME]), stop))
-                stop, record = np.int64(records[record, FRAME]), records[record, BEFORE]
+                stop = np.int64(records[record, FRAME])
+                record = records[record, BEFORE]
             arc += 1
     result = np.zeros((len(segments), 4), np.int64)
     for k in range(len(segments)):
@@ -64,18 +67,40 @@ def phone_accuracies(phones: np.ndarray, reference: np.ndarray, result: np.ndarr
     """Rows are (phone, start, stop). By its overlap e with a true phone, one earns 2 e - 1, or e - 1 if wrong."""
     for k in range(len(phones)):
         phone, start, stop = phones[k]
-        result[k], z = -1.0, np.searchsorted(reference[:, 2], start + 1)
+        result[k] = -1.0
+        z = np.searchsorted(reference[:, 2], start + 1)
         while z < len(reference) and reference[z, 1] < stop:
             overlap = (min(stop, reference[z, 2]) - max(start, reference[z, 1])) / (reference[z, 2] - reference[z, 1])
             result[k] = max(result[k], overlap * (2 if phone == reference[z, 0] else 1) - 1)
             z += 1
 
 
+def _arc_bounds(segments: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The rows of each arc's first and last segment."""
+    firsts = np.flatnonzero(np.diff(segments[:, ARC], prepend=-1))
+    return firsts, np.append(firsts[1:], len(segments)) - 1
+
+
+def _distinct_arcs(segments: np.ndarray) -> np.ndarray:
+    """One arc for each end, start and pronunciation, sorted so and numbered anew. Of equal ones the first stays."""
+    firsts, lasts = _arc_bounds(segments)
+    keys = np.column_stack([segments[lasts, STOP], segments[firsts, START], segments[lasts, STATE]])
+    _, kept = np.unique(keys, axis=0, return_index=True)
+    arcs = np.repeat(np.arange(len(kept)), lasts[kept] - firsts[kept] + 1)
+    within_arc = np.arange(len(arcs)) - np.searchsorted(arcs, arcs)
+    distinct = segments[firsts[kept][arcs] + within_arc]
+    distinct[:, ARC] = arcs
+    return distinct
+
+
 class LatticeMaker:
     """`graph` is that of a unigram, and `weights` the log probability of each of the lexicon's words."""
 
     def __init__(self, graph: Graph, lexicon: Lexicon, stay: np.ndarray, weights: dict[str, float], lm_scale: float):
-        self._graph, self._lexicon, self._stay, self._lm_scale = graph, lexicon, stay, lm_scale
+        self._graph = graph
+        self._lexicon = lexicon
+        self._stay = stay
+        self._lm_scale = lm_scale
         # At each pronunciation's last position, and NaN elsewhere.
         self._closing = np.full(len(lexicon.states), np.nan)
         self._closing[lexicon.silence[-1]] = SILENCE_WEIGHT
@@ -91,33 +116,48 @@ class LatticeMaker:
         return np.column_stack([phones, segments[firsts, START], segments[lasts, STOP]]), firsts
 
     def _of_alignment(self, alignment: np.ndarray) -> np.ndarray:
+        """The transcript's segments. An arc ends with each word or silence."""
         starts = np.flatnonzero(np.diff(alignment, prepend=-1))
+        stops = np.append(starts[1:], len(alignment))
         closes = ~np.isnan(self._closing[alignment[starts]])
-        return np.column_stack([closes.cumsum() - closes, alignment[starts], starts, [*starts[1:], len(alignment)]])
+        arcs = closes.cumsum() - closes
+        return np.column_stack([arcs, alignment[starts], starts, stops])
+
+    def _rivals(self, scores: np.ndarray, pruning: Pruning, first_arc: int) -> np.ndarray:
+        """The segments of the words that the search finds, in arcs numbered from `first_arc`."""
+        network = self._graph.network
+        _, records, ends = search(network, scores, self._stay, self._lm_scale, 0, pruning)
+        segments = _near_best(network.exits, records, ends, len(scores), pruning.lattice_beam)
+        segments[:, STATE] = self._graph.positions[segments[:, STATE]]
+        segments[:, ARC] += first_arc
+        return segments
+
+    def _accuracies(self, segments: np.ndarray, truth: np.ndarray) -> np.ndarray:
+        """Each arc's phone accuracy. Silence earns nothing."""
+        phones, begun_by = self._phones(segments)
+        true_phones, _ = self._phones(truth)
+        earned = np.zeros(len(phones))
+        phone_accuracies(phones, true_phones, earned)
+        is_spoken = phones[:, 0] > 0
+        return np.bincount(segments[begun_by, ARC], earned * is_spoken)
+
+    def _fixed_scores(self, segments: np.ndarray) -> np.ndarray:
+        """Each arc's log score without the acoustics: its transitions, and its word's weight."""
+        stay = self._stay[self._lexicon.states[segments[:, STATE]]]
+        durations = segments[:, STOP] - segments[:, START]
+        transitions = np.bincount(segments[:, ARC], (durations - 1) * np.log(stay) + np.log1p(-stay))
+        _, lasts = _arc_bounds(segments)
+        return transitions + self._closing[segments[lasts, STATE]]
 
     def lattice(self, scores: np.ndarray, alignment: np.ndarray, pruning: Pruning) -> Lattice:
         """The words that compete with those of the transcript's `alignment`, and those too."""
-        _, records, ends = search(self._graph.network, scores, self._stay, self._lm_scale, 0, pruning)
-        rivals = _near_best(self._graph.network.exits, records, ends, len(scores), pruning.lattice_beam)
+        # Until the last step, the column STATE holds positions in the lexicon.
         truth = self._of_alignment(alignment)
-        rivals[:, STATE], rivals[:, ARC] = self._graph.positions[rivals[:, STATE]], rivals[:, ARC] + len(truth)
-        segments = np.concatenate([truth, rivals])
-        # One arc for each end, start and pronunciation, in that order; the transcript's wins.
-        firsts = np.flatnonzero(np.diff(segments[:, ARC], prepend=-1))
-        sizes = np.diff(firsts, append=len(segments))
-        lasts = segments[firsts + sizes - 1]
-        keys = np.column_stack([lasts[:, STOP], segments[firsts, START], lasts[:, STATE]])
-        kept = np.unique(keys, axis=0, return_index=True)[1]
-        arcs = np.repeat(np.arange(len(kept)), sizes[kept])
-        segments = segments[firsts[kept][arcs] + np.arange(len(arcs)) - np.searchsorted(arcs, arcs)]
-
-        phones, begun_by = self._phones(segments)
-        phone_accuracies(phones, self._phones(truth)[0], earned := np.zeros(len(phones)))
-        accuracies = np.bincount(arcs[begun_by], earned * (phones[:, 0] > 0))
-        segments[:, ARC], segments[:, STATE] = arcs, self._lexicon.states[segments[:, STATE]]
-        stay, durations = self._stay[segments[:, STATE]], segments[:, STOP] - segments[:, START]
-        fixed = np.bincount(arcs, (durations - 1) * np.log(stay) + np.log1p(-stay)) + self._closing[lasts[kept, STATE]]
-        return Lattice(segments.astype(np.int32), np.column_stack([fixed, accuracies]))
+        rivals = self._rivals(scores, pruning, first_arc=len(truth))
+        segments = _distinct_arcs(np.concatenate([truth, rivals]))
+        arcs = np.column_stack([self._fixed_scores(segments), self._accuracies(segments, truth)])
+        segments[:, STATE] = self._lexicon.states[segments[:, STATE]]
+        return Lattice(segments.astype(np.int32), arcs)
 
 
 @helper
@@ -130,14 +170,20 @@ def _merge(scores: np.ndarray, accuracies: np.ndarray, node: int, score: float, 
 
 @kernel
 def _forward_backward(lattice: Lattice, scores: np.ndarray, scale: float, slopes: np.ndarray) -> float:
-    (segments, arcs), length = lattice, len(scores)
-    own, starts, stops = arcs[:, 0] * scale, np.full(len(arcs), length), np.zeros(len(arcs), np.int64)
+    segments, arcs = lattice
+    length = len(scores)
+    own = arcs[:, 0] * scale
+    starts = np.full(len(arcs), length)
+    stops = np.zeros(len(arcs), np.int64)
     for arc, state, start, stop in segments:
-        starts[arc], stops[arc] = min(starts[arc], start), stop
+        starts[arc] = min(starts[arc], start)
+        stops[arc] = stop
         for t in range(start, stop):
             own[arc] += scale * scores[t, state]
-    forward, backward = np.full(length + 1, -np.inf), np.full(length + 1, -np.inf)
-    before, after = np.zeros(length + 1), np.zeros(length + 1)
+    forward = np.full(length + 1, -np.inf)
+    backward = np.full(length + 1, -np.inf)
+    before = np.zeros(length + 1)
+    after = np.zeros(length + 1)
     forward[0] = backward[length] = 0
     for a in range(len(arcs)):
         _merge(forward, before, stops[a], forward[starts[a]] + own[a], before[starts[a]] + arcs[a, 1])

@@ -48,26 +48,41 @@ class Lexicon:
         """With the same states."""
         return replace(self, pronunciations={word: self.pronunciations[word] for word in sorted(set(words))})
 
-    @cached_property
-    def positions(self) -> Positions:
-        numbers, size = {unit: number for number, unit in enumerate(self.units, 1)}, self.states_per_unit
-        edge, spans, start = [0] * REACH, dict[str, list[range]](), self.silence_states
-        text = list(edge)
+    def _spans(self) -> dict[str, list[range]]:
+        spans: dict[str, list[range]] = {}
+        start = self.silence_states
         for word in sorted(self.pronunciations):
             for units in self.pronunciations[word]:
-                spans.setdefault(word, []).append(range(start, start := start + size * len(units)))
-                text += [*map(numbers.__getitem__, units), *edge]
-        spelt = np.array(text)
-        contexts = spelt[np.flatnonzero(spelt)[:, None] + np.arange(-REACH, REACH + 1)].repeat(size, axis=0)
+                stop = start + self.states_per_unit * len(units)
+                spans.setdefault(word, []).append(range(start, stop))
+                start = stop
+        return spans
+
+    def _unit_contexts(self) -> np.ndarray:
+        """A row for each unit of each pronunciation: its number between those of its neighbours."""
+        numbers = {unit: number for number, unit in enumerate(self.units, 1)}
+        edge = [0] * REACH
+        all_in_a_row = list(edge)
+        for word in sorted(self.pronunciations):
+            for units in self.pronunciations[word]:
+                all_in_a_row += [numbers[unit] for unit in units] + edge
+        spelt = np.array(all_in_a_row)
+        return spelt[np.flatnonzero(spelt)[:, None] + np.arange(-REACH, REACH + 1)]
+
+    @cached_property
+    def positions(self) -> Positions:
+        size = self.states_per_unit
+        contexts = self._unit_contexts().repeat(size, axis=0)
         offsets = np.arange(len(contexts)) % size
         roots = self.silence_states + (contexts[:, REACH] - 1) * size + offsets
-        padded = np.pad(contexts, ((self.silence_states, 0), (0, 0)))
-        return Positions(spans, padded, np.r_[self.silence, offsets], np.r_[self.silence, roots])
+        with_silence = np.pad(contexts, ((self.silence_states, 0), (0, 0)))
+        return Positions(self._spans(), with_silence, np.r_[self.silence, offsets], np.r_[self.silence, roots])
 
     @cached_property
     def states(self) -> np.ndarray:
         """(P,) of each position."""
-        roots, contexts = self.positions.roots, self.positions.contexts
+        roots = self.positions.roots
+        contexts = self.positions.contexts
         return self.tree.states(roots, contexts) if self.tree else roots
 
     @property

@@ -21,7 +21,8 @@ def frames_in_lanes(terms: np.ndarray, width: int) -> np.ndarray:
 def sum_gaussians(scores: np.ndarray, count: int, result: np.ndarray, state: int, first: int) -> None:
     """The log sum of the first `count` rows of `scores`, into the frames from `first` of the state's column."""
     for t in range(0, scores.shape[1], LANES):
-        peak, mass = splat(LOG_ZERO), splat(0.0)
+        peak = splat(LOG_ZERO)
+        mass = splat(0.0)
         for m in range(count):
             peak = maximum(peak, load(scores, (m, t)))
         for m in range(count):
@@ -91,7 +92,9 @@ def accumulate(
         log_likelihood += state_posteriors(coefficients, terms, frames[k], states[k], scores)
         for m in range(coefficients.shape[1]):
             if scores[m] > 1e-5:
-                weight, row, own = scores[m] * weights[k], stats[states[k], m], terms[frames[k]]
+                weight = scores[m] * weights[k]
+                row = stats[states[k], m]
+                own = terms[frames[k]]
                 for i in range(len(own)):
                     row[i] += weight * own[i]
     return log_likelihood

@@ -30,6 +30,8 @@ def sum_mixtures(scores: np.ndarray) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class AcousticModel:
+    """S states of up to M Gaussians in D dimensions, trained on F log-Mel bands."""
+
     lexicon: Lexicon
     front_end: FrontEndOptions
     lda: np.ndarray | None
@@ -44,7 +46,9 @@ class AcousticModel:
     atoms: Atoms | None = None  # with these, `means` and `variances` are theirs, and no log-Mel Gaussians are kept
 
     def features(self, log_mel: np.ndarray) -> np.ndarray:
-        if log_mel.shape[1] != (bands := self.log_mel_means.shape[2]):
+        """From log-Mel (T, F) to what `log_likelihoods` takes, (T, D)."""
+        bands = self.log_mel_means.shape[2]
+        if log_mel.shape[1] != bands:
             raise DnakitError(f"the features have {log_mel.shape[1]} dimensions, the model was trained on {bands}")
         features = model_features(log_mel, self.front_end, self.lda)
         return self.fmpe(features) if self.fmpe and len(features) else features
@@ -77,7 +81,8 @@ class AcousticModel:
 
     def to_bytes(self, compress: bool = True) -> bytes:
         arrays = {name: getattr(self, name) for name in _ARRAYS} | ({} if self.lda is None else {"lda": self.lda})
-        if tree := self.lexicon.tree:
+        tree = self.lexicon.tree
+        if tree:
             arrays |= {f"tree_{name}": array for name, array in tree._asdict().items()}
         if self.fmpe:
             arrays |= _parts("codebook", self.fmpe.codebook) | {"projection": self.fmpe.projection}
@@ -97,12 +102,11 @@ class AcousticModel:
 
             tree = ContextTree(**part("tree_")) if part("tree_") else None
             fmpe = Fmpe(DiagGmm(**part("codebook_")), arrays["projection"]) if "projection" in arrays else None
-            if atoms := Atoms(**part("atoms_")) if part("atoms_") else None:
+            atoms = Atoms(**part("atoms_")) if part("atoms_") else None
+            if atoms:
                 arrays["means"], arrays["variances"] = atoms.expanded()
-            front_end, lexicon = (
-                FrontEndOptions.from_mapping(header["front_end"]),
-                Lexicon(**header["lexicon"], tree=tree),
-            )
+            front_end = FrontEndOptions.from_mapping(header["front_end"])
+            lexicon = Lexicon(**header["lexicon"], tree=tree)
             model = cls(
                 lexicon, front_end, arrays.get("lda"), **{n: arrays[n] for n in _ARRAYS}, fmpe=fmpe, atoms=atoms
             )

@@ -18,13 +18,15 @@ class Differentiator:
     """`stats` (S, M, padded) sums `quadratic_terms` weighted by dF / d log-likelihood: numerator less denominator."""
 
     def __init__(self, model: AcousticModel) -> None:
-        self._coefficients, self._scratch = to_lanes(model.coefficients), lane_array(model.weights.shape[1])
+        self._coefficients = to_lanes(model.coefficients)
+        self._scratch = lane_array(model.weights.shape[1])
         self.stats = np.zeros(self._coefficients.shape)
 
     def _slope(self, features: np.ndarray, table: np.ndarray, *entries: np.ndarray) -> np.ndarray:
         """Of the entries' weighted quadratic functions, whose coefficients are the table's rows."""
         frames, states, weights = entries
-        terms, sums = to_lanes(quadratic_terms(features)), lane_array(len(features), table.shape[2])
+        terms = to_lanes(quadratic_terms(features))
+        sums = lane_array(len(features), table.shape[2])
         average_rows(self._coefficients, terms, frames, states, weights, self._scratch, table, sums)
         dim = features.shape[1]
         return sums[:, :dim] + 2 * sums[:, dim : 2 * dim] * features
@@ -41,8 +43,12 @@ class Differentiator:
 
 def through_gaussians(model: AcousticModel, stats: np.ndarray, counts: np.ndarray) -> np.ndarray:
     """(S, M, 2 D): a frame y of a Gaussian changes F by (dF/d mean + 2 (y - mean) dF/d variance) / count."""
-    means, variances, dim = model.means, model.variances, model.means.shape[2]
-    sums, squares, mass = stats[..., :dim], stats[..., dim : 2 * dim], stats[..., 2 * dim, None]
+    means = model.means
+    variances = model.variances
+    dim = model.means.shape[2]
+    sums = stats[..., :dim]
+    squares = stats[..., dim : 2 * dim]
+    mass = stats[..., 2 * dim, None]
     by_mean = (sums - means * mass) / variances
     by_variance = 0.5 * ((squares - 2 * means * sums + means**2 * mass) / variances - mass) / variances
     shares = (counts > _LEAST_FRAMES) / np.maximum(counts, _LEAST_FRAMES)

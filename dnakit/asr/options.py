@@ -8,6 +8,8 @@ from dnakit.options import option
 
 @dataclass(frozen=True, kw_only=True)
 class TrainOptions(FrontEndOptions):
+    """The options of `dnakit train-hmm`."""
+
     lexicon: str = option("", "Pronunciations for phone models; by default every word is its own model")
     states_per_unit: int = option(12, "States of each word or phone", 1, 100)
     silence_states: int = option(3, "States of silence", 1, 20)

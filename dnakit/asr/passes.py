@@ -21,7 +21,8 @@ from dnakit.kernels.lanes import lane_array, padded, to_lanes
 
 _ALIGNMENT_BEAM = 1000.0
 # In units of the language model's scale.
-_SEARCH_BEAM, _LATTICE_BEAM = 11.0, 6.0
+_SEARCH_BEAM = 11.0
+_LATTICE_BEAM = 6.0
 _MAX_ACTIVE = 1500
 
 
@@ -35,7 +36,9 @@ class _Passes:
     """An alignment holds each frame's position in the lexicon. It is empty if the words do not fit the frames."""
 
     def __init__(self, request: Request) -> None:
-        self.model, self.given, self.totals = request.model, request.given, Totals()
+        self.model = request.model
+        self.given = request.given
+        self.totals = Totals()
         self.lexicon = self.model.lexicon
 
     def _aligned(self, block: Block) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
@@ -67,12 +70,18 @@ class _Passes:
 
     def count(self, block: Block) -> None:
         """For maximum likelihood: `quadratic_terms` of the features and then of the log-Mel frames, by Gaussian."""
-        model, log_likelihood, kept = self.model, 0.0, [np.zeros(0)] * len(block.transcripts)
-        (size, mixtures, dim), bands = model.means.shape, model.log_mel_means.shape[2]
-        coefficients, scratch = to_lanes(model.coefficients), lane_array(mixtures)
-        stats, visits = np.zeros((size, mixtures, padded(2 * dim + 2 * bands + 2))), np.zeros(size)
+        model = self.model
+        log_likelihood = 0.0
+        kept = [np.zeros(0)] * len(block.transcripts)
+        size, mixtures, dim = model.means.shape
+        bands = model.log_mel_means.shape[2]
+        coefficients = to_lanes(model.coefficients)
+        scratch = lane_array(mixtures)
+        stats = np.zeros((size, mixtures, padded(2 * dim + 2 * bands + 2)))
+        visits = np.zeros(size)
         for number, log_mel, alignment in self._aligned(block):
-            features, states = model.features(log_mel), self.lexicon.states[alignment]
+            features = model.features(log_mel)
+            states = self.lexicon.states[alignment]
             terms = to_lanes(np.hstack([quadratic_terms(features), quadratic_terms(log_mel)]))
             frames = np.arange(len(states))
             log_likelihood += accumulate(coefficients, terms, frames, states, np.ones(len(states)), scratch, stats)
@@ -111,7 +120,8 @@ class _Passes:
         return LatticeMaker(graph, self.lexicon, self.model.stay, weights, self.given["lm_scale"].item())
 
     def make_lattices(self, block: Block) -> None:
-        scale, lattices = self.given["lm_scale"].item(), [Lattice(np.zeros(0), np.zeros(0))] * len(block.transcripts)
+        scale = self.given["lm_scale"].item()
+        lattices = [Lattice(np.zeros(0), np.zeros(0))] * len(block.transcripts)
         pruning = Pruning(_SEARCH_BEAM * scale, _MAX_ACTIVE, _LATTICE_BEAM * scale)
         for number, log_mel, alignment in self._aligned(block):
             scores = self.model.log_likelihoods(self.model.features(log_mel))
@@ -124,7 +134,8 @@ class _Passes:
 
     def count_for_mpe(self, block: Block) -> None:
         """The criterion, its gradient with respect to the features, and the statistics for the indirect gradient."""
-        differentiator, direct = mpe.Differentiator(self.model), []
+        differentiator = mpe.Differentiator(self.model)
+        direct = []
         for features, *lattice in zip(*(block.shelf[name] for name in ("features", "segments", "arcs")), strict=True):
             if len(features):
                 scores = self.model.log_likelihoods(features, lattice[0][:, 1])
@@ -138,20 +149,27 @@ class _Passes:
         """The gradient with respect to the projection, and the sum of its terms' sizes."""
         from scipy.sparse import vstack
 
-        model, differentiator, expanded, slopes = self.model, mpe.Differentiator(self.model), [], []
-        features, direct, table = block.shelf["features"], block.shelf["direct"], to_lanes(self.given["indirect"])
+        model = self.model
+        differentiator = mpe.Differentiator(self.model)
+        expanded = []
+        slopes = []
+        features = block.shelf["features"]
+        direct = block.shelf["direct"]
+        table = to_lanes(self.given["indirect"])
         assert model.fmpe
         for number, log_mel, alignment in self._aligned(block):
             indirect = differentiator.indirect(features[number], self.lexicon.states[alignment], table)
             slopes.append(by_context(direct[number] + indirect))
             expanded.append(model.fmpe.expand(model_features(log_mel, model.front_end, model.lda)))
         if expanded:
-            inputs, outputs = vstack(expanded).T, np.concatenate(slopes)
+            inputs = vstack(expanded).T
+            outputs = np.concatenate(slopes)
             self.totals.add("gradient", inputs @ outputs)
             self.totals.add("size", abs(inputs) @ np.abs(outputs))
 
 
 def run_pass(request: Request, blocks: Iterable[Block]) -> Totals:
+    """Run the pass that the request names over these blocks, and return its sums."""
     passes = _Passes(request)
     step: Callable[[Block], None] = getattr(passes, request.name)
     for block in blocks:

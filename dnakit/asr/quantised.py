@@ -25,7 +25,8 @@ def _score_states(
     num_bands, num_atoms = coefficients.shape[:2]
     for block in range(len(frames)):
         for band in range(num_bands):
-            x, y = load(frames, (block, BAND_DIM * band, 0)), load(frames, (block, BAND_DIM * band + 1, 0))
+            x = load(frames, (block, BAND_DIM * band, 0))
+            y = load(frames, (block, BAND_DIM * band + 1, 0))
             for atom in range(num_atoms):
                 own = coefficients[band, atom]
                 store_row(
@@ -67,13 +68,15 @@ class Atoms:
 
     @cached_property
     def _coefficients(self) -> np.ndarray:
-        means, variances = _by_band(self.means, 0), _by_band(self.variances, _NEUTRAL_VARIANCE)
+        means = _by_band(self.means, 0)
+        variances = _by_band(self.variances, _NEUTRAL_VARIANCE)
         return np.ascontiguousarray(density_coefficients(np.zeros(1), means, variances), np.float32)
 
     def log_likelihoods(self, log_weights: np.ndarray, used: np.ndarray, features: np.ndarray) -> np.ndarray:
         frames = frames_in_lanes(np.pad(features, ((0, 0), (0, -features.shape[1] % BAND_DIM))), LANES)
         result = np.zeros((len(features), len(used)), np.float32)
-        table, scores = lane_array(self._coefficients[..., 0].size, LANES), lane_array(used.shape[1], LANES)
+        table = lane_array(self._coefficients[..., 0].size, LANES)
+        scores = lane_array(used.shape[1], LANES)
         _score_states(self._coefficients, self.atom_of, log_weights, used, frames, table, scores, result)
         return result
 
@@ -82,7 +85,8 @@ def _cluster(means: np.ndarray, variances: np.ndarray, weights: np.ndarray, coun
     """Weighted k-means of one band's Gaussians under the Kullback-Leibler divergence, with moment matching."""
     moments = np.hstack([means, variances + means**2, np.ones((len(means), 1))])
     seeds = np.random.default_rng(0).choice(len(means), count, replace=False, p=weights / weights.sum())
-    centres, spreads = means[seeds], variances[seeds]
+    centres = means[seeds]
+    spreads = variances[seeds]
     for iteration in range(_ITERATIONS + 1):
         nearest = (moments @ density_coefficients(np.zeros(1), centres, spreads).T).argmax(axis=1)
         if iteration < _ITERATIONS:
@@ -95,7 +99,8 @@ def _cluster(means: np.ndarray, variances: np.ndarray, weights: np.ndarray, coun
 
 def quantise(means: np.ndarray, variances: np.ndarray, frames: np.ndarray, num_atoms: int) -> Atoms:
     """`frames` (S, M) is each Gaussian's share of the training data, and 0 for one that is not in use."""
-    used, dim = frames > 0, means.shape[2]
+    used = frames > 0
+    dim = means.shape[2]
     bands = zip(_by_band(means[used], 0), _by_band(variances[used], _NEUTRAL_VARIANCE), strict=True)
     clusters = [_cluster(*band, frames[used], min(num_atoms, int(used.sum()))) for band in bands]
     centres, spreads, nearest = (np.column_stack(parts) for parts in zip(*clusters, strict=True))

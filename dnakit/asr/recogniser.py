@@ -20,6 +20,8 @@ from dnakit.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class DecodeOptions(Options):
+    """What a system's `decode:` takes for our own back-end."""
+
     scorer: str = option("gmm", "Emission scorer", choices=("gmm", "log-add", "universal"))
     lm: str = option("", "ARPA model, up to trigrams; by default a word loop")
     lm_scales: tuple[float, ...] = option((1.0,), "Language model scales to try", 0)
@@ -33,6 +35,8 @@ class DecodeOptions(Options):
 
 
 class Utterance(NamedTuple):
+    """Two matrices of log-Mel frames (T, F)."""
+
     log_mel: np.ndarray
     noise: np.ndarray  # the noise track, which only the log-add scorer reads
 
@@ -48,14 +52,19 @@ def make_scorer(model: AcousticModel, options: DecodeOptions) -> Scorer:
 
 
 def decoding_graph(model: AcousticModel, language_model: BackoffModel | None) -> Graph:
+    """Without a language model, a loop over the words of the lexicon."""
     words = model.lexicon.pronunciations
     return build_graph(backoff_grammar(language_model, words) if language_model else word_loop(words), model.lexicon)
 
 
 class Recogniser:
+    """An acoustic model with its graph and its scorer."""
+
     def __init__(self, model: AcousticModel, language_model: BackoffModel | None, options: DecodeOptions) -> None:
-        self.model, self.options = model, options
-        self.graph, self.scorer = decoding_graph(model, language_model), make_scorer(model, options)
+        self.model = model
+        self.options = options
+        self.graph = decoding_graph(model, language_model)
+        self.scorer = make_scorer(model, options)
 
     def _search(self, scores: np.ndarray, lm_scale: float, penalty: float) -> Path | None:
         return best_path(
@@ -64,12 +73,14 @@ class Recogniser:
 
     def _speaker_transform(self, utterances: Sequence[Utterance]) -> np.ndarray:
         """fMLLR from a first pass. That pass uses the middle weights, so that it serves all that are tried."""
-        model, options = self.model, self.options
+        model = self.model
+        options = self.options
         stats = FmllrStats(model.means.shape[2])
         weights = [values[len(values) // 2] for values in (options.lm_scales, options.word_penalties)]
         for log_mel, noise in utterances:
             features = model.features(log_mel)
-            if path := self._search(self.scorer(features, noise), *weights):
+            path = self._search(self.scorer(features, noise), *weights)
+            if path:
                 posteriors = np.einsum("tmq,tq->tm", model.coefficients[path.states], quadratic_terms(features))
                 normalise_scores(posteriors)
                 # The coefficients hold mean / variance, then -0.5 / variance.

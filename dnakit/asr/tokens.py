@@ -13,7 +13,8 @@ from dnakit.kernels.jit import helper, kernel_without_allocation
 
 # Columns of `records`, and of `tokens` and `offers`. A record of node -1 marks a word's end, for lattices.
 NODE, FRAME, BEFORE = range(3)
-RECORD, ENTERED = 1, 2
+RECORD = 1
+ENTERED = 2
 WORD_END = NOTHING = -1
 # Entries of `counts`.
 TOKENS, RECORDS, REACHED, TIME = range(4)
@@ -44,7 +45,8 @@ class Work(NamedTuple):
 
 
 def new_work(network: Network) -> Work:
-    nodes, junctions = len(network.states), len(network.backoffs)
+    nodes = len(network.states)
+    junctions = len(network.backoffs)
     return Work(
         np.empty((nodes, 3), np.int32), np.empty(nodes), np.empty((nodes, 3), np.int32), np.empty(nodes),
         np.full(nodes, NOTHING, np.int32), np.empty(junctions, np.int32), np.full(junctions, -np.inf),
@@ -58,7 +60,8 @@ def _arrive(network: Network, lm_scale: float, work: Work, junction: int, score:
         if work.arrivals[junction] == -np.inf:
             work.junctions[work.counts[REACHED]] = junction
             work.counts[REACHED] += 1
-        work.arrivals[junction], work.origins[junction] = score, record
+        work.arrivals[junction] = score
+        work.origins[junction] = record
         score += lm_scale * network.backoff_weights[junction]
         junction = network.backoffs[junction]
 
@@ -66,7 +69,9 @@ def _arrive(network: Network, lm_scale: float, work: Work, junction: int, score:
 @helper
 def _record(work: Work, records: np.ndarray, node: int, before: int) -> int:
     row = work.counts[RECORDS]
-    records[row, NODE], records[row, FRAME], records[row, BEFORE] = node, work.counts[TIME], before
+    records[row, NODE] = node
+    records[row, FRAME] = work.counts[TIME]
+    records[row, BEFORE] = before
     work.counts[RECORDS] += 1
     return row
 
@@ -77,10 +82,13 @@ def _leave_chains(network: Network, weights: Weights, work: Work, records: np.nd
         work.arrivals[work.junctions[i]] = -np.inf
     work.counts[REACHED] = 0
     for i in range(-1 if work.counts[TIME] == 0 else 0, work.counts[TOKENS]):
-        junction, score, record = 0, 0.0, NOTHING
+        junction = 0
+        score = 0.0
+        record = NOTHING
         if i >= 0:
             node = work.tokens[i, NODE]
-            junction, record = network.exits[node], work.tokens[i, RECORD]
+            junction = network.exits[node]
+            record = work.tokens[i, RECORD]
             score = work.scores[i] + weights.leave[network.states[node]]
         _arrive(network, weights.lm_scale, work, junction, score, record)
     for i in range(work.counts[TOKENS] if weights.lattice_beam >= 0 else 0):
@@ -98,7 +106,9 @@ def _offer(work: Work, count: int, node: int, score: float, record: int, entered
         count += 1
     elif score <= work.offered[slot]:
         return count
-    work.offers[slot, NODE], work.offers[slot, RECORD], work.offers[slot, ENTERED] = node, record, entered
+    work.offers[slot, NODE] = node
+    work.offers[slot, RECORD] = record
+    work.offers[slot, ENTERED] = entered
     work.offered[slot] = score
     return count
 
@@ -113,34 +123,45 @@ def _threshold(weights: Weights, work: Work, count: int, best: float) -> float:
         work.histogram[min(int((best - work.offered[i]) * (_BINS / weights.beam)), _BINS - 1)] += 1
     kept = bins = 0
     while kept < weights.max_active:
-        kept, bins = kept + work.histogram[bins], bins + 1
+        kept = kept + work.histogram[bins]
+        bins = bins + 1
     return best - bins * weights.beam / _BINS
 
 
 @helper
 def _take_frame(network: Network, weights: Weights, scores: np.ndarray, work: Work, records: np.ndarray) -> None:
-    count, best, states = 0, -np.inf, network.states
+    count = 0
+    best = -np.inf
+    states = network.states
     for i in range(work.counts[TOKENS]):
-        node, record = work.tokens[i, NODE], work.tokens[i, RECORD]
+        node = work.tokens[i, NODE]
+        record = work.tokens[i, RECORD]
         for step in range(2 if network.exits[node] < 0 else 1):
             score = work.scores[i] + scores[states[node + step]]
             score += weights.leave[states[node]] if step else weights.stay[states[node]]
             if score >= best - weights.beam:
-                count, best = _offer(work, count, node + step, score, record, step), max(best, score)
+                count = _offer(work, count, node + step, score, record, step)
+                best = max(best, score)
     for i in range(work.counts[REACHED]):
         junction = work.junctions[i]
         for arc in range(network.entry_starts[junction], network.entry_starts[junction + 1]):
-            node, kind, weight = network.entry_nodes[arc], network.entry_kinds[arc], network.entry_weights[arc]
+            node = network.entry_nodes[arc]
+            kind = network.entry_kinds[arc]
+            weight = network.entry_weights[arc]
             score = work.arrivals[junction] + scores[states[node]]
             score += weight if kind == SILENCE else weights.lm_scale * weight - weights.word_penalty * (kind == WORD)
             if score >= best - weights.beam and score > -np.inf:
-                count, best = _offer(work, count, node, score, work.origins[junction], 1), max(best, score)
-    threshold, kept = _threshold(weights, work, count, best), 0
+                count = _offer(work, count, node, score, work.origins[junction], 1)
+                best = max(best, score)
+    threshold = _threshold(weights, work, count, best)
+    kept = 0
     for i in range(count):
-        node, record = work.offers[i, NODE], work.offers[i, RECORD]
+        node = work.offers[i, NODE]
+        record = work.offers[i, RECORD]
         work.slots[node] = NOTHING
         if work.offered[i] >= threshold:
-            work.tokens[kept, NODE], work.scores[kept] = node, work.offered[i]
+            work.tokens[kept, NODE] = node
+            work.scores[kept] = work.offered[i]
             work.tokens[kept, RECORD] = _record(work, records, node, record) if work.offers[i, ENTERED] else record
             kept += 1
     work.counts[TOKENS] = kept
@@ -173,8 +194,11 @@ def collect(work: Work, records: np.ndarray, ends: np.ndarray, moved: np.ndarray
     for row in range(len(moved)):
         if moved[row]:
             before = records[row, BEFORE]
-            records[kept, NODE], records[kept, FRAME], ends[kept] = records[row, NODE], records[row, FRAME], ends[row]
-            records[kept, BEFORE], moved[row] = NOTHING if before == NOTHING else moved[before], kept
+            records[kept, NODE] = records[row, NODE]
+            records[kept, FRAME] = records[row, FRAME]
+            ends[kept] = ends[row]
+            records[kept, BEFORE] = NOTHING if before == NOTHING else moved[before]
+            moved[row] = kept
             kept += 1
     for i in range(work.counts[TOKENS]):
         work.tokens[i, RECORD] = moved[work.tokens[i, RECORD]]
@@ -185,5 +209,6 @@ def collect(work: Work, records: np.ndarray, ends: np.ndarray, moved: np.ndarray
 def trace(records: np.ndarray, record: int, nodes: np.ndarray, entered: np.ndarray) -> None:
     """Fill `nodes` (T,) with the path that ends in this record, and `entered` (T,) with where it changes node."""
     for t in range(len(nodes) - 1, -1, -1):
-        nodes[t], entered[t] = records[record, NODE], records[record, FRAME] == t
+        nodes[t] = records[record, NODE]
+        entered[t] = records[record, FRAME] == t
         record = records[record, BEFORE] if entered[t] else record

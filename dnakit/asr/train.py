@@ -28,6 +28,8 @@ log = logging.getLogger("dnakit")
 
 
 class Corpus(NamedTuple):
+    """What training knows of its data: it sees the frames only through the passes that `run` makes."""
+
     run: Runner
     word_counts: Counter[str]
     num_bands: int
@@ -35,7 +37,8 @@ class Corpus(NamedTuple):
 
 def _codebook(model: AcousticModel, size: int) -> DiagGmm:
     """The model's Gaussians, clustered by way of samples from them."""
-    pooled, generator = model.pooled(), np.random.default_rng(0)
+    pooled = model.pooled()
+    generator = np.random.default_rng(0)
     drawn = generator.choice(pooled.num_gauss, (size, _SAMPLES_PER_CODEWORD), p=pooled.weights)
     samples = generator.normal(pooled.means[drawn], np.sqrt(pooled.variances[drawn]))
     return train_gmm(lambda: samples, size, 10, pooled.variances.min(), seed=0)
@@ -43,7 +46,9 @@ def _codebook(model: AcousticModel, size: int) -> DiagGmm:
 
 class _Trainer:
     def __init__(self, corpus: Corpus, options: TrainOptions) -> None:
-        self.corpus, self.options, self.counts = corpus, options, np.zeros(0)
+        self.corpus = corpus
+        self.options = options
+        self.counts = np.zeros(0)
         self.front_end = FrontEndOptions(**{name: getattr(options, name) for name in FrontEndOptions.names()})
 
     def run(self, name: str, model: AcousticModel, **given: np.ndarray) -> Totals:
@@ -66,7 +71,8 @@ class _Trainer:
     def grow(self, model: AcousticModel, num_mixtures: int) -> AcousticModel:
         for iteration in range(self.options.first_iters):
             model = self.iterate(model, realign=iteration > 0)
-        while (size := model.weights.shape[1]) < num_mixtures:
+        while model.weights.shape[1] < num_mixtures:
+            size = model.weights.shape[1]
             model = split(model, self.counts, min(2 * size, num_mixtures), self.options.frames_per_gaussian)
             for iteration in range(self.options.iters_per_split):
                 model = self.iterate(model, realign=iteration % 2 == 1)
@@ -93,18 +99,23 @@ class _Trainer:
                 self.grow(self.blank(lexicon, None), min(options.num_mixtures, _STARTER_MIXTURES))
         model = self.with_lda(lexicon)
         if options.tied_states:
-            stats, positions = self.run("count_for_tree", model)["positions"], lexicon.positions
-            shape, limits = (lexicon.num_roots, len(lexicon.units)), (options.tied_states, options.frames_per_state)
+            stats = self.run("count_for_tree", model)["positions"]
+            positions = lexicon.positions
+            shape = (lexicon.num_roots, len(lexicon.units))
+            limits = (options.tied_states, options.frames_per_state)
             tree = grow_tree(stats, positions.roots, positions.contexts, shape, *limits)
             log.info("the tree has %d states", tree.num_leaves)
             model = self.with_lda(replace(lexicon, tree=tree))
         return self.grow(model, options.num_mixtures)
 
     def with_fmpe(self, model: AcousticModel) -> AcousticModel:
-        options, words = self.options, self.corpus.word_counts
-        lm_scale, unigrams = np.array(options.fmpe_lm_scale), np.log([words[w] / words.total() for w in sorted(words)])
+        options = self.options
+        words = self.corpus.word_counts
+        lm_scale = np.array(options.fmpe_lm_scale)
+        unigrams = np.log([words[w] / words.total() for w in sorted(words)])
         totals = self.run("make_lattices", model, lm_scale=lm_scale, unigrams=unigrams)
-        phones, step = totals["phones"], 0.0
+        phones = totals["phones"]
+        step = 0.0
         log.info("lattices: %.1f arcs for each word", totals["arcs"] / words.total())
         fmpe = Fmpe.without_effect(_codebook(model, options.fmpe_gaussians))
         model = self.iterate(replace(model, fmpe=fmpe), realign=False)
@@ -123,7 +134,8 @@ class _Trainer:
 
 def _quantised(model: AcousticModel, num_atoms: int) -> AcousticModel:
     atoms = quantise(model.means, model.variances, model.weights * (model.occupancy[:, None] + 1), num_atoms)
-    (means, variances), nothing = atoms.expanded(), model.log_mel_means[:, :0]
+    means, variances = atoms.expanded()
+    nothing = model.log_mel_means[:, :0]
     return replace(
         model, atoms=atoms, means=means, variances=variances, log_mel_means=nothing, log_mel_variances=nothing
     )
@@ -139,7 +151,8 @@ def _lexicon(corpus: Corpus, options: TrainOptions, pronunciations: Pronunciatio
 
 def _restricted(model: AcousticModel, corpus: Corpus) -> AcousticModel:
     """Jobs need only the words of the transcripts."""
-    if missing := sorted(corpus.word_counts.keys() - model.lexicon.pronunciations.keys()):
+    missing = sorted(corpus.word_counts.keys() - model.lexicon.pronunciations.keys())
+    if missing:
         raise DnakitError(f"the word '{missing[0]}' is not in the lexicon of the model to start from")
     if model.atoms:
         raise DnakitError("the model to start from is quantised; name the one that it was made from")
@@ -154,14 +167,16 @@ def train(
         raise DnakitError("no frames or no words to train on")
     trainer = _Trainer(corpus, options)
     if start and options.continue_from:
-        full, model = start.lexicon, _restricted(start, corpus)
+        full = start.lexicon
+        model = _restricted(start, corpus)
         if options.fmpe_iters and model.fmpe:
             raise DnakitError(f"{options.continue_from} has fMPE already")
         if options.fmpe_iters:
             model = trainer.iterate(model, realign=True)
     else:
         full = _lexicon(corpus, options, pronunciations)
-        lexicon, aligner = full.only(corpus.word_counts), start and _restricted(start, corpus)
+        lexicon = full.only(corpus.word_counts)
+        aligner = start and _restricted(start, corpus)
         if aligner and aligner.lexicon.positions.spans != lexicon.positions.spans:
             raise DnakitError(f"{options.align_with} has other pronunciations, or another number of states in each")
         model = trainer.maximum_likelihood(lexicon, aligner)

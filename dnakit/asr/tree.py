@@ -29,7 +29,8 @@ class ContextTree(NamedTuple):
 
     def states(self, roots: np.ndarray, contexts: np.ndarray) -> np.ndarray:
         nodes = roots.copy()
-        while len(inner := np.flatnonzero(self.places[nodes] != _LEAF)):
+        while (self.places[nodes] != _LEAF).any():
+            inner = np.flatnonzero(self.places[nodes] != _LEAF)
             at = nodes[inner]
             nodes[inner] = self.children[at] + self.questions[self.asked[at], contexts[inner, self.places[at]]]
         return self.asked[nodes]
@@ -72,16 +73,23 @@ def grow_tree(
     """
     from scipy.sparse import csr_array
 
-    (num_roots, num_phones), seen = shape, stats[:, -1] > 0
-    stats, roots, contexts = stats[seen], roots[seen], contexts[seen]
+    num_roots, num_phones = shape
+    seen = stats[:, -1] > 0
+    stats = stats[seen]
+    roots = roots[seen]
+    contexts = contexts[seen]
     questions = _questions(stats, contexts, num_phones)
     means, squares = np.split(stats[:, :-1].sum(axis=0) / stats[:, -1].sum(), 2)
     floor = 0.01 * (squares - means**2) + 1e-9
-    places, asked, children = list[int](), list[int](), list[int]()
+    places: list[int] = []
+    asked: list[int] = []
+    children: list[int] = []
     splits: list[tuple[float, int, int, int, np.ndarray]] = []
 
     def add_leaf(rows: np.ndarray) -> None:
-        own, ones, columns = stats[rows], np.ones(len(rows)), np.arange(len(rows))
+        own = stats[rows]
+        ones = np.ones(len(rows))
+        columns = np.arange(len(rows))
         by_phone = [csr_array((ones, (contexts[rows, p], columns)), (num_phones + 1, len(rows))) for p in _NEIGHBOURS]
         yes = np.stack([questions @ (members @ own) for members in by_phone])
         no = own.sum(axis=0) - yes
@@ -96,8 +104,11 @@ def grow_tree(
     for root in range(num_roots):
         add_leaf(np.flatnonzero(roots == root))
     while splits and (len(places) + num_roots) // 2 < leaves:
-        _, node, places[node], asked[node], rows = heapq.heappop(splits)
-        children[node], answers = len(places), questions[asked[node], contexts[rows, places[node]]]
+        _, node, place, question, rows = heapq.heappop(splits)
+        places[node] = place
+        asked[node] = question
+        children[node] = len(places)
+        answers = questions[question, contexts[rows, place]]
         add_leaf(rows[~answers])
         add_leaf(rows[answers])
     tree = ContextTree(questions, *map(np.array, (places, asked, children)))

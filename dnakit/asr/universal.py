@@ -21,7 +21,8 @@ _MIN_LOG = -80.0
 
 def sorting_network(size: int) -> np.ndarray:
     """Batcher's merge exchange: (pairs, 2) positions to compare in turn, the same for any data."""
-    pairs, p = [], 1
+    pairs = []
+    p = 1
     while p < size:
         k = p
         while k:
@@ -34,7 +35,8 @@ def sorting_network(size: int) -> np.ndarray:
 
 @helper
 def _log_sum(table: np.ndarray, row: int, log_priors: np.ndarray) -> float:
-    peak, mass = splat(LOG_ZERO), splat(0.0)
+    peak = splat(LOG_ZERO)
+    mass = splat(0.0)
     for g in range(0, len(log_priors), LANES):
         peak = maximum(peak, load(table, (row, g)) + load(log_priors, g))
     top = largest(peak)
@@ -68,8 +70,10 @@ def best_posteriors(
                 store(table, (n, g), score)
         for g in range(0, width, LANES):
             for pair in range(len(network)):
-                upper, lower = (network[pair, 0], g), (network[pair, 1], g)
-                first, second = load(table, upper), load(table, lower)
+                upper = (network[pair, 0], g)
+                lower = (network[pair, 1], g)
+                first = load(table, upper)
+                second = load(table, lower)
                 store(table, upper, maximum(first, second))
                 store(table, lower, minimum(first, second))
             for n in range(1, size):
@@ -102,7 +106,8 @@ class UniversalScorer:
         constants = -0.5 * np.log(2 * np.pi * variances).reshape(size, COMPONENT_DIM, -1).sum(axis=1)
         log_priors = to_lanes(self._log_weights - np.log(states), fill=LOG_ZERO)
         self._tables = to_lanes(means), to_lanes(1 / variances), to_lanes(constants), log_priors, sorting_network(size)
-        self._min_components, self._scratch = min_components, lane_array(size, len(self._used))
+        self._min_components = min_components
+        self._scratch = lane_array(size, len(self._used))
 
     def log_posteriors(self, features: np.ndarray) -> np.ndarray:
         """(T, Gaussians in use)."""

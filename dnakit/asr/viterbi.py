@@ -39,13 +39,17 @@ def search(
     beam, max_active, lattice_beam = pruning
     limits = float(beam), int(max_active), float(lattice_beam)
     weights = tokens.Weights(np.log(stay), np.log1p(-stay), float(lm_scale), float(word_penalty), *limits)
-    work, scores = tokens.new_work(network), np.ascontiguousarray(scores, np.float32)
+    work = tokens.new_work(network)
+    scores = np.ascontiguousarray(scores, np.float32)
     margin = 2 * len(network.states)
-    records, ends = np.empty((_LEAST_RECORDS + margin, 3), np.int32), np.empty(_LEAST_RECORDS + margin)
+    records = np.empty((_LEAST_RECORDS + margin, 3), np.int32)
+    ends = np.empty(_LEAST_RECORDS + margin)
     while not tokens.advance(network, weights, scores, work, records, ends):
         tokens.collect(work, records, ends, np.zeros(work.counts[tokens.RECORDS], np.int32))
-        if (wanted := 3 * work.counts[tokens.RECORDS] + margin) > len(records):
-            records, ends = np.resize(records, (wanted, 3)), np.resize(ends, wanted)
+        wanted = 3 * work.counts[tokens.RECORDS] + margin
+        if wanted > len(records):
+            records = np.resize(records, (wanted, 3))
+            ends = np.resize(ends, wanted)
     return Search(work, records[: work.counts[tokens.RECORDS]], ends)
 
 
@@ -66,7 +70,8 @@ def best_path(
         work, records, _ = search(network, scores, stay, lm_scale, word_penalty, pruning)
         totals = work.arrivals[finals] + lm_scale * network.final_weights[finals]
         if totals.max(initial=-np.inf) > -np.inf:
-            nodes, entered = np.zeros(len(scores), np.int64), np.zeros(len(scores), bool)
+            nodes = np.zeros(len(scores), np.int64)
+            entered = np.zeros(len(scores), bool)
             tokens.trace(records, int(work.origins[finals[totals.argmax()]]), nodes, entered)
             words = [graph.word_at[node] for node in nodes[entered].tolist() if node in graph.word_at]
             return Path(words, network.states[nodes].astype(np.int64), graph.positions[nodes], float(totals.max()))

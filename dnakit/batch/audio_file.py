@@ -25,12 +25,14 @@ def refuse_overwriting(source: Name, target: Name) -> None:
 
 
 def key_for(name: Name) -> str:
+    """A table's key for a file: its name without white space."""
     return re.sub(r"\s", "_", os.fspath(name)) or "-"
 
 
 def _pcm_blocks(file: io.BufferedReader, channels: int) -> Iterator[np.ndarray]:
     """Whatever has arrived, at once: a live source must not wait for a buffer to fill."""
-    held, width = b"", 2 * channels
+    held = b""
+    width = 2 * channels
     while data := file.read1(1 << 16):
         held += data
         whole = len(held) // width * width
@@ -44,7 +46,8 @@ class WavDenoiser:
     """Each channel is denoised on its own. A listener gets the estimates of the first."""
 
     def __init__(self, setup: AudioSetup, bits: BitsOptions) -> None:
-        self.setup, self.bits = setup, bits
+        self.setup = setup
+        self.bits = bits
         self._denoisers: dict[tuple[int, int], AudioDenoiser] = {}
 
     def denoiser(self, rate: int, channel: int = 0) -> AudioDenoiser:
@@ -76,7 +79,8 @@ class WavDenoiser:
     def file(self, source: Name, target: Name, listener: Listener | None = None, name: str = "") -> float:
         """Returns the recording's length in seconds. `name` stands for it in messages."""
         refuse_overwriting(source, target)
-        name, watch = name or describe(source), LossWatch()
+        name = name or describe(source)
+        watch = LossWatch()
         with open_audio(source) as audio, located(name):
             blocks = self._denoised(audio.blocks(), audio.rate, audio.channels, watch, listener)
             write_audio(target, blocks, audio.rate, audio.channels, self.bits.subtype(audio.subtype))

@@ -29,7 +29,8 @@ from dnakit.setups.features import build_denoiser
 from dnakit.version import __version__
 
 # A task ends with the first change of speaker after the least number of frames. A longer entry is streamed here.
-_LEAST_FRAMES, _MOST_FRAMES = 3000, 60_000
+_LEAST_FRAMES = 3000
+_MOST_FRAMES = 60_000
 _FRAMES_A_SECOND = 100
 
 
@@ -52,13 +53,16 @@ class _Work:
     """With a `journal`, each task's result is kept in that folder, under a digest of all that it depends on."""
 
     def __init__(self, method: str, settings: Settings, journal: Path | None) -> None:
-        self._method, self._settings, self._journal = method, settings, journal
+        self._method = method
+        self._settings = settings
+        self._journal = journal
         self._denoisers: dict[str, Denoiser[Any]] = {}
 
     def estimates(
         self, prior: Prior, speaker: str | None, blocks: Iterable[np.ndarray], states: dict[str, bytes]
     ) -> Iterator[Estimate]:
-        if (digest := prior_digest(prior)) not in self._denoisers:
+        digest = prior_digest(prior)
+        if digest not in self._denoisers:
             self._denoisers[digest] = build_denoiser(self._method, prior, self._settings)
         denoiser = self._denoisers[digest]
         denoiser.reset()
@@ -96,7 +100,8 @@ def _journal_for(wspecifier: str) -> Path:
     target = parse_wspecifier(wspecifier).archive
     if not target or target == "-" or is_command(target):
         raise DnakitError("--resume needs an archive file to write to, beside which it keeps what is finished")
-    (journal := Path(f"{target}.dnakit-resume")).mkdir(exist_ok=True)
+    journal = Path(f"{target}.dnakit-resume")
+    journal.mkdir(exist_ok=True)
     return journal
 
 
@@ -111,8 +116,11 @@ class FeatureDenoiser:
         speaker_of: Callable[[str], str | None],
         options: CorpusOptions,
     ) -> None:
-        self._method, self._settings, self._options = method, settings, options
-        self._prior_for, self._speaker_of = prior_for, speaker_of
+        self._method = method
+        self._settings = settings
+        self._options = options
+        self._prior_for = prior_for
+        self._speaker_of = speaker_of
         self._prior: Prior | None = None
         self._states: dict[str, bytes] = {}
         self._held: list[_Entry] = []
@@ -135,7 +143,8 @@ class FeatureDenoiser:
             self._write(key, [estimate])
 
     def _send(self) -> None:
-        entries, self._held = self._held, []
+        entries = self._held
+        self._held = []
         if entries and self._prior:
             speakers = sorted({entry.speaker for entry in entries if entry.speaker is not None})
             while not self._busy.isdisjoint(speakers):
@@ -155,26 +164,31 @@ class FeatureDenoiser:
                 yield block
 
         blocks = checked()
-        if (first := next(blocks, None)) is None:
+        first = next(blocks, None)
+        if first is None:
             self._catch_up()
             self._write(key, [])
             return
-        speaker, prior = self._speaker_of(key), self._prior_for(first)
+        speaker = self._speaker_of(key)
+        prior = self._prior_for(first)
         if prior is not self._prior:
             self._catch_up()
-            self._prior, self._states = prior, {}
+            self._prior = prior
+            self._states = {}
         if stream.rows > _MOST_FRAMES or not (self._options.nj > 1 or self._options.resume):
             self._catch_up()
             self._write(key, self._work.estimates(prior, speaker, chain([first], blocks), self._states))
             return
-        entry, held = _Entry(key, speaker, np.concatenate([first, *blocks])), sum(len(e.frames) for e in self._held)
+        entry = _Entry(key, speaker, np.concatenate([first, *blocks]))
+        held = sum(len(e.frames) for e in self._held)
         if held >= (_MOST_FRAMES if speaker and self._held and speaker == self._held[-1].speaker else _LEAST_FRAMES):
             self._send()
         self._held.append(entry)
 
     def run(self, table: Table[MatrixStream], wspecifier: str, tracks: TrackWriter) -> None:
         journal = _journal_for(wspecifier) if self._options.resume else None
-        self._work, self._tracks = _Work(self._method, self._settings, journal), tracks
+        self._work = _Work(self._method, self._settings, journal)
+        self._tracks = tracks
         with (
             MatrixWriter(wspecifier) as self._writer,
             Workers(self._work, self._options.nj) as self._workers,

@@ -40,6 +40,18 @@ def _is_audio(path: Path) -> bool:
     return False
 
 
+def _free_wav_name(path: Path, mirrored: Path, taken: set[str]) -> Path:
+    """The name is added to those `taken`."""
+    usual = chosen = mirrored.with_suffix(".wav")
+    longer = mirrored
+    while os.fspath(chosen).casefold() in taken:
+        chosen = longer = longer.with_name(f"{longer.name}.wav")
+    if chosen != usual:
+        log.warning("%s: %s is another file's output, so this one's is %s", path, usual.name, chosen.name)
+    taken.add(os.fspath(chosen).casefold())
+    return chosen
+
+
 def plan_folder(source: Path, target: Path) -> dict[Path, Path]:
     """Each input's output. Other formats than WAV and FLAC become NAME.wav or, if that is taken, NAME.mp3.wav."""
     if source.resolve() == target.resolve():
@@ -47,15 +59,10 @@ def plan_folder(source: Path, target: Path) -> dict[Path, Path]:
     files = list(filter(_is_audio, _walk(source, {target.resolve()})))
     if not files:
         raise DnakitError(f"{source}: no audio files")
-    plan = {path: target / path.relative_to(source) for path in files}
+    mirrored = {path: target / path.relative_to(source) for path in files}
     # Many file systems ignore case.
-    taken = {os.fspath(output).casefold() for output in plan.values() if output.suffix.lower() in _KEPT_SUFFIXES}
-    for path, output in plan.items():
-        if output.suffix.lower() not in _KEPT_SUFFIXES:
-            plan[path] = usual = output.with_suffix(".wav")
-            while os.fspath(plan[path]).casefold() in taken:
-                plan[path] = output = output.with_name(f"{output.name}.wav")
-            if plan[path] != usual:
-                log.warning("%s: %s is another file's output, so this one's is %s", path, usual.name, plan[path].name)
-            taken.add(os.fspath(plan[path]).casefold())
-    return plan
+    taken = {os.fspath(output).casefold() for output in mirrored.values() if output.suffix.lower() in _KEPT_SUFFIXES}
+    return {
+        path: output if output.suffix.lower() in _KEPT_SUFFIXES else _free_wav_name(path, output, taken)
+        for path, output in mirrored.items()
+    }

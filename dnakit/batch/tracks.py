@@ -19,6 +19,8 @@ _TRACKS = {
 
 @dataclass(frozen=True, kw_only=True)
 class TrackOutputs(Options):
+    """Where to write what a denoiser knows about each frame."""
+
     write_noise: str = option("", "Wspecifier for the tracked noise level: a log-Mel matrix")
     write_variance: str = option("", "Wspecifier for the posterior variance of the speech: a matrix")
     write_snr: str = option("", "Wspecifier for each frame's SNR in dB: a vector")
@@ -29,6 +31,8 @@ class TrackOutputs(Options):
 
 
 class TrackWriter(ExitStack):
+    """Writes those tables, entry by entry, inside a `with` block."""
+
     def __init__(self, outputs: TrackOutputs) -> None:
         super().__init__()
         with ExitStack() as stack:

@@ -26,6 +26,8 @@ log = logging.getLogger("dnakit")
 
 @dataclass(frozen=True, kw_only=True)
 class CorpusOptions(Options):
+    """How a command works through many recordings."""
+
     nj: int = option(1, "Processes that share the recordings; the output does not depend on it", 1, 1024)
     resume: bool = option(False, "Skip what an earlier run has finished")
 

@@ -50,7 +50,8 @@ class Command:
         fields = {f.name: (f, getattr(group, f.name)) for group in groups for f in dataclasses.fields(group)}
         for field, default in fields.values():
             shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
-            text, choices = field.metadata["help"], ", ".join(filter(None, field.metadata["choices"]))
+            text = field.metadata["help"]
+            choices = ", ".join(filter(None, field.metadata["choices"]))
             lines.append(f"  --{field.name.replace('_', '-')}={str(shown).lower() if field.type is bool else shown}")
             lines.append(textwrap.indent(textwrap.fill(f"{text} ({choices})" if choices else text, 94), " " * 6))
         return "\n".join(lines) + "\n"
@@ -82,7 +83,10 @@ def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings],
     """Split into positional arguments and settings, with those of --config files underneath."""
     from dnakit.io.config import read_config
 
-    positionals, given, configs, rest = [], Settings(), [], list(arguments)
+    positionals = []
+    given = Settings()
+    configs = []
+    rest = list(arguments)
     while rest:
         word = rest.pop(0)
         if word == "--":

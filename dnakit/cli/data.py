@@ -87,7 +87,8 @@ def import_data_dir(source: str, target: str, *, options: ImportOptions, feature
 
     from dnakit.corpus import access
 
-    data, folder = DataDir.read(source), distinct_folder(source, target).absolute()
+    data = DataDir.read(source)
+    folder = distinct_folder(source, target).absolute()
     if options.max_utterances:
         data = data.subset(data.utterances[:: -(-len(data.utt2spk) // options.max_utterances)])
     with chdir(options.relative_to):
@@ -145,7 +146,8 @@ def embed_in_noise(config: str, source: str, target: str, *, options: EmbedOptio
     from dnakit.corpus import mixing
     from dnakit.io.config import read_config
 
-    mix, data = mixing.MixOptions.from_mapping(read_config(config)), DataDir.read(source)
+    mix = mixing.MixOptions.from_mapping(read_config(config))
+    data = DataDir.read(source)
     speakers = list(data.spk2utt.values())[: mix.max_speakers or None]
     data = data.subset(key for keys in speakers for key in keys).share(options.job, options.num_jobs)
     noise_dir = Path(options.noise_dir) if options.noise_dir else None

@@ -98,10 +98,12 @@ def denoise_feats(
     _announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
-    if audio_only := sorted(values.keys() & {"preset", "refine", "refiner"}):
+    audio_only = sorted(values.keys() & {"preset", "refine", "refiner"})
+    if audio_only:
         values.fail(audio_only[0], f"--{audio_only[0]} is for audio: {WAV_PIPE}")
     method_options(choice.method, values)
-    table, chooser = matrix_table(source), PriorChooser(choice.prior, settings)
+    table = matrix_table(source)
+    chooser = PriorChooser(choice.prior, settings)
     speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
     utt2spk = read_utt2spk(speaker_table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
 

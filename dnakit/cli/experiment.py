@@ -25,10 +25,8 @@ def make_features(source: str, target: str, *, features: FbankOptions, jobs: Job
     """Copy a data dir, adding log-Mel features of its whole recordings and a feats.scp of row ranges."""
     from dnakit.experiment import frontends
 
-    data, folder = (
-        DataDir.read(source).share(jobs.job, jobs.num_jobs, by_recording=True),
-        distinct_folder(source, target),
-    )
+    data = DataDir.read(source).share(jobs.job, jobs.num_jobs, by_recording=True)
+    folder = distinct_folder(source, target)
     frontends.make_features(data, features, folder)
     systems.write_config(folder / FEATURE_OPTIONS_FILE, features)
 
@@ -137,7 +135,8 @@ def apply_front_end(config: str, source: str, target: str, *, jobs: JobOptions, 
     """Run a front end that plan-systems wrote over the whole recordings of what make-features wrote."""
     from dnakit.experiment import frontends
 
-    front_end, data = systems.FrontEndConfig.from_mapping(read_config(config)), DataDir.read(source)
+    front_end = systems.FrontEndConfig.from_mapping(read_config(config))
+    data = DataDir.read(source)
     folder = distinct_folder(source, target)
     frontends.apply_front_end(
         data.share(jobs.job, jobs.num_jobs, by_recording=True), front_end, folder, bits.subtype("FLOAT")

@@ -1,6 +1,7 @@
 """Commands that compute features."""
 
 import logging
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -43,9 +44,19 @@ class FbankInputOptions(InputOptions):
     cepstral_lifter: float = option(22.0, "Likewise")
 
 
+def _less_their_mean(blocks: Iterable[np.ndarray]) -> list[np.ndarray]:
+    held = list(blocks)
+    if not held:
+        return []
+    features = np.concatenate(held)
+    return [features - features.mean(axis=0)]
+
+
 def _compute(source: str, target: str, features: FbankOptions | MfccOptions, options: InputOptions) -> None:
     warps, speakers = (read_table(table_file(name)) if name else {} for name in (options.vtln_map, options.utt2spk))
-    table, rate, durations = audio_table(source), features.sample_frequency, list[str]()
+    table = audio_table(source)
+    rate = features.sample_frequency
+    durations: list[str] = []
 
     def compute(key: str, audio: Audio) -> None:
         if audio.rate != rate and not (options.allow_downsample if audio.rate > rate else options.allow_upsample):
@@ -62,10 +73,9 @@ def _compute(source: str, target: str, features: FbankOptions | MfccOptions, opt
             raise DnakitError(f"no warp factor in {table_file(options.vtln_map)}")
         own = replace(features, vtln_warp=warps[speakers.get(key, key)]) if warps else features  # type: ignore[arg-type]
         samples = resample_blocks(audio.channel_blocks(max(options.channel, 0)), audio.rate, rate)
-        blocks, pending = feature_blocks(samples, own, key), writer.begin()
-        if options.subtract_mean and (held := list(blocks)):
-            blocks = iter([np.concatenate(held) - np.concatenate(held).mean(axis=0)])
-        for block in blocks:
+        blocks = feature_blocks(samples, own, key)
+        pending = writer.begin()
+        for block in _less_their_mean(blocks) if options.subtract_mean else blocks:
             pending.append(block)
         if not pending.rows:
             log.warning("'%s' is shorter than one frame; its matrix is empty", key)

@@ -160,7 +160,8 @@ def run(arguments: Sequence[str]) -> int:
         return 0
     handler = logging.StreamHandler()
     handler.setFormatter(logging.Formatter("dnakit %(command)s: %(message)s", defaults={"command": arguments[0]}))
-    log.handlers, log.propagate = [handler], False
+    log.handlers = [handler]
+    log.propagate = False
     try:
         _dispatch(arguments[0], arguments[1:])
         sys.stdout.flush()
@@ -183,6 +184,7 @@ def run(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    """Run the command line of this process, and exit."""
     # Parallelism comes from jobs. One thread each also makes results independent of the number of cores.
     for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(limit, "1")

@@ -35,7 +35,8 @@ def _matrix_for_utterance(source: str, utt2spk: str) -> Callable[[str], np.ndarr
     if not is_table(source):
         matrix = load_matrix(source)
         return lambda _: matrix
-    lookup, speakers = matrix_lookup(source), read_table(table_file(utt2spk)) if utt2spk else None
+    lookup = matrix_lookup(source)
+    speakers = read_table(table_file(utt2spk)) if utt2spk else None
 
     def find(utterance: str) -> np.ndarray:
         if speakers is not None and utterance not in speakers:
@@ -72,7 +73,8 @@ def copy_feats(source: str, target: str, *, options: CopyOptions) -> None:
             else:
                 save_matrix(target, stream, text=not options.binary)
         return
-    table, lengths = matrix_table(source), []
+    table = matrix_table(source)
+    lengths = []
     with MatrixWriter(target) as writer:
 
         def copy(key: str, stream: MatrixStream) -> None:
@@ -116,12 +118,15 @@ class StatsOptions(BinaryOptions):
 @command("RSPECIFIER WSPECIFIER-OR-FILE", options=StatsOptions)
 def compute_cmvn_stats(source: str, target: str, *, options: StatsOptions) -> None:
     """CMVN statistics by utterance, by speaker, or (to a plain file) over everything."""
-    table, speakers = matrix_table(source), read_speakers(options.spk2utt)
+    table = matrix_table(source)
+    speakers = read_speakers(options.spk2utt)
     totals: dict[str, np.ndarray] = {}
 
     def add(key: str, stream: MatrixStream) -> None:
         stats = sum(map(transforms.cmvn_stats, stream.blocks), np.zeros((2, stream.cols + 1)))
-        group = speakers.get(key) if options.spk2utt else key if is_table(target) else ""
+        group = speakers.get(key) if options.spk2utt else key
+        if not is_table(target):
+            group = ""
         if group is not None and stream.rows:
             if group in totals and totals[group].shape != stats.shape:
                 raise DnakitError(f"{stream.cols} dimensions, earlier entries have {totals[group].shape[1] - 1}")

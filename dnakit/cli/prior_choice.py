@@ -20,8 +20,11 @@ class PriorChooser:
     """Call it with each entry's first frames, and `finish` at the end."""
 
     def __init__(self, given: str, settings: Settings) -> None:
-        self._name, self._given, self._settings = given, load_prior(given) if given else None, settings
-        self._guesser, self._guesses = RateGuesser(), list[int]()
+        self._name = given
+        self._given = load_prior(given) if given else None
+        self._settings = settings
+        self._guesser = RateGuesser()
+        self._guesses: list[int] = []
         self._warned = False
         self._sample: list[np.ndarray] | None = []
         self._last: Prior | None = None
@@ -41,19 +44,23 @@ class PriorChooser:
         return prior
 
     def _shipped(self, log_mel: np.ndarray) -> Prior:
-        if features := stated_features(self._settings, log_mel.shape[1]):
+        features = stated_features(self._settings, log_mel.shape[1])
+        if features:
             return resolve_prior(None, features)
-        prior = default_prior(rate := self._guesser.observe(log_mel), log_mel.shape[1])
+        rate = self._guesser.observe(log_mel)
+        prior = default_prior(rate, log_mel.shape[1])
         if not self._guesses:
             log.info("taking the features for %d bands at %d Hz; --sample-frequency overrides", prior.num_bands, rate)
         self._guesses.append(rate)
         return prior
 
     def _judge(self) -> None:
-        sample, self._sample = self._sample, None
+        sample = self._sample
+        self._sample = None
         if sample and self._last and self._last.features:
             features = stated_features(self._settings, self._last.num_bands) or self._last.features
-            if reason := oddity(np.concatenate(sample), features):
+            reason = oddity(np.concatenate(sample), features)
+            if reason:
                 log.warning("these may not be Kaldi's log-Mel features, and would then be harmed: %s", reason)
                 log.warning("denoise the audio instead: %s", WAV_PIPE)
 
@@ -69,7 +76,8 @@ class PriorChooser:
 
     def finish(self) -> None:
         self._judge()
-        if self._guesses and (others := len(self._guesses) - self._guesses.count(self._guesser.rate)):
+        others = len(self._guesses) - self._guesses.count(self._guesser.rate)
+        if others:
             message = "the features seem to be at %d Hz, but %d of %d were denoised for the other rate; %s"
             log.warning(message, self._guesser.rate, others, len(self._guesses), "pass --sample-frequency")
         elif self._guesses and self._guesser.doubtful:

@@ -31,7 +31,8 @@ def stated_features(settings: Settings, num_bands: int) -> FbankOptions | None:
     if not stated:
         return None
     stated.setdefault("num_mel_bins", num_bands)
-    if (features := FbankOptions.from_mapping(stated)).use_energy:
+    features = FbankOptions.from_mapping(stated)
+    if features.use_energy:
         stated.fail("use_energy", f"use-energy=true needs the audio, as log-Mel bands do not give it: {WAV_PIPE}")
     return features
 
@@ -49,11 +50,14 @@ def train_prior(source: str, target: str, *, options: PriorOptions, output: Form
     are recorded at Kaldi's defaults. If none is passed, the sample rate is guessed from the features.
     """
     settings.refuse_unknown([*PriorOptions.names(), *FormatOptions.names(), *FEATURE_OPTIONS])
-    table, guesser = matrix_table(source), RateGuesser()
+    table = matrix_table(source)
+    guesser = RateGuesser()
 
     def add(_: str, stream: MatrixStream) -> None:
-        if stream.rows and not trainer.features and (features := stated_features(settings, stream.cols)):
-            trainer.describe(features)
+        if stream.rows and not trainer.features:
+            features = stated_features(settings, stream.cols)
+            if features:
+                trainer.describe(features)
         for block in stream.blocks:
             trainer.add(block)
             guesser.observe(block)
@@ -88,11 +92,13 @@ class FmllrOptions(Options):
 @command("GMM FEATS-RSPECIFIER WSPECIFIER", options=FmllrOptions)
 def est_fmllr(gmm_file: str, source: str, target: str, *, options: FmllrOptions) -> None:
     """Estimate fMLLR transforms, as Kaldi's gmm-global-est-fmllr does. GMM is a prior or a Kaldi DiagGmm."""
-    prior, speakers = load_prior(gmm_file), read_speakers(options.spk2utt)
+    prior = load_prior(gmm_file)
+    speakers = read_speakers(options.spk2utt)
     stats: dict[str, FmllrStats] = {}
 
     def add(key: str, stream: MatrixStream) -> None:
-        if (group := speakers.get(key) if options.spk2utt else key) and stream.rows:
+        group = speakers.get(key) if options.spk2utt else key
+        if group and stream.rows:
             prior.check_dim(stream.cols)
             stats.setdefault(group, FmllrStats(stream.cols)).add_from_gmm(stream.matrix(), prior.gmm)
 

@@ -19,10 +19,12 @@ def new_recipe(target: str) -> None:
     """Copy recipes, steps, local and utils into a new folder. The copies use this installation of dnakit."""
     import sys
 
-    package, folder = Path(__file__).parent.parent, Path(target)
+    package = Path(__file__).parent.parent
+    folder = Path(target)
     # A wheel carries the scripts inside the package; a checkout has them beside it.
     source = package / "scripts" if (package / "scripts").is_dir() else package.parent
-    if taken := [name for name in _SCRIPT_FOLDERS if (folder / name).exists()]:
+    taken = [name for name in _SCRIPT_FOLDERS if (folder / name).exists()]
+    if taken:
         raise DnakitError(f"{folder / taken[0]}: exists already; name a new folder")
     for name in _SCRIPT_FOLDERS:
         ignored = shutil.ignore_patterns("work", "__pycache__")
@@ -58,8 +60,10 @@ def begin_step(folder: str, *inputs: str) -> None:
 
     FOLDER/parts is then removed, unless --keep-parts is given and the step was interrupted on the same inputs.
     """
-    if keep_parts := folder == "--keep-parts" and bool(inputs):
-        folder, inputs = inputs[0], inputs[1:]
+    keep_parts = folder == "--keep-parts" and bool(inputs)
+    if keep_parts:
+        folder = inputs[0]
+        inputs = inputs[1:]
     print("stale" if stamps.begin_step(Path(folder), inputs, keep_parts) else "current")
 
 

@@ -36,7 +36,8 @@ class _InOrder:
     """Passes cuts on in the order of `keys`. Those that come early wait on disk."""
 
     def __init__(self, keys: list[str], write: Callable[[str, np.ndarray], None]) -> None:
-        self._keys, self._write = deque(keys), write
+        self._keys = deque(keys)
+        self._write = write
         self._early: dict[str, int] = {}
         self._spool: IO[bytes] | None = None
 
@@ -51,7 +52,8 @@ class _InOrder:
 
     def pass_on(self, waiting_for_more: bool = True) -> None:
         while self._keys and (self._keys[0] in self._early or not waiting_for_more):
-            if (key := self._keys.popleft()) in self._early and self._spool:
+            key = self._keys.popleft()
+            if key in self._early and self._spool:
                 self._spool.seek(self._early.pop(key))
                 self._write(key, np.load(self._spool))
 
@@ -74,7 +76,8 @@ def _extract(
     output = _InOrder(list(segments), write)
 
     def cut_all(recording: str, value: T) -> None:
-        keys, cut = waiting.pop(recording), cutter(value)
+        keys = waiting.pop(recording)
+        cut = cutter(value)
         for key in keys:
             try:
                 output.add(key, cut(key, segments[key]))
@@ -146,7 +149,8 @@ def extract_feature_segments(source: str, segments_file: str, target: str, *, op
         frames = stream.matrix().astype(np.float32, copy=False)
 
         def cut(key: str, segment: Segment) -> np.ndarray:
-            if not len(rows := frames[options.span(segment, len(frames))]):
+            rows = frames[options.span(segment, len(frames))]
+            if not len(rows):
                 log.warning("'%s' is shorter than one frame; its matrix is empty", key)
             return rows
 

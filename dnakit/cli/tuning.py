@@ -33,7 +33,8 @@ def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions)
 
     if not own.recogniser:
         raise UsageError("--recogniser is needed; see 'dnakit tune --help'")
-    config, report = Path(target), Path(own.report or f"{target}.html")
+    config = Path(target)
+    report = Path(own.report or f"{target}.html")
     for path in (config, report):
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")

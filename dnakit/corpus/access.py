@@ -23,6 +23,7 @@ log = logging.getLogger("dnakit")
 
 @contextmanager
 def open_recording(data: DataDir, recording: str, table: str = "wav.scp") -> Iterator[Audio]:
+    """A recording's audio. Errors inside the block name the table and the key."""
     location = data.table(table)[recording]
     with located(f"{data.path / table}: key '{recording}'"):
         check_table_entry(location)
@@ -42,6 +43,7 @@ def utterance_audio(data: DataDir, rate: int | None = None) -> Iterator[tuple[st
 
 
 def load_entry(data: DataDir, table: str, key: str) -> np.ndarray:
+    """The float32 matrix that a table such as feats.scp lists for this key."""
     location = data.table(table)[key]
     with located(f"{data.path / table}: key '{key}'"):
         check_table_entry(location)
@@ -49,6 +51,7 @@ def load_entry(data: DataDir, table: str, key: str) -> np.ndarray:
 
 
 def feature_options(data: DataDir) -> FbankOptions:
+    """The options that `make-features` saved in the data dir."""
     return FbankOptions.from_mapping(read_config(data.path / FEATURE_OPTIONS_FILE))
 
 
@@ -66,6 +69,7 @@ def frame_span(segment: Segment, num_frames: int, options: FbankOptions) -> tupl
 
 
 def wav_path(folder: Path, key: str) -> Path:
+    """Where a data dir in `folder` keeps this recording. Its parent folder is made."""
     (folder / "wav").mkdir(parents=True, exist_ok=True)
     return folder / "wav" / f"{safe_file_name(key)}.wav"
 
@@ -86,12 +90,14 @@ def import_data_dir(data: DataDir, target: Path, rate: int, subtype: str) -> Non
 
 
 def combine_data_dirs(sources: list[Path], target: Path) -> None:
+    """Merge data dirs whose utterances differ. A table that one of them lacks is left out, with a warning."""
     combined = DataDir(path=target)
     parts = [DataDir.read(source, validate=False) for source in sources]
     for part in parts:
         combined.absorb(part)
     for name in combined.tables.keys() - {"wav.scp", "feats.scp"}:
-        if lacking := [part.path for part in parts if part.utt2spk and name not in part.tables]:
+        lacking = [part.path for part in parts if part.utt2spk and name not in part.tables]
+        if lacking:
             log.warning("%s is left out, as %s has none", name, lacking[0])
             del combined.tables[name]
     combined.validate()
@@ -99,6 +105,7 @@ def combine_data_dirs(sources: list[Path], target: Path) -> None:
 
 
 def pool_speech(sources: list[Path], target: Path, per_speaker: int) -> None:
+    """Merge the audio alone, taking at most `per_speaker` utterances of each speaker; all for 0."""
     pooled = DataDir(path=target)
     for data in map(DataDir.read, sources):
         kept = (keys[:: -(-len(keys) // (per_speaker or len(keys)))] for keys in data.spk2utt.values())

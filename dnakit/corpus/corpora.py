@@ -19,6 +19,7 @@ from dnakit.io.text import read_lines, read_token_table
 DIGIT_RATE = 8000
 _FSDD_TAKES = {"test": range(15), "dev": range(15, 20), "train": range(20, 50)}
 _AN4_DEV_EVERY = 8
+_DEMO_PARTS = {2: "test", 5: "dev", 8: "test"}  # by place in each dozen of voices
 _AURORA_WORDS = {**{str(digit): word for digit, word in enumerate(DIGITS)}, "Z": "zero", "O": "oh"}
 
 
@@ -27,7 +28,9 @@ def _new_data() -> DataDir:
 
 
 def _add(data: DataDir, key: str, speaker: str, words: list[str], audio: Path) -> None:
-    data.utt2spk[key], data.transcripts()[key], data.tables["wav.scp"][key] = speaker, words, str(audio)
+    data.utt2spk[key] = speaker
+    data.transcripts()[key] = words
+    data.tables["wav.scp"][key] = str(audio)
 
 
 def _add_strings(data: DataDir, folder: Path, speaker: str, words: list[tuple[str, np.ndarray]], subtype: str) -> None:
@@ -45,9 +48,11 @@ def _add_strings(data: DataDir, folder: Path, speaker: str, words: list[tuple[st
 def prepare_fsdd(corpus: Path, target: Path, subtype: str) -> None:
     """Takes 0-14 are test, 15-19 dev and 20-49 train, so the speakers are the same in all three."""
     folder = corpus / "recordings" if (corpus / "recordings").is_dir() else corpus
-    takes = [m for path in sorted(folder.glob("*.wav")) if (m := re.fullmatch(r"(\d)_(\w+)_(\d+)\.wav", path.name))]
+    matches = (re.fullmatch(r"(\d)_(\w+)_(\d+)\.wav", path.name) for path in sorted(folder.glob("*.wav")))
+    takes = [match for match in matches if match]
     for part, numbers in _FSDD_TAKES.items():
-        chosen, data = [take for take in takes if int(take[3]) in numbers], _new_data()
+        chosen = [take for take in takes if int(take[3]) in numbers]
+        data = _new_data()
         if not chosen:
             raise DnakitError(f"{corpus}: not FSDD: no file like recordings/7_jackson_{numbers[0]}.wav")
         for speaker in sorted({take[2] for take in chosen}):
@@ -62,11 +67,13 @@ def prepare_demo(_: Path, target: Path, subtype: str) -> None:
     """Synthetic digit strings. No voice is in more than one part."""
     from dnakit.corpus.espeak import ACCENTS, VARIANTS, Synthesiser
 
-    synthesiser, generator = Synthesiser(), np.random.default_rng(0)
+    synthesiser = Synthesiser()
+    generator = np.random.default_rng(0)
     parts = {part: _new_data() for part in ("train", "dev", "test")}
     for index, variant in enumerate(VARIANTS):
-        part = "test" if index % 6 == 2 else "dev" if index % 12 == 5 else "train"
-        voice, words = f"{ACCENTS[index // 2 % len(ACCENTS)]}+{variant}", []
+        part = _DEMO_PARTS.get(index % 12, "train")
+        voice = f"{ACCENTS[index // 2 % len(ACCENTS)]}+{variant}"
+        words = []
         for word in DIGITS * 5:
             samples = synthesiser.say(word, voice, int(generator.integers(140, 200)), int(generator.integers(35, 65)))
             audible = np.flatnonzero(np.abs(samples) > 0.01 * np.abs(samples).max())
@@ -77,7 +84,8 @@ def prepare_demo(_: Path, target: Path, subtype: str) -> None:
 
 
 def _read_an4(corpus: Path, part: str) -> DataDir:
-    data, transcription = _new_data(), corpus / "etc" / f"an4_{part}.transcription"
+    data = _new_data()
+    transcription = corpus / "etc" / f"an4_{part}.transcription"
     files = {Path(line.strip()).name: line.strip() for _, line in read_lines(corpus / "etc" / f"an4_{part}.fileids")}
     for number, line in read_lines(transcription):
         if not line.strip():
@@ -106,7 +114,8 @@ def _child(folder: Path, name: str) -> Path | None:
 
 
 def _read_aurora(folder: Path, with_conditions: bool) -> DataDir:
-    data, conditions = _new_data(), {}
+    data = _new_data()
+    conditions = {}
     for path in sorted(folder.rglob("*.08")):
         name = re.fullmatch(r"([A-Z]+)_([1-9ZO]+)[AB]", path.stem.upper())
         noisy = re.fullmatch(r"N(\d)_SNR(-?\d+)", path.parent.name.upper())
@@ -145,7 +154,8 @@ def _read_speaker_folders(folder: Path) -> DataDir:
         key = parts[-1] if parts[-1].startswith(f"{parts[0]}-") else "-".join(parts)
         if key in data.utt2spk:
             raise DnakitError(f"{path}: has the same name as {data.tables['wav.scp'][key]}")
-        data.utt2spk[key], data.tables["wav.scp"][key] = parts[0], str(path)
+        data.utt2spk[key] = parts[0]
+        data.tables["wav.scp"][key] = str(path)
     if not data.utt2spk:
         raise DnakitError(f"{folder}: no audio files")
     return data
@@ -163,9 +173,11 @@ def prepare_librispeech(corpus: Path, target: Path, _: str) -> None:
         raise DnakitError(f"{corpus}: not LibriSpeech: expected SUBSET/SPEAKER/CHAPTER/ with audio files")
     for subset in subsets:
         data = _read_speaker_folders(subset)
-        if tables := [read_token_table(path) for path in sorted(subset.rglob("*.trans.txt"))]:
+        tables = [read_token_table(path) for path in sorted(subset.rglob("*.trans.txt"))]
+        if tables:
             words = {key: value for table in tables for key, value in table.items()}
-            if missing := sorted(data.utt2spk.keys() - words.keys()):
+            missing = sorted(data.utt2spk.keys() - words.keys())
+            if missing:
                 raise DnakitError(f"{subset}: no transcript for '{missing[0]}'")
             data.text = {key: words[key] for key in data.utt2spk}
         data.write(target / subset.name)

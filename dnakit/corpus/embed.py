@@ -20,7 +20,9 @@ class Layout(NamedTuple):
 
 def lay_out(utterances: Sequence[np.ndarray], rate: int, gaps: Sequence[float], lead_in: float) -> Layout:
     """The gaps (the paper's UTV, in seconds) follow the utterances in turn. Utterances start on a 10 ms grid."""
-    grid, position, spans = max(rate // 100, 1), round(lead_in * rate), []
+    grid = max(rate // 100, 1)
+    position = round(lead_in * rate)
+    spans = []
     for utterance, gap in zip(utterances, cycle(gaps)):
         start = -(-position // grid) * grid
         spans.append((start, start + len(utterance)))

@@ -18,7 +18,12 @@ VARIANTS = (
     "pablo", "paul", "pedro", "quincy", "rob", "robert", "steph", "travis",
 )
 # fmt: on
-_SYNCHRONOUS, _RATE, _PITCH, _BY_CHARACTER, _UTF8, _DONT_EXIT = 2, 1, 3, 1, 1, 0x8000
+_SYNCHRONOUS = 2
+_RATE = 1
+_PITCH = 3
+_BY_CHARACTER = 1
+_UTF8 = 1
+_DONT_EXIT = 0x8000
 _Callback = ctypes.CFUNCTYPE(ctypes.c_int, ctypes.POINTER(ctypes.c_short), ctypes.c_int, ctypes.c_void_p)
 
 

@@ -45,6 +45,8 @@ class Conditions(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class MixOptions(Options):
+    """A recipe's mix.yaml."""
+
     conditions: tuple[Conditions, ...] = option((), "List of conditions")
     sample_frequency: int = option(0, "Rate to resample the speech to; 0 keeps it", 0, 768000)
     floor: float = option(3.0, "Deviation of the faint noise in the gaps of noise-free recordings", 0)
@@ -74,8 +76,10 @@ def list_noises(folder: Path | None) -> dict[str, list[Path]]:
         raise DnakitError(f"{folder}: no such noise folder")
     noises: dict[str, list[Path]] = {}
     for path in sorted(folder.glob("[!.]*")) if folder else []:
-        if files := find_audio(path) if path.is_dir() else [path] * (path.suffix.lower() in AUDIO_SUFFIXES):
-            if (name := path.name if path.is_dir() else path.stem) in noises:
+        files = find_audio(path) if path.is_dir() else [path]
+        if files and files[0].suffix.lower() in AUDIO_SUFFIXES:
+            name = path.name if path.is_dir() else path.stem
+            if name in noises:
                 raise DnakitError(f"{path}: a second noise named '{name}'")
             noises[name] = sorted(files, key=lambda file: re.sub(r"\d+", lambda m: m[0].zfill(12), str(file)))
     return noises
@@ -84,7 +88,8 @@ def list_noises(folder: Path | None) -> dict[str, list[Path]]:
 @lru_cache(maxsize=16)
 def load_noise(files: tuple[Path, ...], rate: int, portion: str) -> np.ndarray:
     """Mono, band-limited and ready to be looped."""
-    parts, fade = [], int(_FADE_SECONDS * rate)
+    parts = []
+    fade = int(_FADE_SECONDS * rate)
     for file in files:
         with open_audio(file) as audio, located(file):
             blocks = (np.einsum("ij->i", block) for block in audio.blocks())
@@ -132,7 +137,10 @@ class _Mixer:
     def __init__(
         self, data: DataDir, options: MixOptions, noise_dir: Path | None, portion: str, target: Path, subtype: str
     ) -> None:
-        self.data, self.options, self.portion, self.target = data, options, portion, target
+        self.data = data
+        self.options = options
+        self.portion = portion
+        self.target = target
         self.subtype = subtype
         self.recorded = list_noises(noise_dir)
         self.conditions = _expand(options, self.recorded, noise_dir)
@@ -160,12 +168,14 @@ class _Mixer:
         loaded = sorted(
             utterance_audio(self.data.subset(utterances), self.options.sample_frequency), key=lambda u: u[0]
         )
-        if len(rates := {rate for _, _, rate in loaded}) > 1:
+        rates = {rate for _, _, rate in loaded}
+        if len(rates) > 1:
             raise DnakitError(f"{self.data.path}: speaker '{speaker}' has several sample rates; set sample-frequency")
         rate = rates.pop()
         layouts: dict[tuple[Conditions, str], tuple[Layout, str]] = {}
         for index, condition in enumerate(self.conditions):
-            settings, every = condition.settings, condition.settings.every or self.options.every
+            settings = condition.settings
+            every = condition.settings.every or self.options.every
             speech = {key: samples for key, samples, _ in loaded[index % every :: every] if len(samples)}
             for number, group in enumerate(_recordings(speech, settings.recording_seconds * rate)):
                 name = f"{speaker}-{number * every + index % every:03d}"
@@ -192,11 +202,14 @@ class _Mixer:
 
     def _add_noise_alone(self, condition: _Condition, name: str, layout: Layout, rate: int) -> None:
         """One utterance with an empty transcript."""
-        key, length = f"{condition.prefix}-{name}", round(condition.settings.noise_only_seconds * rate)
+        key = f"{condition.prefix}-{name}"
+        length = round(condition.settings.noise_only_seconds * rate)
         whole = Layout(np.zeros(length, np.float32), [(0, length)], layout.speech_power)
         noise = scale_noise(whole, self._noise(condition.noise, name, length, rate), condition.snr_db)
         self.mixed.tables["wav.scp"][key] = self._write(key, noise, rate, condition.settings)
-        self.segments[key], self.mixed.utt2spk[key], self.mixed.transcripts()[key] = Segment(key), key, []
+        self.segments[key] = Segment(key)
+        self.mixed.utt2spk[key] = key
+        self.mixed.transcripts()[key] = []
         self.mixed.tables["utt2condition"][key] = f"{condition.label} {condition.snr_db:g} {name}"
 
     def _add_utterance(self, source: str, condition: _Condition, segment: Segment) -> None:

@@ -46,7 +46,8 @@ def ringtone(length: int, rate: int, generator: np.random.Generator) -> np.ndarr
 
 def simulated_car(length: int, rate: int, generator: np.random.Generator) -> np.ndarray:
     """Road and wind noise that drift, a step in level every 15 s or so, and a knock every 4 s or so."""
-    time, seconds = np.arange(length) / rate, length // rate + 2
+    time = np.arange(length) / rate
+    seconds = length // rate + 2
 
     def drift(deviation_db: float) -> np.ndarray:
         walk = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], generator.standard_normal(seconds))

@@ -13,6 +13,8 @@ _THRESHOLDS = 2.0 ** np.arange(-24, 9)
 
 
 class ActiveLevel(NamedTuple):
+    """The level while there is speech, in dB below full scale, and the share of the time that there is."""
+
     dbov: float
     activity: float
 
@@ -27,7 +29,8 @@ def active_level(samples: np.ndarray, rate: float) -> ActiveLevel:
     signal = np.asarray(samples, np.float64) / 32768
     if not signal.any():
         return ActiveLevel(-np.inf, 0.0)
-    decay, hangover = np.exp(-1 / (rate * _TIME_CONSTANT)), round(_HANGOVER_SECONDS * rate)
+    decay = np.exp(-1 / (rate * _TIME_CONSTANT))
+    hangover = round(_HANGOVER_SECONDS * rate)
     envelope = lfilter([(1 - decay) ** 2], [1, -2 * decay, decay**2], np.abs(signal))
     held = maximum_filter1d(envelope, hangover + 1, mode="constant", origin=hangover // 2)
     counts = len(held) - np.searchsorted(np.sort(held), _THRESHOLDS)

@@ -20,10 +20,12 @@ class Source(NamedTuple):
 
 
 def read_sources(path: Path, group: str) -> list[Source]:
+    """The pinned downloads whose names start with `group`."""
     sources = []
     for where, name, value in table_rows(path):
         if name.split("/")[0] == group:
-            if len(fields := value.split()) < 2:
+            fields = value.split()
+            if len(fields) < 2:
                 raise DnakitError(f"{where}: expected 'name url sha256 [patterns]'")
             sources.append(Source(name, fields[0], fields[1], fields[2:]))
     if not sources:

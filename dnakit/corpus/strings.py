@@ -19,7 +19,8 @@ def random_groups(count: int, generator: np.random.Generator) -> Iterator[np.nda
 
 def join_words(words: Sequence[np.ndarray], rate: int, generator: np.random.Generator) -> np.ndarray:
     """Words with pauses of 50 to 200 ms, a quarter second at each end, and a faint noise floor."""
-    edge, fade = np.zeros(rate // 4), _FADE_SECONDS * rate
+    edge = np.zeros(rate // 4)
+    fade = _FADE_SECONDS * rate
     parts = [edge]
     for word in words:
         # A DC offset or an abrupt cut would put a click at each join.

@@ -22,7 +22,8 @@ class Estimate:
     """What a denoiser knows about a run of T frames with F bands. All levels are natural logs of power."""
 
     def __init__(self, bands: np.ndarray, scalars: np.ndarray) -> None:
-        self._bands, self._scalars = bands, scalars
+        self._bands = bands
+        self._scalars = scalars
 
     @classmethod
     def _blank(cls, num_frames: int, num_bands: int) -> "Estimate":
@@ -151,13 +152,15 @@ class Denoiser(Generic[Config]):
         frames = self._checked(log_mel)
         if self.causal:
             return self._estimate_now(frames)
-        held, size = np.concatenate([self._held, frames]), self._block_size()
+        held = np.concatenate([self._held, frames])
+        size = self._block_size()
         *blocks, self._held = np.split(held, range(size, len(held) + 1, size))
         return Estimate.concatenate(map(self._estimate_now, blocks or [frames[:0]]))
 
     def flush(self) -> Estimate:
         """Return the estimates of any frames held back. What was learned about the noise is kept."""
-        held, self._held = self._held, self._held[:0]
+        held = self._held
+        self._held = self._held[:0]
         return self._estimate_now(held)
 
     def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[Estimate]:
@@ -182,7 +185,7 @@ class Denoiser(Generic[Config]):
 
         A stream that was saved with an earlier default prior goes on with that prior.
         """
-        with container.unpack("denoiser state", data) as (header, arrays):
+        with container.unpack("denoiser state", data) as (header, stored):
             made_by = header["made_by"]
             prior = older_states.prior_of(made_by, self.prior)
             options = older_states.options_of(made_by, self.method, self.options)
@@ -192,7 +195,7 @@ class Denoiser(Generic[Config]):
                 trial = copy(self)
                 trial._configure(prior, options)
             check_made_by(made_by, trial._identity())
-            arrays |= older_states.missing_arrays(header["version"], self.method, trial._initial_state())
+            arrays = stored | older_states.missing_arrays(header["version"], self.method, trial._initial_state())
             trial._restore(arrays)
             if trial is not self:
                 self._configure(prior, options)

@@ -20,7 +20,8 @@ SPEECH, NOISE_POINT, SHARE, PULL, PRECISION = range(5)
 # (m, v) that adds to the noise, the posterior mean is m + v NOISE_PULL, and the posterior mean of its
 # squared distance from m is v + v^2 (NOISE_PULL_SQUARED - NOISE_PRECISION).
 SPEECH_OFFSET, SPEECH_SQUARE, NOISE_PULL, NOISE_PULL_SQUARED, NOISE_PRECISION, SPEECH_PULL, SPEECH_PRECISION = range(7)
-NUM_SPEECH_SUMS, NUM_SUMS = 2, 7
+NUM_SPEECH_SUMS = 2
+NUM_SUMS = 7
 # Typed, because a literal 1 would make Numba compile `infer` a second time.
 ONCE = np.int64(1)
 _NEGLIGIBLE_WEIGHT = 1e-9
@@ -61,8 +62,13 @@ def infer(
     This is `linearise` in three short loops: the processor overlaps their steps, which it cannot in one long chain.
     """
     num_bands, width = model.means.shape
-    mismatch, groups = splat(mismatch_var), width // LANES
-    speech, noise, shares, pulls, precisions = work[SPEECH], work[NOISE_POINT], work[SHARE], work[PULL], work[PRECISION]
+    mismatch = splat(mismatch_var)
+    groups = width // LANES
+    speech = work[SPEECH]
+    noise = work[NOISE_POINT]
+    shares = work[SHARE]
+    pulls = work[PULL]
+    precisions = work[PRECISION]
     for f in range(num_bands):
         for i in range(f * groups, (f + 1) * groups):
             store_row(speech, i, load_row(model.means, i))
@@ -75,10 +81,15 @@ def infer(
             store_row(pulls, i, combined)
             store_row(shares, i, share)
         for f in range(num_bands):
-            y, mean_n, var_n = splat(observed[f]), splat(noise_mean[f]), splat(noise_var[f])
+            y = splat(observed[f])
+            mean_n = splat(noise_mean[f])
+            var_n = splat(noise_var[f])
             for i in range(f * groups, (f + 1) * groups):
-                mean_x, var_x, share = load_row(model.means, i), load_row(model.variances, i), load_row(shares, i)
-                rest, innovation = 1.0 - share, y - load_row(pulls, i) - share * (mean_x - load_row(speech, i))
+                mean_x = load_row(model.means, i)
+                var_x = load_row(model.variances, i)
+                share = load_row(shares, i)
+                rest = 1.0 - share
+                innovation = y - load_row(pulls, i) - share * (mean_x - load_row(speech, i))
                 innovation -= rest * (mean_n - load_row(noise, i))
                 precision = 1.0 / (share * (share * var_x) + (rest * rest * var_n + mismatch))
                 pull = innovation * precision
@@ -91,7 +102,8 @@ def infer(
                     # The noise point is not needed again; its plane takes the band's squared error.
                     store_row(noise, i, innovation * pull)
     for k in range(0, width, LANES):
-        cost, product = splat(0.0), splat(1.0)
+        cost = splat(0.0)
+        product = splat(1.0)
         for f in range(num_bands):
             cost += load(work, (NOISE_POINT, f, k))
             product *= load(work, (PRECISION, f, k))
@@ -107,8 +119,11 @@ def _summarise_pulls(work: np.ndarray, weights: np.ndarray, sums: np.ndarray) ->
     for f in range(work.shape[1]):
         pull_n = squared_n = precision_n = pull_x = precision_x = splat(0.0)
         for k in range(0, work.shape[2], LANES):
-            weight, share, pull = load(weights, k), load(work, (SHARE, f, k)), load(work, (PULL, f, k))
-            precision, rest = load(work, (PRECISION, f, k)), 1.0 - share
+            weight = load(weights, k)
+            share = load(work, (SHARE, f, k))
+            pull = load(work, (PULL, f, k))
+            precision = load(work, (PRECISION, f, k))
+            rest = 1.0 - share
             pull_n += weight * (rest * pull)
             squared_n += weight * (rest * pull) * (rest * pull)
             precision_n += weight * rest * rest * precision
@@ -141,7 +156,9 @@ def summarise(
     for f in range(num_bands):
         offset = square = splat(0.0)
         for k in range(0, width, LANES):
-            weight, var_x, share = load(weights, k), load(model.variances, (f, k)), load(work, (SHARE, f, k))
+            weight = load(weights, k)
+            var_x = load(model.variances, (f, k))
+            share = load(work, (SHARE, f, k))
             distance = load(work, (SPEECH, f, k)) - observed[f]
             known = share * share * load(work, (PRECISION, f, k))
             offset += weight * distance

@@ -27,6 +27,7 @@ METHODS = tuple(_METHODS)
 
 
 def denoiser_class(method: str) -> type[Denoiser[Any]]:
+    """Imports the method's module."""
     if method not in _METHODS:
         raise DnakitError(f"unknown method '{method}'; expected one of {', '.join(METHODS)}")
     module, name, _ = _METHODS[method]

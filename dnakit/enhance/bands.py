@@ -34,7 +34,8 @@ def band_energies(bins: _Bins, spectra: np.ndarray, energies: np.ndarray) -> Non
 def apply_gains(bins: _Bins, gains: np.ndarray, spectra: np.ndarray) -> None:
     for t in range(len(spectra)):
         for b in range(len(bins.lower)):
-            low, high = gains[t, bins.lower[b]], gains[t, bins.lower[b] + 1]
+            low = gains[t, bins.lower[b]]
+            high = gains[t, bins.lower[b] + 1]
             gain = low + bins.upper_share[b] * (high - low)
             spectra[t, 2 * b] *= gain
             spectra[t, 2 * b + 1] *= gain
@@ -44,7 +45,8 @@ class Bands:
     """`position` (bins,) places each bin among the bands, and `weights` (bins, bands) add its power to them."""
 
     def __init__(self, position: np.ndarray, weights: np.ndarray) -> None:
-        self._count, self._flat = weights.shape[1], weights.sum(axis=0)
+        self._count = weights.shape[1]
+        self._flat = weights.sum(axis=0)
         lower, upper_share = between(position, self._count)
         self._bins = _Bins(lower, np.take_along_axis(weights, lower[:, None] + [0, 1], axis=1), upper_share)
 
@@ -53,6 +55,7 @@ class Bands:
         return np.log(self._flat + LEAST_ENERGY).astype(np.float32)
 
     def energies(self, spectra: np.ndarray) -> np.ndarray:
+        """From spectra (T, 2 bins), real and imaginary parts in turn, to (T, bands)."""
         energies = np.full((len(spectra), self._count), LEAST_ENERGY)
         band_energies(self._bins, spectra, energies)
         return energies

@@ -22,10 +22,12 @@ class Stft:
     """
 
     def __init__(self, rate: float, features: FbankOptions) -> None:
-        self.size, self.hop = round(rate * features.frame_length / 1000), round(rate * features.frame_shift / 1000)
+        self.size = round(rate * features.frame_length / 1000)
+        self.hop = round(rate * features.frame_shift / 1000)
         if not 0 < 2 * self.hop <= self.size + 1:
             raise DnakitError("audio needs a prior whose frames overlap by at least half")
-        self.fft_size, self.overlap = _fft_size(self.size), self.size - self.hop
+        self.fft_size = _fft_size(self.size)
+        self.overlap = self.size - self.hop
         self.hertz = np.fft.rfftfreq(self.fft_size, 1 / rate)
         window = analysis_window(features, self.size)
         taper = np.hanning(self.size + 2)[1:-1]
@@ -35,6 +37,7 @@ class Stft:
         self._hops = -(-self.size // self.hop)
 
     def frames(self, samples: np.ndarray) -> np.ndarray:
+        """A view (T, size) of the whole frames in these samples."""
         if len(samples) < self.size:
             return np.zeros((0, self.size), np.float32)
         return sliding_window_view(samples, self.size)[:: self.hop]
@@ -59,5 +62,6 @@ class Stft:
         # Oldest frame first, as when frames come one at a time: rounding then does not depend on chunking.
         for part in reversed(range(self._hops)):
             output[part : part + count] += frames[:, part * self.hop : (part + 1) * self.hop]
-        flat, finished = output.ravel(), count * self.hop
+        flat = output.ravel()
+        finished = count * self.hop
         return flat[:finished], flat[finished : finished + self.overlap].copy()

@@ -29,6 +29,8 @@ _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
 
 @dataclass(frozen=True, kw_only=True)
 class ResynthesisOptions(Options):
+    """How gains become audio."""
+
     gain_floor: float = option(-30.0, "Least gain in dB, while there is a talker", -200, 0)
     dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
 

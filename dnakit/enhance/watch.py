@@ -7,7 +7,9 @@ import numpy as np
 # Speech at an SNR of -10 dB, or in a twentieth of the time at 0 dB, would still keep more.
 _NOTABLE_LOSS_DB = 20
 # A recording whose quietest twentieth lies this far below its mean has no background, and so little to lose.
-_QUIET_SHARE, _QUIET_DB, _NOTABLE_LOSS_IF_QUIET_DB = 0.05, 30, 5
+_QUIET_SHARE = 0.05
+_QUIET_DB = 30
+_NOTABLE_LOSS_IF_QUIET_DB = 5
 _LEAST_SECONDS = 0.1  # of a word
 _FRAME = 512
 _LEVELS_DB = np.arange(-200, 300)
@@ -29,7 +31,8 @@ class LossWatch:
 
     def going_in(self, block: np.ndarray) -> np.ndarray:
         changes = _changes(block)
-        self._before, self.samples = self._before + changes.sum(axis=1), self.samples + len(block)
+        self._before = self._before + changes.sum(axis=1)
+        self.samples = self.samples + len(block)
         powers = changes[:, : changes.shape[1] // _FRAME * _FRAME].sum(axis=0).reshape(-1, _FRAME).mean(axis=1)
         levels = np.searchsorted(_LEVELS_DB, 10 * np.log10(powers[powers > 0]))
         self._frames_at += np.bincount(levels, minlength=len(self._frames_at))

@@ -32,7 +32,8 @@ from dnakit.io.audio_output import write_audio
 from dnakit.optional import import_peer
 from dnakit.priors import train_prior
 
-RATE, SECONDS = 16000, 60
+RATE = 16000
+SECONDS = 60
 _DNAKIT = [sys.executable, "-m", "dnakit"]
 _PEER_MODULES = {
     "noisereduce": "noisereduce",
@@ -45,10 +46,12 @@ Rows = list[list[str]]
 
 def synthetic_minute() -> np.ndarray:
     """eSpeak digits with pauses, in simulated car noise at about 10 dB."""
-    synthesiser, generator = Synthesiser(), np.random.default_rng(0)
+    synthesiser = Synthesiser()
+    generator = np.random.default_rng(0)
     said = [synthesiser.say(" ".join(generator.choice(DIGITS, 6)), "en-us", 160, 50) for _ in range(20)]
     speech = resample(np.concatenate([np.pad(s, (synthesiser.rate, 0)) for s in said]), synthesiser.rate, RATE)
-    speech, noise = np.resize(speech, RATE * SECONDS), simulated_car(RATE * SECONDS, RATE, generator)
+    speech = np.resize(speech, RATE * SECONDS)
+    noise = simulated_car(RATE * SECONDS, RATE, generator)
     return (0.3 * speech + 0.1 * noise * speech.std() / noise.std()).astype(np.float32)
 
 
@@ -64,7 +67,8 @@ def _kaldi_native_fbank(samples: list[float], dither: float) -> np.ndarray:
 
 def _recogniser(log_mel: np.ndarray, front_end: FrontEndOptions, states: int, mixtures: int, scorer: str) -> Recogniser:
     """A digit model of a paper's size. Its Gaussians sit on random frames: cost does not depend on training."""
-    lexicon, features = Lexicon.of_whole_words(DIGITS, states, 3), model_features(log_mel, front_end, None)
+    lexicon = Lexicon.of_whole_words(DIGITS, states, 3)
+    features = model_features(log_mel, front_end, None)
     frames = np.random.default_rng(0).integers(len(log_mel), size=(lexicon.num_states, mixtures))
     model = AcousticModel(
         lexicon, front_end, None, np.full(frames.shape, 1 / mixtures), features[frames],
@@ -76,8 +80,10 @@ def _recogniser(log_mel: np.ndarray, front_end: FrontEndOptions, states: int, mi
 
 def _tasks(samples: np.ndarray) -> Iterator[tuple[str, Callable[[], object]]]:
     """The first is the unit, T."""
-    plain, as_list = FbankOptions(dither=0), samples.tolist()
-    log_mel, coarse = compute_fbank(samples), compute_fbank(samples, FbankOptions(num_mel_bins=12))
+    plain = FbankOptions(dither=0)
+    as_list = samples.tolist()
+    log_mel = compute_fbank(samples)
+    coarse = compute_fbank(samples, FbankOptions(num_mel_bins=12))
     yield "kaldi-native-fbank (T)", partial(_kaldi_native_fbank, as_list, 0)
     yield "kaldi-native-fbank, with dither", partial(_kaldi_native_fbank, as_list, 1)
     yield "our log-Mel", partial(compute_fbank, samples, plain)
@@ -113,14 +119,16 @@ def throughput(samples: np.ndarray, repeats: int) -> Rows:
             began = time.process_time()
             task()
             best[name] = min(best[name], time.process_time() - began)
-    unit, seconds = next(iter(best.values())), len(samples) / RATE
+    unit = next(iter(best.values()))
+    seconds = len(samples) / RATE
     rows = [[name, f"{cost / unit:.2f}", f"{seconds / cost:.0f}"] for name, cost in best.items()]
     return [["task", "time in T", "times real time"], *rows]
 
 
 def live_stream(samples: np.ndarray) -> Rows:
     """Wall time of each call, as a microphone's callback would make them."""
-    stream, times = create_audio_denoiser(RATE), []
+    stream = create_audio_denoiser(RATE)
+    times = []
     for chunk in samples.reshape(-1, RATE // 100):
         began = time.perf_counter()
         stream.process(chunk)
@@ -187,10 +195,12 @@ def whole_commands(samples: np.ndarray, repeats: int) -> Rows:
 
 def long_recordings(samples: np.ndarray, hours: tuple[float, ...]) -> Rows:
     """One minute, repeated. Drift is the worst band's mean change over the second half of the output."""
-    rows, frames = [], SECONDS * 100
+    rows = []
+    frames = SECONDS * 100
     for duration in hours:
         with tempfile.TemporaryDirectory() as name:
-            folder, copies = Path(name), max(round(duration * 60), 12)
+            folder = Path(name)
+            copies = max(round(duration * 60), 12)
             features = _measure(folder, *_prepare(folder, "long", np.resize(samples, SECONDS * RATE), copies))
             audio = _measure(folder, *_DNAKIT, "denoise-wav", "long.wav", "out.wav")
             os.unlink(folder / "long.wav")

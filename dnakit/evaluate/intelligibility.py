@@ -24,11 +24,14 @@ def stoi_table(data: DataDir, seconds: float, peers: Sequence[str] = (), cache: 
 
     Conditions with the same label after the `@` are pooled over their noises.
     """
-    stoi, scores = import_peer("pystoi").stoi, defaultdict(list)
+    stoi = import_peer("pystoi").stoi
+    scores = defaultdict(list)
     for recording, utterances in data.reco2utt.items():
         with open_recording(data, recording) as audio, open_recording(data, recording, "clean.scp") as speech:
-            rate, stop = audio.rate, round(seconds * audio.rate) or None
-            noisy, clean = audio.read(stop=stop), speech.read(stop=stop)
+            rate = audio.rate
+            stop = round(seconds * audio.rate) or None
+            noisy = audio.read(stop=stop)
+            clean = speech.read(stop=stop)
         noise, snr, _ = condition_of(data, utterances[0])
         if noise == CLEAN:
             continue

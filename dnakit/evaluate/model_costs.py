@@ -7,11 +7,14 @@ import numpy as np
 
 from dnakit.asr.model import AcousticModel
 
-_FRAMES, _REPEATS = 2000, 5
+_FRAMES = 2000
+_REPEATS = 5
 
 
 def _microseconds(model: AcousticModel) -> float:
-    pooled, generator, best = model.pooled(), np.random.default_rng(0), np.inf
+    pooled = model.pooled()
+    generator = np.random.default_rng(0)
+    best = np.inf
     frames = pooled.means[generator.integers(pooled.num_gauss, size=_FRAMES)].astype(np.float32)
     for _ in range(_REPEATS):
         began = time.process_time()
@@ -21,6 +24,7 @@ def _microseconds(model: AcousticModel) -> float:
 
 
 def cost_table(models: Mapping[str, AcousticModel]) -> list[list[str]]:
+    """A heading, and a row of text for each model."""
     rows = [["model", "states", "Gaussians", "dimensions", "file in MB", "µs a frame"]]
     for name, model in models.items():
         sizes = len(model.weights), np.count_nonzero(model.weights), model.means.shape[2]

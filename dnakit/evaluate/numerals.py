@@ -133,7 +133,8 @@ def _read_number(match: re.Match[str]) -> Readings:
 
 def _read_amount(match: re.Match[str]) -> Readings:
     units, hundredths = _CURRENCIES[match["sign"]]
-    whole, decimals = match["whole"], match["decimals"]
+    whole = match["whole"]
+    decimals = match["decimals"]
     if whole == "1" and not decimals and not match["scale"]:
         return _in_turn(["one", "a"], sorted(units, key=len))
     number = _decimal(whole, decimals)
@@ -168,7 +169,8 @@ def _clock(hour: int, minute: int) -> Readings:
 
 
 def _read_time(match: re.Match[str]) -> Readings:
-    hour, minute = int(match["hour"]), match["minute"] or "00"
+    hour = int(match["hour"])
+    minute = match["minute"] or "00"
     hours = _either([_cardinal(hour)], _one_by_one(match["hour"]))
     as_written = _in_turn(hours, ["", "hundred", "hundred hours"] if minute == "00" else _two_digits(minute))
     readings = _either(as_written, _clock(hour, int(minute)))
@@ -199,12 +201,14 @@ def _read_day_and_month(match: re.Match[str]) -> Readings:
     day = _either(ordinals(int(match["day"])) if match["suffix"] else [], _day(match["day"]))
     name = _either([MONTHS[month - 1]], [match["month"]])
     day_first = _in_turn(day, ["of"] if " of " in match[0] else [""], name)
-    as_written = day_first if match[0][0].isdigit() else _in_turn(name, ["the"] if " the " in match[0] else [""], day)
+    month_first = _in_turn(name, ["the"] if " the " in match[0] else [""], day)
+    as_written = day_first if match[0][0].isdigit() else month_first
     return _either(as_written, _date(match["day"], str(month), ""))
 
 
 def _read_fraction(match: re.Match[str]) -> Readings:
-    above, below = int(match["above"]), int(match["below"])
+    above = int(match["above"])
+    below = int(match["below"])
     parts = _FRACTIONS.get(below) or _either(ordinals(below), [f"{ordinal}s" for ordinal in ordinals(below)])
     counts = _either(_cardinals(above), ["a", ""] if above == 1 else [])
     plain = _in_turn(_whole(match["above"]), ["", "over", "slash", "out of"], _whole(match["below"]))

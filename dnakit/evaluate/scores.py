@@ -48,7 +48,8 @@ class Reduction(NamedTuple):
 
 
 def _by_source(scores: Iterable[Score], sources: Sequence[str]) -> np.ndarray:
-    totals, row = np.zeros((len(sources), 2)), {source: i for i, source in enumerate(sources)}
+    totals = np.zeros((len(sources), 2))
+    row = {source: i for i, source in enumerate(sources)}
     for score in scores:
         totals[row[score.source]] += score.errors, score.words
     return totals
@@ -64,6 +65,7 @@ def _resampled_rates(*groups: Sequence[Score]) -> list[np.ndarray]:
 
 
 def pooled_wer(scores: Sequence[Score] | Sequence[Result]) -> float:
+    """All errors over all words, in percent."""
     return percent(sum(score.errors for score in scores), sum(score.words for score in scores))
 
 
@@ -76,7 +78,8 @@ def summarise(scores: Iterable[Score]) -> list[Result]:
     for system, conditions in groups.items():
         for noise, snr in sorted(conditions, key=lambda c: (not c[0].startswith(CLEAN), c[0], -c[1])):
             group = conditions[noise, snr]
-            words, errors = sum(s.words for s in group), sum(s.errors for s in group)
+            words = sum(s.words for s in group)
+            errors = sum(s.errors for s in group)
             low, high = 100 * np.quantile(_resampled_rates(group)[0], [0.025, 0.975])
             ser = percent(sum(s.errors > 0 for s in group), len(group))
             results.append(
@@ -89,7 +92,8 @@ def error_reduction(system: Sequence[Score], baseline: Sequence[Score]) -> Reduc
     """A paired bootstrap."""
     ours, theirs = _resampled_rates(system, baseline)
     low, high = 100 * np.quantile((theirs - ours) / np.maximum(theirs, 1e-9), [0.025, 0.975])
-    baseline_wer, system_wer = pooled_wer(baseline), pooled_wer(system)
+    baseline_wer = pooled_wer(baseline)
+    system_wer = pooled_wer(system)
     return Reduction(baseline_wer, system_wer, percent(baseline_wer - system_wer, baseline_wer), low, high)
 
 

@@ -58,6 +58,7 @@ def candidates(config: BackEndConfig, models: Sequence[str]) -> list[Choice]:
 
 
 def count_candidates(config: BackEndConfig) -> int:
+    """How many settings dev data has to choose from."""
     return len(candidates(config, config.models))
 
 

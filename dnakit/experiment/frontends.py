@@ -46,10 +46,8 @@ def check_front_end(config: FrontEndConfig) -> None:
             if is_audio and method in PEERS:
                 PeerOptions.from_mapping(options)
             elif method not in METHODS:
-                stage.fail(
-                    "method",
-                    f"unknown method '{method}'; expected one of {', '.join(METHODS + tuple(PEERS) * is_audio)}",
-                )
+                known = (*METHODS, *PEERS) if is_audio else METHODS
+                stage.fail("method", f"unknown method '{method}'; expected one of {', '.join(known)}")
             elif is_audio:
                 audio_setup(method, None, options.without(["refiner"]))
             else:
@@ -65,7 +63,9 @@ class _Outputs(ExitStack):
     def __init__(self, data: DataDir, options: FbankOptions, folder: Path, names: Iterable[str]) -> None:
         super().__init__()
         folder.mkdir(parents=True, exist_ok=True)
-        self._data, self._options, self._folder = data, options, folder
+        self._data = data
+        self._options = options
+        self._folder = folder
         self._lengths: dict[str, int] = {}
         specifiers = {name: f"ark,scp:{folder / name}.ark,{folder / name}.index" for name in names}
         self._writers = {name: self.enter_context(MatrixWriter(target)) for name, target in specifiers.items()}
@@ -83,7 +83,8 @@ class _Outputs(ExitStack):
         """Once the archives are closed."""
         tables = {}
         for name in self._writers:
-            index, rows = read_table(self._folder / f"{name}.index"), {}
+            index = read_table(self._folder / f"{name}.index")
+            rows = {}
             for utterance in self._data.utterances:
                 segment = self._data.segment(utterance)
                 with located(f"{self._data.path}: utterance '{utterance}'"):
@@ -112,6 +113,7 @@ def make_features(data: DataDir, options: FbankOptions, folder: Path) -> None:
 
 
 def audio_stage(stage: Settings, rate: int) -> Callable[[Blocks], Blocks]:
+    """Our denoiser or a peer, as a function from the blocks of one recording to its denoised blocks."""
     method, prior, options = _split_stage(stage)
     if method in PEERS:
         peer = PeerOptions.from_mapping(options)
@@ -144,7 +146,7 @@ def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype
     for method, prior, values in map(_split_stage, config.denoise):
         denoisers.append(create_denoiser(method, prior, features=options, **values))
     tracker = noise_tracker(config.noise_track[-1], data) if config.noise_track else None
-    names = ["feats"] + ["noise"] * bool(tracker)
+    names = ["feats", "noise"] if tracker else ["feats"]
     with _Outputs(data, options, folder / "frames", names) as outputs:
         for recording in data.reco2utt:
             location = data.table(_RECORDING_FEATURES)[recording]

@@ -19,10 +19,12 @@ log = logging.getLogger("dnakit")
 
 def _points(stage: Settings) -> list[Settings]:
     points = []
-    if empty := [name for name, value in stage.items() if value == []]:
+    empty = [name for name, value in stage.items() if value == []]
+    if empty:
         stage.fail(empty[0], f"{empty[0]}: expected at least one value")
     for values in product(*(value if isinstance(value, list) else [value] for value in stage.values())):
-        points.append(point := Settings(stage))
+        point = Settings(stage)
+        points.append(point)
         point.update(zip(stage, values, strict=True))
     return points
 

@@ -50,7 +50,8 @@ def noise_tracker(stage: Settings, data: DataDir) -> Callable[[str, np.ndarray],
         return lambda _, log_mel: stationary_noise(log_mel, options.init_frames)
     if options.method == "oracle":
         return partial(_true_noise, data)
-    model, particles = load_model(Path(options.model)), ParticleOptions.from_mapping(stage.without(options.names()))
+    model = load_model(Path(options.model))
+    particles = ParticleOptions.from_mapping(stage.without(options.names()))
     graph = decoding_graph(model, read_arpa(options.lm) if options.lm else None)
 
     def track(_: str, log_mel: np.ndarray) -> np.ndarray:

@@ -24,7 +24,9 @@ def plan_systems(config: Path, folder: Path, models: Sequence[str] = ()) -> list
     """
     settings = read_config(config)
     settings.refuse_unknown(["defaults", "systems"])
-    systems, defaults, rows = settings.get("systems"), settings.get("defaults") or Settings(), []
+    systems = settings.get("systems")
+    defaults = settings.get("defaults") or Settings()
+    rows = []
     if not isinstance(systems, Settings) or not systems or not isinstance(defaults, Settings):
         raise DnakitError(f"{config}: expected 'systems:' with a line for each, and optionally 'defaults:'")
     defaults.setdefault("models", list(models))
@@ -32,7 +34,8 @@ def plan_systems(config: Path, folder: Path, models: Sequence[str] = ()) -> list
         if not re.fullmatch(r"\w[\w.+-]*", name, re.ASCII) or not isinstance(own, Settings | None):
             systems.fail(name, "expected 'name: {settings}', with letters, digits and ._+- in the name")
         front_end, back_end = parse_system(defaults, own or Settings())
-        for point in (grid := front_end_grid(front_end)):
+        grid = front_end_grid(front_end)
+        for point in grid:
             check_front_end(point)
         if back_end.recogniser == "dnakit" and not back_end.models:
             systems.fail(name, f"the system '{name}' has no models")
@@ -42,7 +45,8 @@ def plan_systems(config: Path, folder: Path, models: Sequence[str] = ()) -> list
             if not _SAFE_WORD.fullmatch(word):
                 systems.fail(name, f"'{word}': paths here may hold only letters, digits and ._+-/")
         for number, point in enumerate(grid):
-            (home := folder / name / (f"try{number}" if len(grid) > 1 else "")).mkdir(parents=True, exist_ok=True)
+            home = folder / name / (f"try{number}" if len(grid) > 1 else "")
+            home.mkdir(parents=True, exist_ok=True)
             write_config(home / "front_end.yaml", point)
         write_config(folder / name / "back_end.yaml", back_end)
         flags = [str(flag).lower() for flag in (back_end.retrain and bool(front_end.stages), tune)]

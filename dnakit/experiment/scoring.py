@@ -7,7 +7,7 @@ from pathlib import Path
 
 from dnakit.corpus.conditions import condition_of
 from dnakit.errors import DnakitError, located
-from dnakit.evaluate.scores import Result, Score, error_reduction, summarise
+from dnakit.evaluate.scores import Reduction, Result, Score, error_reduction, summarise
 from dnakit.evaluate.wer import ErrorCounts, count_errors
 from dnakit.experiment.grids import warn_of_edges
 from dnakit.io.config import read_config
@@ -20,8 +20,10 @@ from dnakit.options import Options, option
 
 def score_decoding(data: DataDir, folder: Path) -> None:
     """Keep the setting with the fewest errors over all conditions: choice.yaml, hyp.txt, wer.txt and scores.csv."""
-    references, parts = data.transcripts(), sorted((folder / "parts").glob("*/"))
-    if not parts or not (settings := sorted(parts[0].glob("*.yaml"))):
+    references = data.transcripts()
+    parts = sorted((folder / "parts").glob("*/"))
+    settings = sorted(parts[0].glob("*.yaml")) if parts else []
+    if not settings:
         raise DnakitError(f"{folder}: no hypotheses in parts/")
 
     def evaluated(setting: Path) -> tuple[ErrorCounts, Path, dict[str, list[str]]]:
@@ -56,12 +58,14 @@ def read_scores(experiments: Sequence[Path], part: str, always_prefix: bool = Fa
 
 
 def write_results(experiments: Sequence[Path], part: str, target: Path) -> list[Result]:
+    """Sum the scores of `part` (dev or test) by system and condition, into results.csv."""
     results = summarise(read_scores(experiments, part))
     write_csv(target, Result._fields, results)
     return results
 
 
 def read_results(path: Path) -> list[Result]:
+    """The rows of a results.csv."""
     results = []
     for where, row in read_csv(path, Result._fields):
         try:
@@ -74,6 +78,7 @@ def read_results(path: Path) -> list[Result]:
 
 
 def group_by_experiment(results: Sequence[Result]) -> dict[str, list[Result]]:
+    """Splits the systems that are named experiment/system."""
     groups: dict[str, list[Result]] = {}
     for result in results:
         experiment, _, system = result.system.rpartition("/")
@@ -83,6 +88,8 @@ def group_by_experiment(results: Sequence[Result]) -> dict[str, list[Result]]:
 
 @dataclass(frozen=True, kw_only=True)
 class Claim(Options):
+    """That one system makes fewer errors than another."""
+
     claim: str = option("", "What is claimed")
     system: str = option("", "The system claimed to be better")
     baseline: str = option("", "The system that it is compared with")
@@ -94,7 +101,15 @@ class Claim(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class Claims(Options):
+    """A recipe's claims.yaml."""
+
     claims: tuple[Claim, ...] = option((), "List of claims")
+
+
+def _verdict(gain: Reduction, margin: float) -> str:
+    if gain.low > -margin:
+        return "holds"
+    return "fails" if gain.high < -margin else "undecided"
 
 
 def compare_systems(scores: Sequence[Score], claims: Claims) -> list[list[str]]:
@@ -110,7 +125,7 @@ def compare_systems(scores: Sequence[Score], claims: Claims) -> list[list[str]]:
         system, baseline = ([s for s in chosen if s.system == name] for name in (claim.system, claim.baseline))
         if system and baseline:
             gain = error_reduction(system, baseline)
-            verdict = "holds" if gain.low > -claim.margin else "fails" if gain.high < -claim.margin else "undecided"
+            verdict = _verdict(gain, claim.margin)
             figures = f"{gain.baseline_wer:.1f}", f"{gain.system_wer:.1f}", f"{gain.percent:.1f}%"
             rows.append([claim.claim, claim.expected, verdict, *figures, f"{gain.low:.0f} to {gain.high:.0f}"])
     return rows

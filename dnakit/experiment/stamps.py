@@ -9,7 +9,8 @@ from pathlib import Path
 from dnakit.io.streams import write_text
 from dnakit.version import __version__
 
-DONE, _RUNNING = ".done", ".running"
+DONE = ".done"
+_RUNNING = ".running"
 _MAX_HASHED_BYTES = 1 << 24
 
 
@@ -49,4 +50,5 @@ def begin_step(folder: Path, inputs: Iterable[str], keep_parts: bool = False) ->
 
 
 def finish_step(folder: Path) -> None:
+    """Mark the folder as finished for the inputs that `begin_step` saw."""
     (folder / _RUNNING).replace(folder / DONE)

@@ -9,9 +9,10 @@ from dnakit.errors import DnakitError
 from dnakit.evaluate.peers import PEERS
 from dnakit.io.streams import write_text
 from dnakit.options import Options, Settings, option
+from dnakit.recognisers.interface import BUILT_IN, HUGGING_FACE
 
 UNTREATED = "none"
-_RECOGNISERS = ("dnakit", "pocketsphinx", "moonshine")
+_RECOGNISERS = ("dnakit", *BUILT_IN)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +48,8 @@ class FrontEndConfig(Options):
 
 @dataclass(frozen=True, kw_only=True)
 class BackEndConfig(Options):
+    """Who hears the output of the front end, and how."""
+
     recogniser: str = option("dnakit", "Whose recogniser: dnakit, pocketsphinx, moonshine, or hf:MODEL")
     models: tuple[str, ...] = option((), "Folders of acoustic models; dev data chooses among them")
     retrain: bool = option(False, "Train those models again on this system's output for their training data")
@@ -54,7 +57,7 @@ class BackEndConfig(Options):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.recogniser not in _RECOGNISERS and not self.recogniser.startswith("hf:"):
+        if self.recogniser not in _RECOGNISERS and not self.recogniser.startswith(HUGGING_FACE):
             raise DnakitError(
                 f"recogniser: expected one of {', '.join(_RECOGNISERS)}, hf:MODEL, got {self.recogniser!r}"
             )
@@ -81,6 +84,7 @@ def _stages(value: object, prior: object) -> list[object]:
 
 
 def parse_system(defaults: Settings, own: Settings) -> tuple[FrontEndConfig, BackEndConfig]:
+    """One entry of systems.yaml, over the defaults of that file."""
     settings = Settings(defaults)
     settings.merge(own)
     settings.refuse_unknown([*FrontEndConfig.names(), *BackEndConfig.names(), "prior"])
@@ -92,6 +96,7 @@ def parse_system(defaults: Settings, own: Settings) -> tuple[FrontEndConfig, Bac
 
 
 def write_config(path: Path, options: Options) -> None:
+    """As YAML that `read_config` reads back."""
     import yaml
 
     write_text(path, yaml.safe_dump(options.as_dict(), sort_keys=False, default_flow_style=None))

@@ -21,30 +21,39 @@ MODEL_FILE = "final.mdl"
 
 
 def load_model(folder: Path) -> AcousticModel:
+    """The acoustic model in a training's folder."""
     with open_input(folder / MODEL_FILE) as file, located(folder / MODEL_FILE):
         return AcousticModel.from_bytes(file.read())
 
 
 def _utterances(data: DataDir, pronunciations: Pronunciations | None, lexicon: str) -> Iterator[Transcribed]:
-    text, dim = data.transcripts(), 0
+    text = data.transcripts()
+    dim = 0
     for key in data.utterances:
-        if pronunciations is not None and (unknown := [word for word in text[key] if word not in pronunciations]):
+        unknown = [word for word in text[key] if pronunciations is not None and word not in pronunciations]
+        if unknown:
             raise DnakitError(f"{data.path / 'text'}: key '{key}': '{unknown[0]}' is not in {lexicon}")
-        if len(log_mel := load_entry(data, "feats.scp", key)):
-            if (dim := dim or log_mel.shape[1]) != log_mel.shape[1]:
+        log_mel = load_entry(data, "feats.scp", key)
+        if len(log_mel):
+            dim = dim or log_mel.shape[1]
+            if dim != log_mel.shape[1]:
                 raise DnakitError(f"{data.path / 'feats.scp'}: key '{key}': {log_mel.shape[1]} bands, not {dim}")
             yield log_mel, text[key]
 
 
 def train_model(data: DataDir, options: TrainOptions, folder: Path, cmd: str = "", nj: int = 1) -> None:
+    """Train folder/final.mdl. With a runner `cmd`, the passes over a large corpus run as `nj` jobs."""
     if options.align_with and options.continue_from:
         raise DnakitError("align-with and continue-from exclude each other")
     pronunciations = read_lexicon(options.lexicon) if options.lexicon else None
-    start = load_model(Path(name)) if (name := options.align_with or options.continue_from) else None
+    name = options.align_with or options.continue_from
+    start = load_model(Path(name)) if name else None
     folder.mkdir(parents=True, exist_ok=True)
     # Beside the model, where a cluster's nodes see it too.
     with tempfile.TemporaryDirectory(prefix="scratch-", dir=folder) as scratch:
-        runner, words, bands = PassRunner(folder / Path(scratch).name, folder / "log", cmd, nj), Counter[str](), 0
+        runner = PassRunner(folder / Path(scratch).name, folder / "log", cmd, nj)
+        words = Counter[str]()
+        bands = 0
         for block in in_blocks(_utterances(data, pronunciations, options.lexicon)):
             runner.add(block)
             words.update(word for _, transcript in block for word in transcript)

@@ -44,6 +44,7 @@ def _blocks(folder: Path, job: int = 1, num_jobs: int = 1) -> Iterator[Block]:
 
 
 def do_job(folder: Path, job: int, num_jobs: int) -> None:
+    """One job's share, from 1, of the pass that the scratch folder asks for."""
     given = _load(folder / "request.npz")
     name, model = (given.pop(key).tobytes() for key in ("name", "model"))
     totals = run_pass(Request(name.decode(), AcousticModel.from_bytes(model), given), _blocks(folder, job, num_jobs))
@@ -54,11 +55,16 @@ class PassRunner:
     """`cmd` is a runner in the calling convention of Kaldi's run.pl. Without one, passes run in this process."""
 
     def __init__(self, folder: Path, logs: Path, cmd: str, nj: int) -> None:
-        self._folder, self._logs, self._runner, self._nj, self._size = folder, logs, cmd.split(), nj, 0
+        self._folder = folder
+        self._logs = logs
+        self._runner = cmd.split()
+        self._nj = nj
+        self._size = 0
 
     def add(self, utterances: list[Transcribed]) -> None:
         self._size += 1
-        (own := self._folder / f"block{self._size:06d}").mkdir()
+        own = self._folder / f"block{self._size:06d}"
+        own.mkdir()
         (own / "transcripts.json").write_text(json.dumps([words for _, words in utterances]))
         _FileShelf(own)["log_mel"] = [log_mel for log_mel, _ in utterances]
 
@@ -68,7 +74,8 @@ class PassRunner:
         packed = {"name": request.name.encode(), "model": request.model.to_bytes(compress=False)}
         arrays = {key: np.frombuffer(data, np.uint8) for key, data in packed.items()}
         _save(self._folder / "request.npz", {**request.given, **arrays})
-        count, totals = min(self._nj, self._size), Totals()
+        count = min(self._nj, self._size)
+        totals = Totals()
         # The runner hands a word without white space to a shell, and quotes the others itself.
         words = [sys.executable, "-m", "dnakit", "train-hmm-job", "--job=JOB", f"--num-jobs={count}", str(self._folder)]
         words = [word if " " in word else shlex.quote(word) for word in words]

@@ -21,25 +21,30 @@ def _case_hint(unknown: Collection[str], known: Collection[str]) -> str:
 
 
 def check_vocabulary(train: DataDir, others: Sequence[DataDir], lexicon: str, language_model: str) -> None:
+    """Refuse what cannot work at all, and warn of words that could never be recognised."""
     known = set(_words(train))
     if lexicon:
         known = set(read_lexicon(lexicon))
         for key, words in train.transcripts().items():
-            if missing := [word for word in words if word not in known]:
+            missing = [word for word in words if word not in known]
+            if missing:
                 cause = f"'{missing[0]}' is not in the lexicon {lexicon}{_case_hint(missing, known)}"
                 raise DnakitError(f"{train.path / 'text'}: key '{key}': {cause}")
     if language_model:
-        modelled, source = read_arpa(language_model).vocabulary, lexicon or train.path / "text"
+        modelled = read_arpa(language_model).vocabulary
+        source = lexicon or train.path / "text"
         if not modelled & known:
             raise DnakitError(f"{language_model}: none of its vocabulary is in {source}{_case_hint(modelled, known)}")
-        if lost := sorted(modelled - known):
+        lost = sorted(modelled - known)
+        if lost:
             log.warning(
                 "warning: %s: %d words, such as '%s', are not in %s", language_model, len(lost), lost[0], source
             )
         known &= modelled
     for data in others:
         counts = _words(data)
-        if unknown := Counter({word: count for word, count in counts.items() if word not in known}):
+        unknown = Counter({word: count for word, count in counts.items() if word not in known})
+        if unknown:
             message = (
                 f"{data.path / 'text'}: {unknown.total()} of {counts.total()} words, such as "
                 f"'{unknown.most_common(1)[0][0]}', are outside the recogniser's vocabulary{_case_hint(unknown, known)}"

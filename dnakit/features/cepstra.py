@@ -39,5 +39,6 @@ def check_log_mel(frames: np.ndarray) -> None:
         return
     if np.abs(np.diff(frames[:, :13], axis=1)).mean() > 4 and (frames[:, 1:13] < 0).mean() > 0.1:
         raise DnakitError("these look like MFCCs, not log-Mel features; denoise first, then run fbank-to-mfcc")
-    if (peak := np.abs(frames).max()) > MAX_LOG_ENERGY:
+    peak = np.abs(frames).max()
+    if peak > MAX_LOG_ENERGY:
         raise DnakitError(f"a value of {peak:g} is no log energy; expected log-Mel features (compute-fbank-feats)")

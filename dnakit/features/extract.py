@@ -22,7 +22,9 @@ _MAX_AMPLITUDE = 1e13
 def _reflected(blocks: Iterable[np.ndarray], size: int, shift: int) -> Iterator[np.ndarray]:
     """Pad the stream so that plain framing gives Kaldi's frames for snip-edges=false."""
     before = size // 2 - shift // 2
-    tail, total, started = np.zeros(0, np.float32), 0, False
+    tail = np.zeros(0, np.float32)
+    total = 0
+    started = False
 
     def with_start(samples: np.ndarray) -> np.ndarray:
         return np.pad(samples, (before, 0), "symmetric") if before >= 0 else samples[-before:]
@@ -32,8 +34,10 @@ def _reflected(blocks: Iterable[np.ndarray], size: int, shift: int) -> Iterator[
         tail = np.concatenate([tail, block])
         if started or len(tail) >= max(size, shift):
             yield block if started else with_start(tail)
-            tail, started = tail[-size:], True
-    if count := (total + shift // 2) // shift:
+            tail = tail[-size:]
+            started = True
+    count = (total + shift // 2) // shift
+    if count:
         after = max((count - 1) * shift + size - before - total, 0)
         if started:
             yield np.pad(tail, (0, after), "symmetric")[len(tail) :]
@@ -42,16 +46,19 @@ def _reflected(blocks: Iterable[np.ndarray], size: int, shift: int) -> Iterator[
 
 
 def _frame_blocks(blocks: Iterable[np.ndarray], options: MelOptions) -> Iterator[np.ndarray]:
-    size, shift = options.window_size, options.window_shift
-    held, skip = np.zeros(0, np.float32), 0
+    size = options.window_size
+    shift = options.window_shift
+    held = np.zeros(0, np.float32)
+    next_start = 0  # of the next frame, in `held`; beyond its end where frames do not overlap
     for block in blocks if options.snip_edges else _reflected(blocks, size, shift):
-        held = np.concatenate([held, block], dtype=np.float32)
-        held, skip = held[skip:], max(skip - len(held), 0)
-        if len(held) >= size:
-            frames = sliding_window_view(held, size)[::shift]
+        passed = min(next_start, len(held))
+        held = np.concatenate([held[passed:], block], dtype=np.float32)
+        next_start -= passed
+        if len(held) - next_start >= size:
+            frames = sliding_window_view(held[next_start:], size)[::shift]
             for start in range(0, len(frames), _BLOCK_FRAMES):
                 yield frames[start : start + _BLOCK_FRAMES]
-            held, skip = held[len(frames) * shift :], max(len(frames) * shift - len(held), 0)
+            next_start += len(frames) * shift
 
 
 @lru_cache(maxsize=8)
@@ -71,7 +78,8 @@ def _band_energies(
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """Yield Mel energies (frames, bands) and log frame energies (frames,), the latter only if in use."""
     window, weights = _tables(options)
-    size, coefficient = options.window_size, np.float32(options.preemphasis_coefficient)
+    size = options.window_size
+    coefficient = np.float32(options.preemphasis_coefficient)
     generator = np.random.default_rng([options.seed, zlib.crc32(key.encode())])
     padded = np.zeros((_BLOCK_FRAMES, options.fft_size), np.float32)
     energy = np.zeros(0, np.float32)
@@ -84,7 +92,8 @@ def _band_energies(
         if options.use_energy and options.raw_energy:
             energy = _log_energy(frames, options)
         # Pre-emphasis over the flat block is one fast pass; each frame's first sample is then put right.
-        first, flat = frames[:, 0] * (1 - coefficient), frames.ravel()
+        first = frames[:, 0] * (1 - coefficient)
+        flat = frames.ravel()
         flat[1:] -= coefficient * flat[:-1]
         frames[:, 0] = first
         windowed = padded[: len(frames)]

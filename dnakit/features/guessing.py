@@ -15,7 +15,8 @@ from dnakit.features.options import FbankOptions
 # By the number of bands: the jitter between that of 16 kHz and that of 8 kHz, where bands hold fewer bins.
 _THRESHOLDS = {23: 0.79, 40: 1.0}
 _DOUBT = 0.04
-_ENOUGH_FRAMES, _SMOOTHED_FRAMES = 10_000, 16
+_ENOUGH_FRAMES = 10_000
+_SMOOTHED_FRAMES = 16
 _LEAST_JITTER = 0.65  # of white noise's. Natural logs have over 0.8, and log10 has 0.5
 _LEAST_TILT = -2.0  # nats from the lowest bands to the middle ones; pre-emphasis keeps it above -1
 
@@ -35,7 +36,8 @@ class RateGuesser:
 
     def __init__(self) -> None:
         self._jitter = np.zeros(0)
-        self.rate, self.doubtful = 16000, False
+        self.rate = 16000
+        self.doubtful = False
 
     def contradicts(self, features: FbankOptions) -> bool:
         """Only on several seconds of frames, and only for the options that the thresholds were set for."""
@@ -70,10 +72,12 @@ def _spread_of_white_noise(features: FbankOptions) -> float:
 
 def oddity(log_mel: np.ndarray, features: FbankOptions) -> str:
     """Why these frames are probably not Kaldi's log-Mel with these options; empty if they may be."""
-    log_mel, num_bands = log_mel[np.ptp(log_mel, axis=1) > 0], log_mel.shape[1]
+    num_bands = log_mel.shape[1]
+    log_mel = log_mel[np.ptp(log_mel, axis=1) > 0]
     if len(log_mel) < 50 or num_bands < 20:
         return ""
-    means, deviations = log_mel.mean(axis=0), log_mel.std(axis=0)
+    means = log_mel.mean(axis=0)
+    deviations = log_mel.std(axis=0)
     if np.abs(means).max() < 0.75 and means.std() < 0.3:
         return f"they look {'variance' if abs(deviations.mean() - 1) < 0.3 else 'mean'}-normalised; denoise before CMVN"
     if _spread(log_mel) < _LEAST_JITTER * _spread_of_white_noise(features):

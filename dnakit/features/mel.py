@@ -9,12 +9,15 @@ ENERGY_FLOOR = float(np.finfo(np.float32).eps)
 
 
 def mel_scale(hertz: np.ndarray | float) -> np.ndarray:
+    """Kaldi's Mel scale."""
     return 1127.0 * np.log1p(np.asarray(hertz) / 700.0)
 
 
 def analysis_window(options: MelOptions, size: int) -> np.ndarray:
+    """The window that the options name, over `size` samples."""
     angle = 2 * np.pi * np.arange(size) / (size - 1)
-    hann, coefficient = 0.5 - 0.5 * np.cos(angle), options.blackman_coeff
+    hann = 0.5 - 0.5 * np.cos(angle)
+    coefficient = options.blackman_coeff
     return {
         "povey": hann**0.85,
         "hanning": hann,
@@ -27,7 +30,9 @@ def analysis_window(options: MelOptions, size: int) -> np.ndarray:
 
 def band_edges(options: MelOptions) -> np.ndarray:
     """The (num_mel_bins + 2,) corners of the triangles, in Mel."""
-    low, high, warp = options.low_freq, options.top_freq, options.vtln_warp
+    low = options.low_freq
+    high = options.top_freq
+    warp = options.vtln_warp
     edges = np.linspace(mel_scale(low), mel_scale(high), options.num_mel_bins + 2)
     if warp == 1:
         return edges
@@ -41,7 +46,8 @@ def band_edges(options: MelOptions) -> np.ndarray:
 
 def mel_weights(options: MelOptions, bin_hertz: np.ndarray) -> np.ndarray:
     """(bins, num_mel_bins) weights of FFT bins at the given frequencies."""
-    edges, mel = band_edges(options), mel_scale(bin_hertz)[:, None]
+    edges = band_edges(options)
+    mel = mel_scale(bin_hertz)[:, None]
     rising = (mel - edges[:-2]) / (edges[1:-1] - edges[:-2])
     falling = (edges[2:] - mel) / (edges[2:] - edges[1:-1])
     weights = np.maximum(np.minimum(rising, falling), 0)

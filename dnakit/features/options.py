@@ -71,6 +71,8 @@ class FbankOptions(MelOptions):
 
 @dataclass(frozen=True, kw_only=True)
 class CepstrumOptions(Options):
+    """From log-Mel to cepstra."""
+
     num_ceps: int = option(13, "Number of cepstra, C0 included", 1, 1024)
     cepstral_lifter: float = option(22.0, "Liftering constant; 0 for none", 0)
 

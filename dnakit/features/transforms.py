@@ -18,7 +18,9 @@ def add_deltas(features: np.ndarray, order: int = 2, window: int = 2) -> np.ndar
     if not len(features):
         return np.zeros((0, features.shape[1] * (order + 1)), np.float32)
     ramp = np.arange(-window, window + 1)
-    shifted, taps, parts = np.stack(_shifted(features, order * window)), np.ones(1), [features]
+    shifted = np.stack(_shifted(features, order * window))
+    taps = np.ones(1)
+    parts = [features]
     for _ in range(order):
         taps = np.convolve(taps, ramp / (ramp @ ramp))
         centred = np.pad(taps, (len(shifted) - len(taps)) // 2).astype(np.float32)
@@ -37,10 +39,12 @@ def with_context(
     blocks: Iterable[np.ndarray], reach: int, function: Callable[[np.ndarray], np.ndarray]
 ) -> Iterator[np.ndarray]:
     """Stream a function that looks `reach` frames to each side."""
-    held, done = None, 0
+    held = None
+    done = 0
     for block in blocks:
         held = block if held is None else np.concatenate([held, block])
-        if (ready := len(held) - reach) > done:
+        ready = len(held) - reach
+        if ready > done:
             yield function(held)[done:ready]
             done = min(ready, reach)
             held = held[ready - done :]
@@ -61,17 +65,20 @@ def apply_cmvn(
     reverse: bool = False,
     skip_dims: Iterable[int] = (),
 ) -> np.ndarray:
+    """Normalise (frames, D) with the statistics of `cmvn_stats` or, with `reverse`, undo that."""
     dim = features.shape[1]
     if stats.shape[1] != dim + 1 or not 1 + norm_vars <= len(stats) <= 2:
         raise DnakitError(f"CMVN statistics of shape {stats.shape} do not fit features of dimension {dim}")
-    if (count := stats[0, -1]) < 1:
+    count = stats[0, -1]
+    if count < 1:
         raise DnakitError(f"the CMVN statistics hold {count:g} frames")
     mean = stats[0, :-1] / count
     deviation = np.sqrt(np.maximum(stats[1, :-1] / count - mean**2, 1e-20)) if norm_vars else np.ones(dim)
     for index in skip_dims:
         if not 0 <= index < dim:
             raise DnakitError(f"skip-dims: the features have no dimension {index}")
-        mean[index], deviation[index] = 0, 1
+        mean[index] = 0
+        deviation[index] = 1
     return (features * deviation + mean if reverse else (features - mean) / deviation).astype(np.float32)
 
 

@@ -34,6 +34,8 @@ def normalise_scores(scores: np.ndarray, axis: int = 1) -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class DiagGmm:
+    """K Gaussians with diagonal covariances in D dimensions."""
+
     weights: np.ndarray  # (K,)
     means: np.ndarray  # (K, D)
     variances: np.ndarray  # (K, D)

@@ -18,8 +18,8 @@ class FmllrStats:
         extended = np.column_stack([frames, np.ones(len(frames))])
         self.count += len(frames)
         self.linear += scaled_means.T @ extended
-        for row, precision in zip(self.quadratic, precisions.T, strict=True):
-            row += (extended * precision[:, None]).T @ extended
+        for row, precision in enumerate(precisions.T):
+            self.quadratic[row] += (extended * precision[:, None]).T @ extended
 
     def add_from_gmm(self, frames: np.ndarray, gmm: DiagGmm) -> None:
         posteriors = gmm.posteriors(frames)[0]
@@ -36,7 +36,8 @@ class FmllrStats:
             for row, (inverse, linear) in enumerate(zip(inverses, self.linear, strict=True)):
                 cofactors = np.append(np.linalg.solve(transform[:, :dim], np.eye(dim)[row]), 0)
                 direction = inverse @ cofactors
-                a, b = direction @ cofactors, direction @ linear
+                a = direction @ cofactors
+                b = direction @ linear
                 roots = (-b + np.array([1, -1]) * np.sqrt(b * b + 4 * a * self.count)) / (2 * a)
                 gains = self.count * np.log(np.abs(roots * a + b)) - 0.5 * a * roots**2
                 transform[row] = roots[gains.argmax()] * direction + inverse @ linear
@@ -52,7 +53,9 @@ class OnlineFmllr:
     """
 
     def __init__(self, gmm: DiagGmm, learning_rate: float, interval: int = 5) -> None:
-        self.gmm, self.learning_rate, self.interval = gmm, learning_rate, interval
+        self.gmm = gmm
+        self.learning_rate = learning_rate
+        self.interval = interval
         self.transform = np.eye(gmm.dim, gmm.dim + 1)
         self._moments = np.hstack([gmm.means / gmm.variances, 1 / gmm.variances]).astype(np.float32)
         self._centre = gmm.weights @ gmm.means
@@ -70,11 +73,13 @@ class OnlineFmllr:
         return pull.T @ centred / len(adapted) + np.eye(dim, dim + 1)
 
     def process(self, frames: np.ndarray) -> np.ndarray:
-        output, done = np.empty(frames.shape, np.float32), 0
+        output = np.empty(frames.shape, np.float32)
+        done = 0
         while done < len(frames):
             part = slice(done, done + self.interval - len(self._pending))
             output[part] = frames[part] @ self.transform[:, :-1].T + self.transform[:, -1]
-            self._pending, done = np.concatenate([self._pending, output[part]]), part.stop
+            self._pending = np.concatenate([self._pending, output[part]])
+            done = part.stop
             if len(self._pending) == self.interval:
                 step = self.learning_rate * self._scale * self.gradient(self._pending)
                 # One outlying burst must not be able to make the transform singular.

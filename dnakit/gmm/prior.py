@@ -23,6 +23,8 @@ _HARMLESS_OPTIONS = {"dither", "seed", "snip_edges", "energy_floor", "raw_energy
 
 @dataclass(frozen=True, kw_only=True)
 class PriorOptions(Options):
+    """The options of `dnakit train-prior`."""
+
     num_gauss: int = option(128, "Number of Gaussians", 1, MAX_GAUSSIANS // 2)
     num_silence_gauss: int = option(0, "Further Gaussians for pauses alone; num-gauss then fit speech alone", 0, 256)
     num_iters: int = option(20, "EM iterations", 1, 1000)
@@ -120,7 +122,8 @@ class Prior:
         ]
 
     def check_features(self, features: FbankOptions) -> None:
-        if differences := self.differences(features):
+        differences = self.differences(features)
+        if differences:
             raise DnakitError(f"the features do not fit the prior: {', '.join(differences)}")
 
 
@@ -179,7 +182,9 @@ def fit_prior(utterances: Utterances, options: PriorOptions, features: FbankOpti
 
 def _with_structure(gmm: DiagGmm, utterances: Utterances, features: FbankOptions | None) -> Prior:
     """One more pass, for what a diagonal mixture leaves out: order in time, and correlation between bands."""
-    pairs, speech_counts, counts = np.tile(gmm.weights, (gmm.num_gauss, 1)), np.zeros(gmm.num_gauss), 1e-6
+    pairs = np.tile(gmm.weights, (gmm.num_gauss, 1))
+    speech_counts = np.zeros(gmm.num_gauss)
+    counts = 1e-6
     for frames in utterances():
         posteriors = gmm.posteriors(frames)[0]
         posteriors[posteriors < 1e-8] = 0
@@ -191,6 +196,7 @@ def _with_structure(gmm: DiagGmm, utterances: Utterances, features: FbankOptions
         nearest = gmm.posteriors(frames)[0].argmax(axis=1)
         residuals = (frames - gmm.means[nearest]) / np.sqrt(gmm.variances[nearest])
         for k in np.unique(nearest):
-            scatter[k] += (own := residuals[nearest == k]).T @ own
+            own = residuals[nearest == k]
+            scatter[k] += own.T @ own
     transitions = pairs / pairs.sum(axis=1, keepdims=True)
     return Prior(gmm, np.minimum(speech_counts / counts, 1), transitions, _leading_factors(scatter), features)

@@ -16,7 +16,9 @@ log = logging.getLogger("dnakit")
 def _sample(passes: Passes, generator: np.random.Generator) -> tuple[np.ndarray, int]:
     """A uniform sample of the frames (those with the smallest random tickets), and the number of all."""
     kept: list[np.ndarray] = []
-    tickets, threshold, count = np.zeros(0), 1.0, 0
+    tickets = np.zeros(0)
+    threshold = 1.0
+    count = 0
     for block in passes():
         count += len(block)
         drawn = generator.random(len(block))
@@ -24,13 +26,15 @@ def _sample(passes: Passes, generator: np.random.Generator) -> tuple[np.ndarray,
         tickets = np.concatenate([tickets, drawn[drawn < threshold]])
         if len(tickets) > 2 * _SEED_FRAMES:
             threshold = float(np.median(tickets))
-            kept, tickets = [np.concatenate(kept)[tickets < threshold]], tickets[tickets < threshold]
+            kept = [np.concatenate(kept)[tickets < threshold]]
+            tickets = tickets[tickets < threshold]
     return (np.concatenate(kept) if kept else np.zeros((0, 1))), count
 
 
 def _spread_centres(sample: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
     """k-means++ seeding."""
-    centres, distances = [], np.full(len(sample), 1e12)
+    centres = []
+    distances = np.full(len(sample), 1e12)
     for _ in range(count):
         centres.append(sample[generator.choice(len(sample), p=distances / distances.sum())])
         distances = np.minimum(distances, ((sample - centres[-1]) ** 2).sum(axis=1) + 1e-9)
@@ -43,11 +47,13 @@ def train_gmm(passes: Passes, num_gauss: int, num_iters: int, min_variance: floa
     sample, count = _sample(passes, generator)
     if count < 2 * num_gauss:
         raise DnakitError(f"{count} frames are too few for {num_gauss} Gaussians")
-    centre, dim = sample.mean(axis=0), sample.shape[1]
+    centre = sample.mean(axis=0)
+    dim = sample.shape[1]
     variances = np.tile(np.maximum(sample.var(axis=0) / 4, min_variance), (num_gauss, 1))
     gmm = DiagGmm(np.full(num_gauss, 1 / num_gauss), _spread_centres(sample, num_gauss, generator), variances)
     for iteration in range(num_iters):
-        stats, log_likelihood = np.zeros((num_gauss, 2 * dim + 1)), 0.0
+        stats = np.zeros((num_gauss, 2 * dim + 1))
+        log_likelihood = 0.0
         for block in passes():
             posteriors, scores = gmm.posteriors(block)
             stats += posteriors.T @ quadratic_terms(block - centre)

@@ -57,10 +57,12 @@ def _drain(stream: MatrixStream) -> None:
 
 
 def matrix_table(rspecifier: str) -> Table[MatrixStream]:
+    """The entries of a table of matrices, each as a stream of blocks."""
     return Table(rspecifier, Holder(open_matrix, _inline_matrix))
 
 
 def load_matrix(location: str) -> np.ndarray:
+    """The whole matrix at a location that `open_matrix` takes."""
     with open_matrix(location) as stream, located(describe(location)):
         return stream.matrix()
 
@@ -90,7 +92,9 @@ class PendingMatrix:
     """Collects a matrix's blocks, on disk once large. An entry that fails half-way never reaches the output."""
 
     def __init__(self, text: bool, double: bool = False, is_vector: bool = False) -> None:
-        self.text, self.double, self.is_vector = text, double, is_vector
+        self.text = text
+        self.double = double
+        self.is_vector = is_vector
         self.rows = self.cols = 0
         self._spool = tempfile.SpooledTemporaryFile(_SPOOL_BYTES)  # noqa: SIM115 - closed by copy_to or when dropped
 
@@ -98,17 +102,22 @@ class PendingMatrix:
         if block.size:
             block = np.asarray(block, "<f8" if self.double else "<f4")
             if self.is_vector:
-                block, self.rows, self.cols = block.reshape(1, -1), 1, self.cols + block.size
+                block = block.reshape(1, -1)
+                self.rows = 1
+                self.cols += block.size
             else:
-                self.rows, self.cols = self.rows + len(block), block.shape[1]
+                self.rows = self.rows + len(block)
+                self.cols = block.shape[1]
             self._spool.write(codec.text_rows(block, self.is_vector) if self.text else block.tobytes())
 
     def copy_to(self, file: IO[bytes]) -> int:
         """Write the object and return its size in bytes."""
         if self.text:
-            head, tail = b" [", b"]\n" if self.rows else b" ]\n"
+            head = b" ["
+            tail = b"]\n" if self.rows else b" ]\n"
         else:
-            head, tail = b"\0B" + codec.binary_header(self.rows, self.cols, self.double, self.is_vector), b""
+            head = b"\0B" + codec.binary_header(self.rows, self.cols, self.double, self.is_vector)
+            tail = b""
         with self._spool:
             size = self._spool.tell()
             self._spool.seek(0)
@@ -130,7 +139,8 @@ class MatrixWriter:
         self._position = 0
 
     def __enter__(self) -> Self:
-        archive, script = self._specifier.archive, self._specifier.script
+        archive = self._specifier.archive
+        script = self._specifier.script
         with ExitStack() as stack:
             if archive is None:
                 self._targets = read_table(script or "-")

@@ -17,7 +17,10 @@ log = logging.getLogger("dnakit")
 
 
 def read_arpa(name: Name) -> BackoffModel:
-    model, order, started = BackoffModel({}, {}), 0, False
+    """The base-10 logarithms of the file become natural ones."""
+    model = BackoffModel({}, {})
+    order = 0
+    started = False
     for number, line in read_lines(name):
         fields = split_fields(line)
         started = started or fields == ["\\data\\"]
@@ -25,8 +28,10 @@ def read_arpa(name: Name) -> BackoffModel:
             continue
         if fields == ["\\end\\"]:
             return model
-        if section := re.fullmatch(r"\\(\d+)-grams:", fields[0]):
-            if (order := int(section[1])) > MAX_ORDER:
+        section = re.fullmatch(r"\\(\d+)-grams:", fields[0])
+        if section:
+            order = int(section[1])
+            if order > MAX_ORDER:
                 raise DnakitError(f"{name}:{number}: {order}-grams; only models up to trigrams are supported")
         elif order:
             try:
@@ -43,6 +48,7 @@ def read_arpa(name: Name) -> BackoffModel:
 
 
 def write_arpa(name: Name, model: BackoffModel) -> None:
+    """Sorted, so that equal models give equal files."""
     sections = [sorted(n for n in model.weights if len(n) == order) for order in range(1, model.order + 1)]
     lines = ["\\data\\", *(f"ngram {order}={len(ngrams)}" for order, ngrams in enumerate(sections, 1))]
     for order, ngrams in enumerate(sections, 1):
@@ -54,6 +60,7 @@ def write_arpa(name: Name, model: BackoffModel) -> None:
 
 
 def write_lexicon(name: Name, lexicon: dict[str, list[list[str]]]) -> None:
+    """A `word phone ...` line for each pronunciation."""
     write_text(name, "".join(f"{word} {' '.join(phones)}\n" for word in lexicon for phones in lexicon[word]))
 
 
@@ -65,23 +72,30 @@ def _entry(line: str) -> list[str]:
     return fields[:1] + list(takewhile(lambda field: not re.match(r"#(\D|$)", field), fields[1:]))
 
 
+def _without_probabilities(fields: list[str]) -> list[str]:
+    """lexiconp.txt has one number before the phones, and lexiconp_silprob.txt four."""
+    has_four = len(fields) > 4 and all(map(_NUMBER.fullmatch, fields[:4]))
+    return fields[4:] if has_four else fields[1:]
+
+
 def read_lexicon(name: Name) -> dict[str, list[list[str]]]:
     """`word phone ...` lines. Variants repeat the word, as in Kaldi, or are `word(2)`, as in Sphinx.
 
     The numbers of lexiconp.txt and lexiconp_silprob.txt are recognised, and left out.
     """
-    entries = {number: fields for number, line in read_lines(name) if (fields := _entry(line))}
+    lines = ((number, _entry(line)) for number, line in read_lines(name))
+    entries = {number: fields for number, fields in lines if fields}
     firsts = [fields[1] if len(fields) > 1 else "" for fields in entries.values()]
     has_numbers = all(_NUMBER.fullmatch(first) and 0 < float(first) <= 1 for first in firsts)
     if has_numbers and any(float(first) != 1 for first in firsts):
         log.warning("%s: its probabilities are not used; a word's pronunciations count alike", name)
     lexicon: dict[str, list[list[str]]] = {}
-    for number, (word, *phones) in entries.items():
-        if has_numbers:
-            phones = phones[4 if len(phones) > 4 and all(map(_NUMBER.fullmatch, phones[:4])) else 1 :]
+    for number, (word, *rest) in entries.items():
+        phones = _without_probabilities(rest) if has_numbers else rest
         if not phones:
             raise DnakitError(f"{name}:{number}: the word '{word}' has no phones")
-        if stray := [phone for phone in phones if "." in phone and _NUMBER.fullmatch(phone)]:
+        stray = [phone for phone in phones if "." in phone and _NUMBER.fullmatch(phone)]
+        if stray:
             raise DnakitError(f"{name}:{number}: '{stray[0]}' is no phone; give every line a probability, or none")
         lexicon.setdefault(re.sub(r"(?<=.)\(\d+\)$", "", word), []).append(phones)
     return lexicon

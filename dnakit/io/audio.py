@@ -45,7 +45,8 @@ class Audio:
     def __init__(self, source: "SndfileSource | FfmpegSource", stack: ExitStack) -> None:
         if not MIN_SAMPLE_RATE <= source.rate <= MAX_SAMPLE_RATE:
             raise DnakitError(f"sample rate {source.rate} is outside {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz")
-        self._source, self._stack = source, stack
+        self._source = source
+        self._stack = stack
         self.rate: int = source.rate
         self.channels: int = source.channels
         self.subtype: str = source.subtype
@@ -69,24 +70,28 @@ class Audio:
         return self._seekable.exact_length or 0
 
     def blocks(self, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        """From sample `start` to before `stop`."""
         left = np.inf if stop is None else stop - start
         if start and start >= self.length:
             return
         step = int(min(BLOCK_SAMPLES, left * self.channels))
-        for block in self._seekable.blocks(start, step) if start else self._source.blocks():
-            block = block[: int(max(min(left, len(block)), 0))]
+        for decoded in self._seekable.blocks(start, step) if start else self._source.blocks():
+            block = decoded[: int(max(min(left, len(decoded)), 0))]
             if self.subtype in ("FLOAT", "DOUBLE") and not (np.abs(block) < _MAX_AMPLITUDE / FULL_SCALE).all():
                 raise DnakitError("the audio holds NaN, infinite or absurdly large samples")
             yield block * np.float32(FULL_SCALE)
-            if (left := left - len(block)) <= 0:
+            left -= len(block)
+            if left <= 0:
                 return
 
     def channel_blocks(self, channel: int, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        """The same for one channel, counted from 0."""
         if channel >= self.channels:
             raise DnakitError(f"channel {channel} was asked for, but the audio has {self.channels} (from 0)")
         return (block[:, channel] for block in self.blocks(start, stop))
 
     def read(self, channel: int = 0, start: int = 0, stop: int | None = None) -> np.ndarray:
+        """One channel, whole."""
         return np.concatenate([np.zeros(0, np.float32), *self.channel_blocks(channel, start, stop)])
 
 
@@ -192,6 +197,7 @@ def open_audio(name: Name) -> Iterator[Audio]:
 
 
 def audio_table(rspecifier: str) -> Table[Audio]:
+    """The entries of a wav.scp, or of an archive of WAV files."""
     return Table(rspecifier, Holder(open_audio, _inline_audio))
 
 
@@ -202,6 +208,7 @@ def read_audio(name: Name, channel: int = 0) -> tuple[np.ndarray, int]:
 
 
 def resample_blocks(blocks: Iterable[np.ndarray], rate: float, new_rate: float) -> Iterator[np.ndarray]:
+    """One channel, block by block, with no delay."""
     if rate == new_rate:
         yield from blocks
         return
@@ -214,6 +221,7 @@ def resample_blocks(blocks: Iterable[np.ndarray], rate: float, new_rate: float) 
 
 
 def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
+    """One channel, whole."""
     return np.concatenate(list(resample_blocks([samples], rate, new_rate)))
 
 

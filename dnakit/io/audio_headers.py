@@ -35,7 +35,8 @@ def spool(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
 def _check_sphere(head: bytes, size: int) -> None:
     if b"shorten" in head:
         raise DnakitError("shorten-compressed SPHERE; list it in wav.scp as 'sph2pipe -f wav FILE |'")
-    fields = {words[0]: words[2] for line in head.splitlines() if len(words := line.split()) == 3}
+    lines = (line.split() for line in head.splitlines())
+    fields = {words[0]: words[2] for words in lines if len(words) == 3}
     counts = [fields.get(name, b"") for name in (b"sample_count", b"sample_n_bytes", b"channel_count")]
     if all(count.isdigit() for count in counts) and size < 1024 + int(counts[0]) * int(counts[1]) * int(counts[2]):
         raise DnakitError(f"truncated: the header promises {int(counts[0])} samples")
@@ -46,7 +47,8 @@ def _wav_layout(file: IO[bytes]) -> tuple[int, int, int] | None:
     file.seek(12)
     byte_rate = 0
     while len(header := file.read(8)) == 8:
-        size, start = struct.unpack("<I", header[4:])[0], file.tell()
+        size = struct.unpack("<I", header[4:])[0]
+        start = file.tell()
         if header[:4] == b"data":
             return start, size, byte_rate
         if header[:4] == b"fmt ":
@@ -64,7 +66,8 @@ def _is_metadata(following: bytes, size: int) -> bool:
 
 
 def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
-    if not (layout := _wav_layout(file)):
+    layout = _wav_layout(file)
+    if not layout:
         return file
     offset, claimed, byte_rate = layout
     present = size - offset
@@ -74,7 +77,8 @@ def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: Exi
             raise DnakitError(f"truncated: {shortfall}")
         warn(shortfall)
     file.seek(offset + claimed)
-    following, surplus = file.read(16), present - claimed
+    following = file.read(16)
+    surplus = present - claimed
     if b"RIFF" in following[:5] and b"WAVE" in following:
         warn(f"another WAV file follows the first, as after 'cat'; its {surplus} bytes are left out")
     elif surplus > (_PADDING_BYTES if claimed else 0) and not _is_metadata(following, surplus):

@@ -43,15 +43,19 @@ log = logging.getLogger("dnakit")
 
 @dataclass(frozen=True, kw_only=True)
 class BitsOptions(Options):
+    """The option of every command that writes audio."""
+
     bits: str = option(
         "", "Bits a sample in the audio written; Kaldi reads only 16, and 32 is float", choices=("", *_SUBTYPES)
     )
 
     def subtype(self, otherwise: str) -> str:
+        """libsndfile's name for the chosen encoding, or `otherwise` if none was chosen."""
         return _SUBTYPES.get(self.bits, otherwise)
 
 
 def to_int16(samples: np.ndarray) -> np.ndarray:
+    """Rounded and clipped, little-endian."""
     return np.clip(np.rint(samples), -FULL_SCALE, FULL_SCALE - 1).astype("<i2")
 
 
@@ -65,7 +69,18 @@ def wav_bytes(samples: np.ndarray, rate: int) -> bytes:
 
 
 def can_write(suffix: str) -> bool:
+    """Whether a suffix such as ".flac" names a format that is written."""
     return suffix.lower() in _CONTAINERS
+
+
+def _fitting_subtype(container: str, wanted: str) -> str:
+    """8-bit and lossy encodings would put noise back, so they are used only where nothing else fits."""
+    if wanted in _LOSSLESS:
+        if soundfile.check_format(container, wanted):
+            return wanted
+        if wanted != "PCM_16" and soundfile.check_format(container, "PCM_24"):
+            return "PCM_24"
+    return str(soundfile.default_subtype(container))
 
 
 def _output_format(name: Name, rate: int, channels: int, subtype: str) -> tuple[str, str]:
@@ -76,10 +91,7 @@ def _output_format(name: Name, rate: int, channels: int, subtype: str) -> tuple[
             raise DnakitError(f"{name}: cannot write {suffix}; name a .wav, .flac, .ogg, .opus or .mp3{hint}")
         log.warning("%s: '%s' names no audio format; writing WAV", name, suffix)
     container = _CONTAINERS.get(suffix, "WAV")
-    # 8-bit and lossy encodings would put noise back, so they are used only where nothing else fits.
-    wanted = [subtype, *["PCM_24"] * (subtype != "PCM_16")] if subtype in _LOSSLESS else []
-    fitting = [*(s for s in wanted if soundfile.check_format(container, s)), soundfile.default_subtype(container)]
-    subtype = "OPUS" if suffix == ".opus" else fitting[0]
+    subtype = "OPUS" if suffix == ".opus" else _fitting_subtype(container, subtype)
     if rate not in _RATES.get(subtype, [rate]) or rate > _HIGHEST_RATES.get(container, rate):
         raise DnakitError(f"{name}: {suffix} cannot hold a sample rate of {rate} Hz; name a .wav")
     if channels > _MOST_CHANNELS.get(container, channels):
@@ -140,7 +152,8 @@ def write_audio(
         try:
             with soundfile.SoundFile(watched, "w", rate, channels, subtype, format=container) as sound:
                 for block in blocks:
-                    clipped, count = clipped + int((np.abs(block) > FULL_SCALE).sum()), count + block.size
+                    clipped = clipped + int((np.abs(block) > FULL_SCALE).sum())
+                    count = count + block.size
                     for start in range(0, len(block), _PIECE_SAMPLES):
                         sound.write(_encode(block[start : start + _PIECE_SAMPLES], subtype))
                     watched.check()

@@ -20,6 +20,7 @@ def _cell(value: object) -> str:
 
 
 def write_csv(name: Name, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """A heading and the rows, with the format's version as the last column."""
     buffer = io.StringIO()
     writer = csv.writer(buffer, lineterminator="\n")
     writer.writerow([*columns, "format_version"])
@@ -32,7 +33,8 @@ def read_csv(name: Name, columns: Sequence[str]) -> Iterator[tuple[str, list[str
     reader = csv.DictReader(line for _, line in read_lines(name))
     for row in reader:
         where = f"{name}:{reader.line_num}"
-        if missing := [column for column in (*columns, "format_version") if row.get(column) is None]:
+        missing = [column for column in (*columns, "format_version") if row.get(column) is None]
+        if missing:
             raise DnakitError(f"{where}: no '{missing[0]}' column")
         if row["format_version"] != str(CSV_FORMAT_VERSION):
             raise DnakitError(

@@ -50,6 +50,7 @@ class Segment:
 
 
 def read_segments(name: Name) -> dict[str, Segment]:
+    """Kaldi's `segments`, by utterance."""
     segments = {}
     for where, key, value in table_rows(name):
         fields = split_fields(value)
@@ -68,6 +69,7 @@ def read_segments(name: Name) -> dict[str, Segment]:
 
 
 def read_utt2spk(name: Name) -> dict[str, str]:
+    """Each utterance's speaker."""
     speakers = {}
     for where, key, value in table_rows(name):
         if len(split_fields(value)) != 1:
@@ -77,6 +79,7 @@ def read_utt2spk(name: Name) -> dict[str, str]:
 
 
 def group_by_value(mapping: Mapping[str, str]) -> dict[str, list[str]]:
+    """The keys of each value, all sorted: spk2utt from utt2spk."""
     groups: dict[str, list[str]] = {}
     for key in sorted(mapping):
         groups.setdefault(mapping[key], []).append(key)
@@ -85,6 +88,8 @@ def group_by_value(mapping: Mapping[str, str]) -> dict[str, list[str]]:
 
 @dataclass
 class DataDir:
+    """A data dir in memory. `tables` holds those that are carried along unparsed, by file name."""
+
     utt2spk: dict[str, str] = field(default_factory=dict)
     text: dict[str, list[str]] | None = None
     segments: dict[str, Segment] | None = None
@@ -148,9 +153,11 @@ class DataDir:
         if not self.utt2spk:
             raise DnakitError(f"{self.path}: no utterances")
         for name, table in self._keyed_by_utterance().items():
-            if missing := sorted(self.utt2spk.keys() - table.keys()):
+            missing = sorted(self.utt2spk.keys() - table.keys())
+            if missing:
                 raise DnakitError(f"{self.path / name}: no entry for utterance '{missing[0]}'{advice}")
-            if extra := sorted(table.keys() - self.utt2spk.keys()):
+            extra = sorted(table.keys() - self.utt2spk.keys())
+            if extra:
                 raise DnakitError(f"{self.path / name}: utterance '{extra[0]}' is not in utt2spk{advice}")
         for utterance, segment in (self.segments or {}).items():
             if "wav.scp" in self.tables and segment.recording not in self.tables["wav.scp"]:
@@ -164,16 +171,17 @@ class DataDir:
         if (self.path / "spk2utt").exists():
             stored = {s: sorted(utts) for s, utts in read_token_table(self.path / "spk2utt").items()}
             expected = self.spk2utt
-            if wrong := sorted(s for s in stored.keys() | expected.keys() if stored.get(s) != expected.get(s)):
+            wrong = sorted(s for s in stored.keys() | expected.keys() if stored.get(s) != expected.get(s))
+            if wrong:
                 raise DnakitError(f"{self.path / 'spk2utt'}: speaker '{wrong[0]}' disagrees with utt2spk")
 
     def subset(self, utterances: Iterable[str]) -> "DataDir":
         part = DataDir({u: self.utt2spk[u] for u in sorted(utterances)}, path=self.path, whole_files=self.whole_files)
         part.text = None if self.text is None else {u: self.text[u] for u in part.utt2spk}
         part.segments = None if self.segments is None else {u: self.segments[u] for u in part.utt2spk}
-        recordings, speakers = part.reco2utt, part.spk2utt
+        keys_of = dict.fromkeys(RECORDING_TABLES, part.reco2utt) | dict.fromkeys(SPEAKER_TABLES, part.spk2utt)
         for name, table in self.tables.items():
-            keys = recordings if name in RECORDING_TABLES else speakers if name in SPEAKER_TABLES else part.utt2spk
+            keys = keys_of.get(name, part.utt2spk)
             part.tables[name] = {key: table[key] for key in keys if key in table}
         return part
 
@@ -193,7 +201,8 @@ class DataDir:
         """The same data, with a recording of its own for each channel that segments name."""
         if not any(segment.channel for segment in (self.segments or {}).values()):
             return self
-        segments, sources = {}, {}
+        segments = {}
+        sources = {}
         for utterance in self.utterances:
             segment = self.segment(utterance)
             segments[utterance] = replace(segment, recording=f"{segment.recording}-ch{segment.channel or 0}")
@@ -203,11 +212,13 @@ class DataDir:
 
     def absorb(self, other: "DataDir") -> None:
         """Add another data dir's utterances."""
-        if repeated := sorted(self.utt2spk.keys() & other.utt2spk.keys()):
+        repeated = sorted(self.utt2spk.keys() & other.utt2spk.keys())
+        if repeated:
             raise DnakitError(f"{other.path}: utterance '{repeated[0]}' is also in another data dir")
         self.utt2spk |= other.utt2spk
         for name, content in other.whole_files.items():
-            if content not in (held := self.whole_files.get(name, b"")):
+            held = self.whole_files.get(name, b"")
+            if content not in held:
                 if held and name != "stm":
                     raise DnakitError(f"{other.path / name}: differs from another data dir's")
                 self.whole_files[name] = held + content
@@ -217,7 +228,8 @@ class DataDir:
             self.segments = (self.segments or {}) | other.segments
         for name, table in other.tables.items():
             own = self.tables.setdefault(name, {})
-            if clashes := sorted(key for key in table if own.get(key, table[key]) != table[key]):
+            clashes = sorted(key for key in table if own.get(key, table[key]) != table[key])
+            if clashes:
                 raise DnakitError(f"{other.path / name}: '{clashes[0]}' is something else in another data dir")
             own |= table
 
@@ -245,7 +257,8 @@ def fix_data_dir(path: Path) -> None:
     if not complete:
         raise DnakitError(f"{path}: no utterance is in every table; nothing was changed")
     known = set(data.utt2spk).union(*data._keyed_by_utterance().values())
-    backup, number = path / ".backup", 1
+    backup = path / ".backup"
+    number = 1
     while backup.exists():
         number += 1
         backup = path / f".backup{number}"

@@ -17,6 +17,7 @@ _TIMEOUT_SECONDS = 30
 
 
 def file_digest(path: Path) -> str:
+    """Its SHA-256, in hexadecimal."""
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
@@ -31,6 +32,7 @@ def tree_digest(folder: Path, patterns: Iterable[str]) -> str:
 
 
 def inside(folder: Path, name: str) -> Path:
+    """folder/name, for a name from a stranger, which may not lead out of the folder."""
     relative = PurePosixPath(name)
     if relative.is_absolute() or ".." in relative.parts:
         raise DnakitError(f"'{name}' would land outside {folder}")
@@ -64,9 +66,11 @@ def unpack_tar(archive: Path, folder: Path) -> None:
         with tarfile.open(archive) as tar:
             for member in tar:
                 target = inside(folder, member.name)
-                if not member.isfile() or (source := tar.extractfile(member)) is None:
+                source = tar.extractfile(member) if member.isfile() else None
+                if source is None:
                     continue
-                if (total := total + member.size) > MAX_DOWNLOAD_BYTES:
+                total += member.size
+                if total > MAX_DOWNLOAD_BYTES:
                     raise DnakitError(f"unpacks to more than the limit of {MAX_DOWNLOAD_BYTES} bytes")
                 target.parent.mkdir(parents=True, exist_ok=True)
                 with target.open("wb") as file:
@@ -82,7 +86,9 @@ def fetch_tree(url: str, folder: Path, patterns: Iterable[str], sha256: str) -> 
         fetch(url, Path(scratch, "archive"), None)
         unpack_tar(Path(scratch, "archive"), Path(scratch, "tree"))
         tops = list(Path(scratch, "tree").glob("*"))
-        if len(tops) != 1 or (digest := tree_digest(tops[0], patterns)) != sha256:
-            found = f"have SHA-256 {digest}" if len(tops) == 1 else "are not one folder"
-            raise DnakitError(f"{url}: the contents {found}, expected {sha256}")
+        if len(tops) != 1:
+            raise DnakitError(f"{url}: the contents are not one folder, expected {sha256}")
+        digest = tree_digest(tops[0], patterns)
+        if digest != sha256:
+            raise DnakitError(f"{url}: the contents have SHA-256 {digest}, expected {sha256}")
         tops[0].rename(folder)

@@ -66,7 +66,7 @@ def is_plain_mp3(file: IO[bytes], stated_length: int | None) -> bool:
                 kinds.add(latest)
             latest = _mp3_kind(packet)
             seconds += float((packet.duration or 0) * packet.time_base)
-        length = seconds * container.streams.audio[0].rate
+        length = seconds * container.streams.audio[0].codec_context.sample_rate
     return len(kinds) <= 1 and length <= (stated_length or np.inf) + _MP3_SLACK_SAMPLES
 
 

@@ -9,6 +9,8 @@ import numpy as np
 
 
 class FrameStore:
+    """Append float32 matrices, then iterate over them any number of times."""
+
     def __init__(self) -> None:
         self._file = tempfile.TemporaryFile()  # noqa: SIM115 - closed by __exit__
         self._shapes: list[tuple[int, ...]] = []

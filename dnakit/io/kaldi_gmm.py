@@ -11,6 +11,7 @@ _PARTS = (b"<GCONSTS>", b"<WEIGHTS>", b"<MEANS_INVVARS>", b"<INV_VARS>")
 
 
 def is_kaldi_gmm(data: bytes) -> bool:
+    """In binary or in text."""
     return data.removeprefix(b"\0B").removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"<DiagGMM")
 
 
@@ -24,7 +25,8 @@ def decode_kaldi_gmm(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         if token not in _PARTS:
             raise DnakitError(f"unexpected {token!r} in a DiagGmm")
         parts[token] = (read_binary(file) if binary else read_text(file, b"")).matrix().astype(np.float64)
-    if missing := [token for token in _PARTS[1:] if token not in parts]:
+    missing = [token for token in _PARTS[1:] if token not in parts]
+    if missing:
         raise DnakitError(f"the DiagGmm has no {missing[0].decode()}")
     weights, scaled_means, precisions = (parts[token] for token in _PARTS[1:])
     if scaled_means.shape != precisions.shape or not (precisions > 0).all():
@@ -33,6 +35,7 @@ def decode_kaldi_gmm(data: bytes) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 def encode_kaldi_gmm(weights: np.ndarray, means: np.ndarray, variances: np.ndarray, binary: bool) -> bytes:
+    """From weights (K,), means (K, D) and variances (K, D)."""
     constants = np.log(weights) - 0.5 * (np.log(2 * np.pi * variances) + means**2 / variances).sum(axis=1)
     arrays = (constants, weights, means / variances, 1 / variances)
     body = b"".join(

@@ -52,9 +52,11 @@ class MatrixStream:
 
 def read_exactly(file: io.BufferedIOBase, size: int) -> bytes:
     """Read in pieces, so that a lying header costs no more memory than the file really holds."""
-    pieces, missing = [], size
+    pieces = []
+    missing = size
     while missing:
-        if not (piece := file.read(min(missing, 1 << 22))):
+        piece = file.read(min(missing, 1 << 22))
+        if not piece:
             raise DnakitError(f"truncated: the data ends {missing} bytes early")
         pieces.append(piece)
         missing -= len(piece)
@@ -116,42 +118,55 @@ def read_binary(file: io.BufferedIOBase, rows_wanted: tuple[int, int] | None = N
         return select(_read_compressed(file, kind), rows_wanted, None)
     if kind not in _PLAIN:
         raise DnakitError(f"expected a float matrix or vector, found an object of type {kind!r}")
-    dtype, is_vector = np.dtype(_PLAIN[kind]), kind.endswith(b"V")
+    dtype = np.dtype(_PLAIN[kind])
+    is_vector = kind.endswith(b"V")
     rows = 1 if is_vector else _read_size(file)
     cols = _read_size(file)
     _check_shape(rows, cols, MAX_ROWS if is_vector else MAX_COLS)
     if rows_wanted and file.seekable():
         first, stop = _bounds(rows_wanted, rows, "row")
         file.seek(first * cols * dtype.itemsize, io.SEEK_CUR)
-        rows, rows_wanted = stop - first, None
+        rows = stop - first
+        rows_wanted = None
     return select(MatrixStream(rows, cols, _plain_blocks(file, rows, cols, dtype), is_vector), rows_wanted, None)
+
+
+def _next_line(file: io.BufferedIOBase, lacking: str) -> bytes:
+    line = file.readline(1 << 26)
+    if not line:
+        raise DnakitError(f"truncated: {lacking}")
+    return line
+
+
+def _text_row(fields: list[bytes], earlier: list[np.ndarray]) -> np.ndarray:
+    try:
+        row = np.array([float(field) for field in fields])
+    except ValueError as error:
+        raise DnakitError(f"row {len(earlier)}: {error}") from None
+    if earlier and len(row) != len(earlier[0]):
+        raise DnakitError(f"row {len(earlier)} has {len(row)} values, row 0 has {len(earlier[0])}")
+    return row
 
 
 def read_text(file: io.BufferedIOBase, line: bytes) -> MatrixStream:
     """Read `[ ... ]`, whose first line is `line`. On one line it is a vector; otherwise a matrix."""
     while not line.strip():
-        if not (line := file.readline(1 << 26)):
-            raise DnakitError("truncated: the data ends where a matrix should start")
+        line = _next_line(file, "the data ends where a matrix should start")
     line = line.removeprefix(b"\xef\xbb\xbf").lstrip()
     if not line.startswith(b"["):
         raise DnakitError(_FOREIGN.get(line[:3], f"expected a Kaldi matrix, found {line[:12]!r}"))
-    line, is_vector = line[1:], b"]" in line
+    line = line[1:]
+    is_vector = b"]" in line
     rows: list[np.ndarray] = []
     while True:
         values, bracket, rest = line.partition(b"]")
-        if fields := values.split():
-            try:
-                rows.append(np.array([float(field) for field in fields]))
-            except ValueError as error:
-                raise DnakitError(f"row {len(rows)}: {error}") from None
-            if len(rows[-1]) != len(rows[0]):
-                raise DnakitError(f"row {len(rows) - 1} has {len(fields)} values, row 0 has {len(rows[0])}")
+        if values.strip():
+            rows.append(_text_row(values.split(), rows))
         if rest.strip():
             raise DnakitError(f"unexpected {rest.strip()[:12]!r} after ']'")
         if bracket:
             break
-        if not (line := file.readline(1 << 26)):
-            raise DnakitError("truncated: no closing ']'")
+        line = _next_line(file, "no closing ']'")
     if not rows:
         return MatrixStream.of(np.zeros((0, 0)))
     return MatrixStream.of(rows[0] if is_vector else np.array(rows))
@@ -196,7 +211,8 @@ def finite_blocks(blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
     """Pass blocks on, refusing values that are NaN, infinite or too large for single precision."""
     position = 0
     for block in blocks:
-        if not (good := np.abs(block) <= np.finfo(np.float32).max).all():
+        good = np.abs(block) <= np.finfo(np.float32).max
+        if not good.all():
             row, col = np.argwhere(~good)[0]
             raise DnakitError(f"NaN or infinite value ({block[row, col]}) in row {position + row}, column {col}")
         position += len(block)
@@ -217,7 +233,8 @@ def text_rows(block: np.ndarray, is_vector: bool) -> bytes:
 
 def encode(array: np.ndarray, text: bool) -> bytes:
     """One small array, without the `\\0B` mark."""
-    matrix, is_vector = np.atleast_2d(array), array.ndim == 1
+    matrix = np.atleast_2d(array)
+    is_vector = array.ndim == 1
     if text:
         return b" [" + (text_rows(matrix, is_vector) or b" ") + b"]\n"
     return binary_header(matrix.shape[0], matrix.shape[1], array.dtype == np.float64, is_vector) + array.tobytes()

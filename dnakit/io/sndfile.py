@@ -24,11 +24,17 @@ class _Sequential(soundfile.SoundFile):
 
 class SndfileSource:
     def __init__(self, file: IO[bytes], warn: Warn, **layout: Any) -> None:
-        self._file, self._warn, self._layout = file, warn, layout
-        self._sound, self._position = self._open(), 0
+        self._file = file
+        self._warn = warn
+        self._layout = layout
+        self._sound = self._open()
+        self._position = 0
         sound = self._sound
-        self.rate, self.channels, self.subtype = sound.samplerate, sound.channels, sound.subtype
-        self.format, self.log = sound.format, sound.extra_info
+        self.rate = sound.samplerate
+        self.channels = sound.channels
+        self.subtype = sound.subtype
+        self.format = sound.format
+        self.log = sound.extra_info
         self.stated_length = sound.frames if sound.frames < _UNKNOWN_LENGTH_FROM else None
         self.exact_length = self.stated_length if self.subtype.startswith(_EXACT) else None
 
@@ -43,7 +49,8 @@ class SndfileSource:
     def rewind(self) -> None:
         """After anything else has moved the file's position."""
         self.close()
-        self._sound, self._position = self._open(), 0
+        self._sound = self._open()
+        self._position = 0
 
     def blocks(self, start: int = 0, step: int = BLOCK_SAMPLES) -> Iterator[np.ndarray]:
         """Between -1 and 1. A `start` needs an `exact_length`."""
@@ -55,7 +62,8 @@ class SndfileSource:
             while self._position != self.exact_length:
                 count = max(step // self.channels, 1)
                 count = count if self.exact_length is None else min(count, self.exact_length - self._position)
-                if not len(block := self._sound.read(count, "float32", always_2d=True)):
+                block = self._sound.read(count, "float32", always_2d=True)
+                if not len(block):
                     break
                 self._position += len(block)
                 yield block

@@ -43,10 +43,12 @@ def _split(specifier: str) -> tuple[list[str], str]:
 
 
 def is_table(specifier: str) -> bool:
+    """Whether it starts with `ark:` or `scp:`, with any flags."""
     return not {"ark", "scp"}.isdisjoint(_split(specifier)[0])
 
 
 def parse_rspecifier(specifier: str) -> ReadSpecifier:
+    """Such as `ark:FILE` or `scp,p:FILE`."""
     flags, source = _split(specifier)
     if ("ark" in flags) == ("scp" in flags) or not _READ_FLAGS.issuperset(flags):
         raise DnakitError(f"'{specifier}' is not an rspecifier such as ark:FILE, scp:FILE or ark:-")
@@ -54,6 +56,7 @@ def parse_rspecifier(specifier: str) -> ReadSpecifier:
 
 
 def parse_wspecifier(specifier: str) -> WriteSpecifier:
+    """Such as `ark,t:-` or `ark,scp:ARCHIVE,SCRIPT`."""
     flags, target = _split(specifier)
     if not is_table(specifier) or not _WRITE_FLAGS.issuperset(flags):
         raise DnakitError(f"'{specifier}' is not a wspecifier such as ark:FILE, ark,t:- or ark,scp:ARK,SCP")
@@ -80,12 +83,18 @@ def _parse_span(text: str, location: str) -> tuple[int, int] | None:
 
 
 def parse_location(location: str) -> Location:
-    source, rows, cols = location, None, None
-    if match := _RANGE.fullmatch(location):
+    """A value in a script: `file`, `command |` or `file:offset`, each with an optional `[rows,cols]`."""
+    source = location
+    rows = None
+    cols = None
+    match = _RANGE.fullmatch(location)
+    if match:
         source = match[1]
         row_text, _, col_text = match[2].partition(",")
-        rows, cols = _parse_span(row_text, location), _parse_span(col_text, location)
-    if not is_command(source) and (match := _OFFSET.fullmatch(source)):
+        rows = _parse_span(row_text, location)
+        cols = _parse_span(col_text, location)
+    match = _OFFSET.fullmatch(source)
+    if match and not is_command(source):
         return Location(match[1], int(match[2]), rows, cols)
     return Location(source, None, rows, cols)
 

@@ -20,6 +20,7 @@ Name = str | os.PathLike[str]
 
 
 def is_command(name: str) -> bool:
+    """`command |` or `| command`."""
     return name.rstrip().endswith("|") or name.lstrip().startswith("|")
 
 
@@ -32,6 +33,7 @@ def check_table_entry(location: str) -> None:
 
 
 def describe(name: Name) -> str:
+    """The name as messages give it."""
     return "standard input" if name in ("-", "") else os.fspath(name)
 
 
@@ -158,6 +160,7 @@ def open_output(name: Name) -> Iterator[IO[bytes]]:
 
 
 def write_text(name: Name, text: str) -> None:
+    """In UTF-8, whole or not at all."""
     with open_output(name) as file:
         file.write(text.encode())
 

@@ -71,6 +71,7 @@ def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, st
 
 
 def split_fields(text: str, max_splits: int = 0) -> list[str]:
+    """At ASCII white space alone, as Kaldi splits."""
     text = text.strip(_SPACE)
     return _FIELDS.split(text, maxsplit=max_splits) if text else []
 
@@ -81,9 +82,11 @@ def table_rows(
     """Yield (`file:line`, key, rest of the line). Blank lines are skipped; a repeated key is an error."""
     first_seen: dict[str, int] = {}
     for number, line in read_lines(name):
-        if not (fields := split_fields(mend(line), 1)):
+        fields = split_fields(mend(line), 1)
+        if not fields:
             continue
-        where, key = f"{describe(name)}:{number}", fields[0]
+        where = f"{describe(name)}:{number}"
+        key = fields[0]
         if key in first_seen:
             raise DnakitError(f"{where}: duplicate key '{key}' (first on line {first_seen[key]})")
         if len(fields) == 1 and not allow_empty:
@@ -93,6 +96,7 @@ def table_rows(
 
 
 def read_table(name: Name) -> dict[str, str]:
+    """Each line's key, and the rest of the line."""
     return {key: value for _, key, value in table_rows(name)}
 
 
@@ -113,7 +117,8 @@ def read_text_table(name: Name, keys: Container[str] = ()) -> dict[str, list[str
 
 def read_transcripts(name: Name) -> dict[str, list[str]]:
     """A `text` table that has at least one utterance."""
-    if not (transcripts := read_text_table(name)):
+    transcripts = read_text_table(name)
+    if not transcripts:
         raise DnakitError(f"{describe(name)}: no entries")
     return transcripts
 

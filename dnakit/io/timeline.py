@@ -57,7 +57,8 @@ class Timeline:
             self._clock_offset += lateness  # the clock starts here
             return 0.0
         shared = min(self._latenesses(ahead))
-        return shared if shared >= (_JITTER_SECONDS / 2 if is_ending else _LEAST_GAP_SECONDS) else 0.0
+        least = _JITTER_SECONDS / 2 if is_ending else _LEAST_GAP_SECONDS
+        return shared if shared >= least else 0.0
 
     def _silence(self, seconds: float) -> Iterator[np.ndarray]:
         count = round(seconds * self._rate)

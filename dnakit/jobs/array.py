@@ -41,6 +41,8 @@ class QueueOption(NamedTuple):
 
 @dataclass
 class JobArray:
+    """A command to run once for each of `numbers`, which replace `variable` in it and in `log`."""
+
     log: str
     command: list[str]
     variable: str = ""
@@ -50,10 +52,13 @@ class JobArray:
     @classmethod
     def parse(cls, arguments: Sequence[str]) -> "JobArray":
         """`[options] [JOB=1:N] [options] LOG COMMAND...`"""
-        array, rest = cls("", []), list(arguments)
+        array = cls("", [])
+        rest = list(arguments)
         while rest:
-            if span := re.fullmatch(r"(\w+)=(\d+)(?::(\d+))?", rest[0]):
-                array.variable, array.numbers = span[1], range(int(span[2]), int(span[3] or span[2]) + 1)
+            span = re.fullmatch(r"(\w+)=(\d+)(?::(\d+))?", rest[0])
+            if span:
+                array.variable = span[1]
+                array.numbers = range(int(span[2]), int(span[3] or span[2]) + 1)
                 if not array.numbers or array.numbers[0] < 1:
                     raise DnakitError(f"bad job range {rest[0]}; it starts at 1 or more and does not fall")
                 del rest[0]
@@ -76,7 +81,9 @@ class JobArray:
         """As in Kaldi, a word without white space is left to the shell, so that `\\|` makes a pipe."""
 
         def quoted(word: str) -> str:
-            return word if re.fullmatch(r"\S+", word) else shlex.quote(word) if '"' in word else f'"{word}"'
+            if re.fullmatch(r"\S+", word):
+                return word
+            return shlex.quote(word) if '"' in word else f'"{word}"'
 
         return " ".join(quoted(self.for_job(word, number)) for word in self.command)
 
@@ -85,7 +92,8 @@ class JobArray:
         return next((option.value for option in reversed(self.options) if option.name in names), None)
 
     def count(self, *names: str) -> int | None:
-        if (value := self.value(*names)) is not None and not re.fullmatch(r"[1-9][0-9]*", value):
+        value = self.value(*names)
+        if value is not None and not re.fullmatch(r"[1-9][0-9]*", value):
             raise DnakitError(f"{names[0]}: expected a positive whole number, got '{value}'")
         return None if value is None else int(value)
 
@@ -106,8 +114,10 @@ def wait_for(array: JobArray, finished: Callable[[], int], pause: float) -> None
 
 
 def check_statuses(array: JobArray, statuses: dict[int, int]) -> None:
-    if failed := sorted(number for number, status in statuses.items() if status):
-        log, lines = array.for_job(array.log, failed[0]), []
+    failed = sorted(number for number, status in statuses.items() if status)
+    if failed:
+        log = array.for_job(array.log, failed[0])
+        lines = []
         with suppress(OSError):
             lines = [line for line in Path(log).read_text(errors="replace").splitlines() if line and line[0] != "#"]
         cause = f": {lines[-1][:400]}" if lines else ""

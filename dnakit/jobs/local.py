@@ -12,7 +12,8 @@ _THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 
 
 def _start(array: JobArray, number: int) -> subprocess.Popen[bytes]:
-    log, line = Path(array.for_job(array.log, number)), array.shell_line(number)
+    log = Path(array.for_job(array.log, number))
+    line = array.shell_line(number)
     log.parent.mkdir(parents=True, exist_ok=True)
     log.write_text(f"# {line}\n# Started at {time.ctime()}\n#\n")
     threads = dict.fromkeys(_THREAD_LIMITS, str(array.count("--num-threads", "-pe") or 1))
@@ -24,9 +25,11 @@ def _start(array: JobArray, number: int) -> subprocess.Popen[bytes]:
 
 
 def run_locally(array: JobArray) -> None:
+    """As many jobs at once as there are cores, unless the options say otherwise."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     limit = array.count("--max-jobs-run", "-tc") or max(cores // (array.count("--num-threads", "-pe") or 1), 1)
-    waiting, statuses = list(array.numbers), {}
+    waiting = list(array.numbers)
+    statuses = {}
     running: dict[int, tuple[subprocess.Popen[bytes], float]] = {}
 
     def advance() -> int:

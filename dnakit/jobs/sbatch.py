@@ -56,10 +56,13 @@ def _read_config(name: str) -> _Config:
 
 def sbatch_command(array: JobArray, output: str) -> list[str]:
     """Everything but the script. An option that is not Kaldi's goes to sbatch as it is, to be obeyed or refused."""
-    config = _read_config(array.value("--config") or _DEFAULT_CONFIG * os.path.isfile(_DEFAULT_CONFIG))
+    default = _DEFAULT_CONFIG if os.path.isfile(_DEFAULT_CONFIG) else ""
+    config = _read_config(array.value("--config") or default)
     known = {name for name, _ in config.rules | _BUILT_IN}
-    generic, passed = dict(config.defaults), list[str]()
-    if threads := array.count("--num-threads", "-pe"):
+    generic = dict(config.defaults)
+    passed: list[str] = []
+    threads = array.count("--num-threads", "-pe")
+    if threads:
         generic["num_threads"] = str(threads)
     for option in array.options:
         name = option.name[2:].replace("-", "_") if option.name.startswith("--") else ""
@@ -72,7 +75,8 @@ def sbatch_command(array: JobArray, output: str) -> list[str]:
     mapped = []
     for name, value in generic.items():
         rules = config.rules if any(key == name for key, _ in config.rules) else _BUILT_IN
-        if (rule := rules.get((name, value), rules.get((name, "*")))) is None:
+        rule = rules.get((name, value), rules.get((name, "*")))
+        if rule is None:
             raise DnakitError(f"--{name.replace('_', '-')} {value}: the Slurm config has no rule for it")
         mapped += [word.replace("$0", value) for word in shlex.split(rule)]
     program, *chosen = [*config.command, *mapped, *passed]

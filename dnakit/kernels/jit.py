@@ -29,7 +29,8 @@ def fingerprint(package: Path) -> str:
 
 
 def _cache_roots() -> Iterator[str]:
-    if chosen := os.environ.get("DNAKIT_CACHE_DIR"):
+    chosen = os.environ.get("DNAKIT_CACHE_DIR")
+    if chosen:
         yield chosen
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     yield os.path.join(user_cache, "dnakit")

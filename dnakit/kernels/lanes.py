@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import types
+from numba import config, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from dnakit.kernels.numba_private import array_data, item_pointer
+from dnakit.kernels.plain_lanes import LANES, PLAIN
 
-LANES = 16
 Lanes = Any
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
@@ -37,7 +37,13 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, kind, _FLOATS)
 
 
+def _operation(lowering: Any) -> Any:
+    """Generated code or, where Numba is turned off, its NumPy stand-in."""
+    return PLAIN[lowering.__name__] if getattr(config, "DISABLE_JIT", False) else intrinsic(lowering)
+
+
 def padded(count: int) -> int:
+    """Rounded up to whole Lanes."""
     return -(-count // LANES) * LANES
 
 
@@ -51,6 +57,7 @@ def lane_array(*shape: int, fill: float = 0.0) -> np.ndarray:
 
 
 def to_lanes(values: np.ndarray, fill: float = 0.0) -> np.ndarray:
+    """A copy as a `lane_array`, with `fill` in the padding."""
     array = lane_array(*values.shape, fill=fill)
     array[..., : values.shape[-1]] = values
     return array
@@ -64,11 +71,12 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any
     """Each argument as a vector, numbers being repeated in every lane."""
     vectors = []
     for kind, value in zip(signature.args, args, strict=True):
-        if kind != _lanes:
-            number = context.cast(builder, value, kind, types.float32)
-            first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
-            value = _shuffle(builder, first, [0] * LANES)
-        vectors.append(value)
+        if kind == _lanes:
+            vectors.append(value)
+            continue
+        number = context.cast(builder, value, kind, types.float32)
+        first = builder.insert_element(ir.Constant(_FLOATS, None), number, ir.IntType(32)(0))
+        vectors.append(_shuffle(builder, first, [0] * LANES))
     return vectors
 
 
@@ -76,6 +84,7 @@ def _define_operator(function: Callable[..., Any], instruction: str) -> None:
     def result(left: Any, right: Any) -> Any:
         if _lanes in (left, right) and all(kind == _lanes or isinstance(kind, types.Number) for kind in (left, right)):
             return _lanes
+        return None
 
     type_callable(function)(lambda _: result)
 
@@ -111,7 +120,7 @@ def _addressable(array: Any, index: Any) -> bool:
     return array.dtype == types.float32 and array.layout == "C" and array.ndim == depth
 
 
-@intrinsic
+@_operation
 def load(typing: Any, array: Any, index: Any) -> Any:
     """The LANES values from array[index] on. The last axis must be padded: nothing checks bounds."""
 
@@ -121,8 +130,10 @@ def load(typing: Any, array: Any, index: Any) -> Any:
     return (_lanes(array, index), lower) if _addressable(array, index) else None
 
 
-@intrinsic
+@_operation
 def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
+    """The counterpart of `load`."""
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _pointer(context, builder, signature, args), align=4)
         return context.get_dummy_value()
@@ -130,8 +141,9 @@ def store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return (types.none(array, index, _lanes), lower) if _addressable(array, index) else None
 
 
-@intrinsic
+@_operation
 def splat(typing: Any, number: Any) -> Any:
+    """The number in every lane."""
     return _lanewise(lambda builder, value: value, number)
 
 
@@ -143,22 +155,23 @@ def _larger(builder: Any, left: Any, right: Any) -> Any:
     return _pick(builder, left, right, right, left)
 
 
-@intrinsic
+@_operation
 def where_less(typing: Any, left: Any, right: Any, if_less: Any, otherwise: Any) -> Any:
+    """In each lane: `if_less` where left < right, and `otherwise` elsewhere."""
     return _lanewise(_pick, left, right, if_less, otherwise)
 
 
-@intrinsic
+@_operation
 def maximum(typing: Any, left: Any, right: Any) -> Any:
     return _lanewise(_larger, left, right)
 
 
-@intrinsic
+@_operation
 def minimum(typing: Any, left: Any, right: Any) -> Any:
     return _lanewise(lambda builder, a, b: _pick(builder, a, b, a, b), left, right)
 
 
-@intrinsic
+@_operation
 def sqrt(typing: Any, value: Any) -> Any:
     def build(builder: Any, vector: Any) -> Any:
         kind = ir.FunctionType(_FLOATS, [_FLOATS])
@@ -174,13 +187,16 @@ def _fold(builder: Any, vector: Any, combine: Callable[..., Any]) -> Any:
     return builder.extract_element(vector, ir.IntType(32)(0))
 
 
-@intrinsic
+@_operation
 def total(typing: Any, value: Any) -> Any:
+    """The sum of the lanes."""
     return _lanewise(lambda builder, v: _fold(builder, v, builder.fadd), value, result=types.float32)
 
 
-@intrinsic
+@_operation
 def largest(typing: Any, value: Any) -> Any:
+    """The greatest of the lanes."""
+
     def build(builder: Any, vector: Any) -> Any:
         return _fold(builder, vector, lambda a, b: _larger(builder, a, b))
 
@@ -191,7 +207,7 @@ def _ints(value: int) -> Any:
     return ir.Constant(_INTS, [value] * LANES)
 
 
-@intrinsic
+@_operation
 def scale_by_low_bits(typing: Any, value: Any, carrier: Any) -> Any:
     """value * 2**n, where n is the integer in the low mantissa bits of `carrier`."""
 
@@ -202,7 +218,7 @@ def scale_by_low_bits(typing: Any, value: Any, carrier: Any) -> Any:
     return _lanewise(build, value, carrier)
 
 
-@intrinsic
+@_operation
 def exponent_of(typing: Any, value: Any) -> Any:
     """floor(log2(value)) of positive normal numbers."""
 
@@ -212,7 +228,7 @@ def exponent_of(typing: Any, value: Any) -> Any:
     return _lanewise(build, value)
 
 
-@intrinsic
+@_operation
 def fraction_of(typing: Any, value: Any) -> Any:
     """value / 2**floor(log2(value)), which lies in [1, 2)."""
 
@@ -223,13 +239,14 @@ def fraction_of(typing: Any, value: Any) -> Any:
     return _lanewise(build, value)
 
 
-@intrinsic
+@_operation
 def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
     """The lanes of `table` at the LANES int32 positions from positions[index] on: one permute instruction."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = builder.bitcast(_pointer(context, builder, signature, args), _INTS.as_pointer())
-        chosen, result = builder.load(pointer, align=4, typ=_INTS), ir.Constant(_FLOATS, None)
+        chosen = builder.load(pointer, align=4, typ=_INTS)
+        result = ir.Constant(_FLOATS, None)
         for lane in map(ir.IntType(32), range(LANES)):
             value = builder.extract_element(args[2], builder.extract_element(chosen, lane))
             result = builder.insert_element(result, value, lane)
@@ -244,7 +261,7 @@ def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row], inbounds=True)
 
 
-@intrinsic
+@_operation
 def load_row(typing: Any, array: Any, row: Any) -> Any:
     """Row `row` of a C array seen as (-1, LANES). The constant stride makes short inner loops much cheaper."""
 
@@ -254,8 +271,10 @@ def load_row(typing: Any, array: Any, row: Any) -> Any:
     return (_lanes(array, row), lower) if array.dtype == types.float32 and array.layout == "C" else None
 
 
-@intrinsic
+@_operation
 def store_row(typing: Any, array: Any, row: Any, value: Any) -> Any:
+    """The counterpart of `load_row`."""
+
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         builder.store(args[2], _row_pointer(context, builder, signature, args), align=4)
         return context.get_dummy_value()
@@ -263,7 +282,7 @@ def store_row(typing: Any, array: Any, row: Any, value: Any) -> Any:
     return (types.none(array, row, _lanes), lower) if array.dtype == types.float32 and array.layout == "C" else None
 
 
-@intrinsic
+@_operation
 def gather_columns(typing: Any, table: Any, rows: Any, column: Any, target: Any) -> Any:
     """target[column + c, lane] = table[rows[lane], column + c] for LANES columns: a transpose in registers."""
 

@@ -13,6 +13,7 @@ def power_ratio(speech: Lanes, noise: Lanes) -> Lanes:
 
 @helper
 def log_add_by_ratio(speech: Lanes, noise: Lanes, ratio: Lanes) -> tuple[Lanes, Lanes]:
+    """`log_add`, where `power_ratio` has been worked out already."""
     return maximum(speech, noise) + log1p_unit(ratio), where_less(speech, noise, ratio, 1.0) / (1.0 + ratio)
 
 

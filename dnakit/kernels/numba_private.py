@@ -54,7 +54,8 @@ def caching_in(folder: str | None) -> Iterator[bool]:
     if folder is None or not hasattr(numba.config, "CACHE_DIR"):
         yield False
         return
-    previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
+    previous = numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = folder
     try:
         yield True
     finally:
@@ -95,7 +96,8 @@ def loading_lightly(dispatcher: Any) -> Any:
     def load(signature: Any, context: Any) -> Any:
         with suppress(OSError):
             _runtime.initialize(context)
-            if compiled := store._load_overload(signature, context):
+            compiled = store._load_overload(signature, context)
+            if compiled:
                 return compiled
         return in_full(signature, context)
 

@@ -9,9 +9,12 @@ import torch
 from torch import Tensor, nn
 
 _LEAST_SIDE = 16  # a thinner matrix is an input or output layer, whose directions should not all move alike
-_WEIGHT_DECAY, _MOMENTUM = 0.05, 0.95
+_WEIGHT_DECAY = 0.05
+_MOMENTUM = 0.95
 # Keller Jordan's polynomial. Five rounds of it take every singular value to about 1.
-_LINEAR, _CUBIC, _QUINTIC = 3.4445, -4.775, 2.0315
+_LINEAR = 3.4445
+_CUBIC = -4.775
+_QUINTIC = 2.0315
 _ADAM_RMS = 0.2  # the usual size of AdamW's update, so that one learning rate serves both
 
 
@@ -32,7 +35,10 @@ def orthogonalised(matrix: Tensor) -> Tensor:
 
 class Optimiser:
     def __init__(self, network: nn.Module, precision: torch.dtype) -> None:
-        self._network, self._precision, self._matrices, others = network, precision, list[Tensor](), list[Tensor]()
+        self._network = network
+        self._precision = precision
+        self._matrices: list[Tensor] = []
+        others: list[Tensor] = []
         for weights in network.parameters():
             hidden = weights.ndim > 1 and min(_as_matrix(weights).shape) >= _LEAST_SIDE
             (self._matrices if hidden else others).append(weights)

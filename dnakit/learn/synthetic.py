@@ -30,7 +30,8 @@ def decibels(values: np.ndarray) -> np.ndarray:
 
 def random_response(random: Random, length: int, ripple_db: float, tilt_db: float = 0.0) -> np.ndarray:
     """Amplitudes for the real FFT of `length` samples: ripples, on a tilt in dB an octave."""
-    octaves, corners = np.linspace(0, 6.5, 200), int(random.integers(4, 24))
+    octaves = np.linspace(0, 6.5, 200)
+    corners = int(random.integers(4, 24))
     curve = np.interp(octaves, np.linspace(0, 6.5, corners), ripple_db * _normal(random, corners)) + tilt_db * octaves
     hertz = np.linspace(0, RATE / 2, length // 32 + 1)
     return np.repeat(decibels(np.interp(np.log2(1 + hertz / 90), octaves, curve)), 16)[: length // 2 + 1]
@@ -81,8 +82,10 @@ def wind(random: Random, length: int) -> np.ndarray:
 
 def knocks(random: Random, length: int) -> np.ndarray:
     """Decaying bursts, at random or in volleys: clatter, rails, typing, hammering."""
-    envelope, period = np.zeros(length, np.float32), log_uniform(random, 0.05, 1.5)
-    decay, regular = log_uniform(random, 0.003, 0.15), random.random() < 0.5
+    envelope = np.zeros(length, np.float32)
+    period = log_uniform(random, 0.05, 1.5)
+    decay = log_uniform(random, 0.003, 0.15)
+    regular = random.random() < 0.5
     gaps = np.full(400, period) if regular else random.exponential(period, 400)
     gaps += (random.random(400) < 0.15) * random.uniform(0, 1.5, 400)
     shape = np.exp(-np.arange(int(7 * decay * RATE), dtype=np.float32) / np.float32(decay * RATE))
@@ -117,7 +120,8 @@ def engine(random: Random, length: int) -> np.ndarray:
     """A hum or whine whose pitch drifts, over noise that throbs with it."""
     drift = wander(random, length, random.uniform(1, 5)) * log_uniform(random, 0.002, 0.2)
     pitch = log_uniform(random, 15, 900) * np.exp(drift)
-    tone, hiss = _played(_waveform(random, pitch.max(), random.uniform(-9, 0)), pitch), _coloured(random, length)
+    tone = _played(_waveform(random, pitch.max(), random.uniform(-9, 0)), pitch)
+    hiss = _coloured(random, length)
     throb = 1 + random.uniform(0, 0.9) * _sine(np.cumsum(pitch, dtype=np.float64) / RATE / random.integers(1, 20))
     return tone / tone.std() + hiss / hiss.std() * throb * log_uniform(random, 0.1, 3)
 
@@ -134,17 +138,21 @@ def alarm(random: Random, length: int) -> np.ndarray:
 
 def music(random: Random, length: int) -> np.ndarray:
     """A few voices that play notes of one scale to one beat, sometimes with drums."""
-    sound, beat = np.zeros(length, np.float32), int(RATE * random.uniform(0.12, 0.5))
+    sound = np.zeros(length, np.float32)
+    beat = int(RATE * random.uniform(0.12, 0.5))
     root = log_uniform(random, 55, 110)
     for _ in range(random.integers(2, 6)):
-        lowest, size = root * 2 ** random.integers(4), beat * int(random.choice([1, 1, 2, 4]))
-        waveform, time = _waveform(random, 2 * lowest, random.uniform(-14, -4)), np.arange(size) / RATE
+        lowest = root * 2 ** random.integers(4)
+        size = beat * int(random.choice([1, 1, 2, 4]))
+        waveform = _waveform(random, 2 * lowest, random.uniform(-14, -4))
+        time = np.arange(size) / RATE
         shape = np.exp(-time / log_uniform(random, 0.1, 3)) * np.minimum(time / log_uniform(random, 0.003, 0.08), 1)
         notes = lowest * 2 ** (random.choice([0, 2, 4, 5, 7, 9, 11, 12], length // size + 1) / 12)
         voice = _played(waveform / waveform.std(), np.repeat(notes, size)[:length])
         sound += voice * np.resize(shape.astype(np.float32), length) * random.uniform(0.3, 1)
     if random.random() < 0.5:
-        drum, shape = _coloured(random, length), np.exp(-np.arange(2 * beat) / RATE / random.uniform(0.02, 0.1))
+        drum = _coloured(random, length)
+        shape = np.exp(-np.arange(2 * beat) / RATE / random.uniform(0.02, 0.1))
         sound += drum / drum.std() * np.resize(shape.astype(np.float32), length) * random.uniform(1, 4)
     return sound
 

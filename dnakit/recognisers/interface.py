@@ -20,6 +20,8 @@ HUGGING_FACE = "hf:"
 
 
 class Recogniser(Protocol):
+    """What `tune` needs of a recogniser."""
+
     def identity(self) -> str:
         """Differs whenever the transcripts might. Empty if that cannot be told."""
 
@@ -36,7 +38,7 @@ class Model(Protocol):
         """One utterance at 16 kHz, on the int16 scale."""
 
 
-_BUILT_IN: dict[str, Callable[[], Model]] = {"pocketsphinx": Sphinx, "moonshine": Moonshine}
+BUILT_IN: dict[str, Callable[[], Model]] = {"pocketsphinx": Sphinx, "moonshine": Moonshine}
 
 
 class _InProcess:
@@ -59,7 +61,7 @@ def built_in_model(name: str, language: str = "") -> Model | None:
     """Loads the model of this name, if it is one of ours."""
     if name.startswith(HUGGING_FACE):
         return HuggingFaceModel(name.removeprefix(HUGGING_FACE), language)
-    return _BUILT_IN[name]() if name in _BUILT_IN else None
+    return BUILT_IN[name]() if name in BUILT_IN else None
 
 
 def make_recogniser(given: str | Function, timeout: float, language: str = "") -> Recogniser:

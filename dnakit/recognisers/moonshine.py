@@ -9,7 +9,8 @@ from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.moonshine_files import load_parts, model_folder
 from dnakit.recognisers.pieces import RATE, model_inputs
 
-_START, _END = 1, 2
+_START = 1
+_END = 2
 # Its authors' limit. Without one, the decoder can repeat itself for ever.
 _TOKENS_A_SECOND = 6.5
 _EMPTY_CACHE = np.zeros((0, 8, 1, 52), np.float32)
@@ -36,7 +37,9 @@ class Moonshine:
 
         [encoded] = self._encoder.run(None, {"input_values": samples[None], **masks(self._encoder)})
         audio = {"encoder_hidden_states": encoded, **masks(self._decoder)}
-        caches, token, text = dict.fromkeys(self._caches, _EMPTY_CACHE), _START, b""
+        caches = dict.fromkeys(self._caches, _EMPTY_CACHE)
+        token = _START
+        text = b""
         for step in range(math.ceil(_TOKENS_A_SECOND * len(samples) / self.RATE) + 3):
             inputs = {"input_ids": np.array([[token]]), "use_cache_branch": np.array([step > 0])}
             logits, *updated = self._decoder.run(None, inputs | audio | caches)

@@ -12,7 +12,8 @@ from dnakit.onnx_runtime import onnx_session
 from dnakit.optional import import_peer
 
 FOLDER_VARIABLE = "DNAKIT_MOONSHINE"
-_REPOSITORY, _SUBFOLDER = "moonshine-ai/moonshine", "onnx/merged/base/float"
+_REPOSITORY = "moonshine-ai/moonshine"
+_SUBFOLDER = "onnx/merged/base/float"
 _NAMES = "encoder_model.onnx", "decoder_model_merged.onnx", "tokenizer.json"
 
 
@@ -39,7 +40,8 @@ def _from_ort(path: Path) -> bytes:
     """As ONNX, where the 8-bit weights are expanded on loading and not for each token."""
     onnx = import_peer("onnx")
     with tempfile.TemporaryDirectory() as folder:
-        onnx_session(path, save_as=(converted := Path(folder, "converted.onnx")))
+        converted = Path(folder, "converted.onnx")
+        onnx_session(path, save_as=converted)
         model = onnx.load(converted)
     # The .ort format keeps no names for subgraphs, and ONNX requires them.
     for attribute in (a for node in model.graph.node for a in node.attribute if a.HasField("g")):
@@ -49,7 +51,8 @@ def _from_ort(path: Path) -> bytes:
 
 def _packed_tokens(data: bytes) -> list[bytes]:
     """Each entry is a length, in one byte or in two if the first has its top bit set, and then the token."""
-    position, tokens = 0, []
+    position = 0
+    tokens = []
     while position < len(data):
         wide = data[position] >= 128
         length = (data[position] & 127) + (data[position + 1] << 7 if wide else 0)

@@ -5,7 +5,8 @@ import numpy as np
 from dnakit.io.audio import FULL_SCALE
 
 RATE = 16000
-_LONGEST, _TENTH_SECOND = 30 * RATE, RATE // 10
+_LONGEST = 30 * RATE
+_TENTH_SECOND = RATE // 10
 
 
 def model_inputs(samples: np.ndarray) -> list[np.ndarray]:
@@ -13,7 +14,8 @@ def model_inputs(samples: np.ndarray) -> list[np.ndarray]:
 
     A cut lies at the quietest tenth of a second in the second half of what fits.
     """
-    rest, pieces = np.asarray(samples / FULL_SCALE, np.float32), []
+    rest = np.asarray(samples / FULL_SCALE, np.float32)
+    pieces = []
     while len(rest) > _LONGEST:
         powers = np.square(rest[_LONGEST // 2 : _LONGEST]).reshape(-1, _TENTH_SECOND).sum(axis=1)
         piece, rest = np.split(rest, [_LONGEST // 2 + int((powers.argmin() + 0.5) * _TENTH_SECOND)])

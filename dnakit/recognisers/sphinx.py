@@ -19,6 +19,8 @@ from dnakit.recognisers.identity import files_digest
 
 @dataclass(frozen=True, kw_only=True)
 class SphinxOptions(Options):
+    """What a system's `decode:` takes for PocketSphinx."""
+
     lm: str = option("", "ARPA model, up to trigrams; by default PocketSphinx's own, for general English")
     lexicon: str = option("", "Pronunciations of the words that the bundled dictionary lacks")
     remove_noise: bool = option(True, "PocketSphinx's own noise removal, which its bundled model has on")
@@ -45,7 +47,8 @@ class Sphinx:
         self._spelling = {word.lower(): word for word in model.vocabulary}
         known = {word.lower(): v for word, v in read_lexicon(options.lexicon).items()} if options.lexicon else {}
         known |= read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
-        if missing := sorted(self._spelling.keys() - known.keys()):
+        missing = sorted(self._spelling.keys() - known.keys())
+        if missing:
             raise DnakitError(f"{options.lm}: no pronunciation for '{self._spelling[missing[0]]}'")
         lowered = BackoffModel(*({tuple(map(str.lower, n)): weight for n, weight in part.items()} for part in model))
         entries = [

@@ -15,7 +15,8 @@ _CONVINCING = 12.0
 _FADE_FRAMES = 100  # at the end of the hold
 _OPEN_AT_FIRST = 300  # frames
 # A stream cannot wait for proof, so a frame between these log odds opens the gate for itself, in part or whole.
-_LIKELY, _CERTAIN = 1.5, 3.0
+_LIKELY = 1.5
+_CERTAIN = 3.0
 
 
 def initial_state() -> np.ndarray:
@@ -38,7 +39,8 @@ def presence(log_odds: np.ndarray, hold_frames: int, state: np.ndarray, result: 
 def openness(speech: np.ndarray, count: int, hold_frames: int, state: np.ndarray, both_ways: bool) -> np.ndarray:
     """For the first `count` of these probabilities. With `both_ways`, a talker who comes later counts too."""
     log_odds = np.log((speech + np.float32(1e-6)) / (1 - speech + np.float32(1e-6)))
-    forward, backward = np.empty(count, np.float32), np.zeros(len(speech), np.float32)
+    forward = np.empty(count, np.float32)
+    backward = np.zeros(len(speech), np.float32)
     presence(log_odds[:count], hold_frames, state, forward)
     if both_ways:
         presence(log_odds[::-1].copy(), hold_frames, np.zeros(2), backward)

@@ -22,6 +22,8 @@ _NO_GAINS = np.zeros((0, NUM_BANDS), np.float32)
 
 @dataclass(frozen=True, kw_only=True)
 class RefinerOptions(Options):
+    """Whether the refiner runs, and which."""
+
     refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
     refiner: str = option("", "A refiner from recipes/refiner; by default one that ships")
     caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)

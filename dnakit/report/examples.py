@@ -21,7 +21,9 @@ from dnakit.options import Settings
 from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
 
-EXAMPLE_SECONDS, _EXAMPLE_SNR, MAX_EXAMPLES = 20, 5, 3
+EXAMPLE_SECONDS = 20
+_EXAMPLE_SNR = 5
+MAX_EXAMPLES = 3
 
 
 def _start(audio: Audio, seconds: float) -> tuple[np.ndarray, int]:
@@ -29,6 +31,7 @@ def _start(audio: Audio, seconds: float) -> tuple[np.ndarray, int]:
 
 
 def read_start(name: str, seconds: float) -> tuple[np.ndarray, int]:
+    """The first seconds of a recording's first channel, and its rate."""
     with open_audio(name) as audio, located(name):
         return _start(audio, seconds)
 
@@ -36,11 +39,13 @@ def read_start(name: str, seconds: float) -> tuple[np.ndarray, int]:
 def make_example(
     title: str, noisy: np.ndarray, clean: np.ndarray | None, rate: int, method: str, prior: str, settings: Settings
 ) -> Example:
+    """Denoise one channel, and keep what a picture of that needs."""
     if len(noisy) < rate // 10:
         raise DnakitError("shorter than 0.1 s: too short to draw")
     denoiser = audio_setup(method, prior or None, for_whole_recordings(method, settings)).build(rate)
     outputs, estimates = zip(*((output, denoiser.estimate) for output in denoiser.stream([noisy])), strict=True)
-    estimate, true_noise = Estimate.concatenate(estimates), None
+    estimate = Estimate.concatenate(estimates)
+    true_noise = None
     if clean is not None and (noisy != clean).any():
         features = denoiser.features
         true_noise = compute_fbank(resample(noisy - clean, rate, features.sample_frequency), features)
@@ -59,7 +64,8 @@ def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:
     chosen = sorted((math.isinf(min(found)[0]), noise, min(found)) for noise, found in by_noise.items())
     for _, noise, (_, recording, snr) in [c for c in chosen if not c[0]][:MAX_EXAMPLES] or chosen[:1]:
         with open_recording(data, recording) as audio:
-            (noisy, rate), clean = _start(audio, EXAMPLE_SECONDS), None
+            noisy, rate = _start(audio, EXAMPLE_SECONDS)
+            clean = None
         if recording in data.tables.get("clean.scp", {}):
             with open_recording(data, recording, "clean.scp") as audio:
                 clean = _start(audio, EXAMPLE_SECONDS)[0]
@@ -68,6 +74,7 @@ def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:
 
 
 def write_example(example: Example, target: Path) -> None:
+    """A picture, or a page with audio, as the suffix says."""
     kind = target.suffix.lower()[1:]
     if kind not in ("html", "png", "svg", "pdf"):
         raise DnakitError(f"{target}: expected a name that ends in .png, .svg, .pdf or .html")

@@ -59,10 +59,12 @@ def report_page(
     examples: Sequence[Example],
     rows: Sequence[Sequence[str]] = (),
 ) -> str:
+    """HTML with the `note`, a table of `rows`, the results of each experiment, and the examples."""
     parts = ["<h1>dnakit report</h1>", f"<p>{escape(note)}</p>", *([_table(rows)] if rows else [])]
     for name, results in experiments.items():
         parts.append(f"<h2>Word error rate{escape(f': {name}' if name else '')}</h2>")
-        if figure := wer_figure(results):
+        figure = wer_figure(results)
+        if figure:
             parts += [
                 "<p>In percent. Bars are 95% bootstrap intervals.</p>",
                 _image(figure, "WER by SNR for each noise"),

@@ -48,7 +48,8 @@ def render(figure: Figure, format: str = "png") -> bytes:
 
 
 def example_figure(example: Example) -> Figure:
-    signals, seconds = example.signals(), len(example.noisy) / example.rate
+    signals = example.signals()
+    seconds = len(example.noisy) / example.rate
     figure = Figure(figsize=(11, 1.5 * len(signals) + 2.2), layout="constrained")
     axes = figure.subplots(len(signals) + 1, sharex=True, height_ratios=[1] * len(signals) + [1.2])
     options = FbankOptions(
@@ -68,7 +69,8 @@ def example_figure(example: Example) -> Figure:
         draw(example.true_noise, "true noise", "0.65", 0.7)
     draw(example.tracked_noise, "tracked noise level", "C0", 1.8)
     restarts = np.flatnonzero(example.restart_probability > 0.5)
-    levels, times = _DB * example.tracked_noise.mean(axis=1), np.linspace(0, seconds, len(example.tracked_noise))
+    levels = _DB * example.tracked_noise.mean(axis=1)
+    times = np.linspace(0, seconds, len(example.tracked_noise))
     axes[-1].plot(times[restarts], levels[restarts], "v", color="C3", label=f"restart ({len(restarts)})")
     axes[-1].set(xlabel="time (s)", ylabel="mean of bands (dB)", xlim=(0, seconds))
     axes[-1].legend(loc="upper right", ncols=3, fontsize="small")

@@ -20,7 +20,8 @@ def resolve_prior(prior: Prior | Name | None, features: FbankOptions | None) -> 
     if prior is None:
         features = features or FbankOptions()
         shipped = default_prior(features.sample_frequency, features.num_mel_bins)
-        if differences := [d for d in shipped.differences(features) if not d.startswith(_SHIPPED_TOLERATES)]:
+        differences = [d for d in shipped.differences(features) if not d.startswith(_SHIPPED_TOLERATES)]
+        if differences:
             raise DnakitError(f"no prior ships for {', '.join(differences)}; {TRAINING_HINT}")
         return shipped
     loaded = prior if isinstance(prior, Prior) else load_prior(prior)

@@ -43,6 +43,8 @@ log = logging.getLogger("dnakit")
 
 @dataclass(frozen=True, kw_only=True)
 class TuneOptions(Options):
+    """The options of `dnakit tune` that Python shares."""
+
     noise_dir: str = option("", "Mix the data, which should then be clean, with the noises in this folder first")
     snrs: tuple[float, ...] = option((10.0, 5.0, 0.0), "SNRs in dB of that mixing, in turn", -100, 200)
     minutes: float = option(15.0, "Use a sample of about this much audio; 0 for all", 0)

@@ -40,8 +40,7 @@ if [[ -n $noise_dir ]]; then
 fi
 
 if stage 3 "log-Mel features"; then
-  steps/make_fbank.sh conf/fbank.yaml data/own/train feats/train
-  for part in dev test; do steps/make_fbank.sh conf/fbank.yaml $data/$part feats/$part; done
+  steps/make_all_fbank.sh conf/fbank.yaml data/own/train $data/dev $data/test
 fi
 
 if stage 4 "speech prior"; then
@@ -51,8 +50,7 @@ fi
 if stage 5 "word or phone models, without and with CMN"; then
   config=conf/words.yaml
   [[ -z $lexicon ]] || config=conf/phones.yaml
-  steps/train_hmm.sh --cmn false --lexicon "${lexicon:+sources/lexicon.txt}" $config feats/train exp/hmm
-  steps/train_hmm.sh --cmn true --lexicon "${lexicon:+sources/lexicon.txt}" $config feats/train exp/hmm_cmn
+  steps/train_hmm_pair.sh --lexicon "${lexicon:+sources/lexicon.txt}" $config feats/train exp/hmm
 fi
 
 if stage 6 "denoising and decoding"; then

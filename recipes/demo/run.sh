@@ -17,8 +17,7 @@ if stage 2 "embedding in noise"; then
 fi
 
 if stage 3 "log-Mel features"; then
-  steps/make_fbank.sh conf/fbank.yaml data/demo/train feats/train
-  for part in dev test; do steps/make_fbank.sh conf/fbank.yaml data/$part feats/$part; done
+  steps/make_all_fbank.sh conf/fbank.yaml data/demo/train data/dev data/test
 fi
 
 if stage 4 "speech prior"; then
@@ -26,8 +25,7 @@ if stage 4 "speech prior"; then
 fi
 
 if stage 5 "word models, without and with CMN"; then
-  steps/train_hmm.sh --cmn false conf/hmm.yaml feats/train exp/hmm
-  steps/train_hmm.sh --cmn true conf/hmm.yaml feats/train exp/hmm_cmn
+  steps/train_hmm_pair.sh conf/hmm.yaml feats/train exp/hmm
 fi
 
 if stage 6 "denoising and decoding"; then

@@ -33,8 +33,7 @@ if stage 2 "noise and features"; then
   steps/make_fbank.sh conf/fbank.yaml data/train feats/train
   for part in dev test; do
     steps/make_fbank.sh conf/fbank.yaml data/$part feats/clean_$part
-    steps/embed_in_noise.sh --noise-dir sources/noise --portion $part conf/mix_$part.yaml data/$part data/noisy_$part
-    steps/make_fbank.sh conf/fbank.yaml data/noisy_$part feats/noisy_$part
+    steps/make_noisy_fbank.sh --portion $part conf/mix_$part.yaml conf/fbank.yaml data/$part noisy_$part
   done
 fi
 

@@ -10,9 +10,7 @@ source "$(dirname "$0")/../../utils/recipe.sh"
 
 # noisy NAME CORPUS-PART PORTION FBANK: embed under conf/NAME.yaml, and compute feats/NAME.
 noisy() {
-  local name=${1//\//_}
-  steps/embed_in_noise.sh --noise-dir sources/noise --portion "$3" "conf/$1.yaml" "data/$2" "data/$name"
-  steps/make_fbank.sh "conf/$4.yaml" "data/$name" "feats/$name"
+  steps/make_noisy_fbank.sh --portion "$3" "conf/$1.yaml" "conf/$4.yaml" "data/$2" "${1//\//_}"
 }
 
 # experiment NAME CORPUS FBANK: the systems of conf/NAME/systems.yaml on its dev and test conditions.
@@ -20,11 +18,6 @@ experiment() {
   noisy "$1/dev" "$2/dev" dev "$3"
   if [[ $part == test ]]; then noisy "$1/test" "$2/test" test "$3"; fi
   steps/run_systems.sh --part $part "conf/$1/systems.yaml" "feats/$1_dev" "feats/$1_test" "exp/$1"
-}
-
-both_cmn() {
-  steps/train_hmm.sh --cmn false "$1" "$2" "$3"
-  steps/train_hmm.sh --cmn true "$1" "$2" "$3_cmn"
 }
 
 if stage 1 "data, and the digit models that stages 2 and 4 to 6 share"; then
@@ -35,7 +28,7 @@ if stage 1 "data, and the digit models that stages 2 and 4 to 6 share"; then
   local/prepare_corpus.sh an4 sources/an4 data/an4
   steps/make_fbank.sh conf/fbank_8k.yaml data/fsdd/train feats/fsdd_train
   steps/train_prior.sh conf/prior.yaml feats/fsdd_train exp/prior
-  both_cmn conf/digits.yaml feats/fsdd_train exp/digits
+  steps/train_hmm_pair.sh conf/digits.yaml feats/fsdd_train exp/digits
 fi
 
 if stage 2 "DNA 2006, tables 1 and 2"; then
@@ -48,8 +41,8 @@ if stage 3 "DNA 2011: by spectral subtraction, by fMLLR, by back-end"; then
   noisy dna2011/multi an4/train dev fbank_16k
   steps/train_prior.sh conf/dna2011/prior.yaml feats/an4_train exp/an4_prior
   steps/train_prior.sh conf/dna2011/prior.yaml feats/dna2011_multi exp/an4_multi_prior
-  both_cmn conf/dna2011/hmm.yaml feats/an4_train exp/an4_clean
-  both_cmn conf/dna2011/hmm.yaml feats/dna2011_multi exp/an4_multi
+  steps/train_hmm_pair.sh conf/dna2011/hmm.yaml feats/an4_train exp/an4_clean
+  steps/train_hmm_pair.sh conf/dna2011/hmm.yaml feats/dna2011_multi exp/an4_multi
   experiment dna2011 an4 fbank_16k
 fi
 
@@ -61,7 +54,7 @@ fi
 
 if stage 5 "sequential Monte Carlo"; then
   noisy monte_carlo/train fsdd/train dev fbank_8k
-  both_cmn conf/monte_carlo/hmm.yaml feats/monte_carlo_train exp/yao
+  steps/train_hmm_pair.sh conf/monte_carlo/hmm.yaml feats/monte_carlo_train exp/yao
   steps/train_prior.sh conf/prior.yaml feats/monte_carlo_train exp/yao_prior
   experiment monte_carlo fsdd fbank_8k
 fi
@@ -73,7 +66,7 @@ if stage 6 "Universal Compensation"; then
   # The baselines hear the same audio through the usual 23 bands.
   for name in multi multi_same; do
     noisy universal/$name fsdd/train dev fbank_8k
-    both_cmn conf/universal/multi_hmm.yaml feats/universal_$name exp/$name
+    steps/train_hmm_pair.sh conf/universal/multi_hmm.yaml feats/universal_$name exp/$name
   done
   for name in $(printf '%s\n' dev $part | uniq); do
     steps/make_fbank.sh conf/fbank_8k.yaml "data/universal_$name" "feats/baselines_$name"

@@ -9,8 +9,7 @@ source "$(dirname "$0")/../../utils/recipe.sh"
 
 # mix NAME PART SPEECH: feats/NAME from conf/mix_NAME.yaml, with that part of each noise.
 mix() {
-  steps/embed_in_noise.sh --noise-dir sources/noise --portion "$2" "conf/mix_$1.yaml" "data/$3/$2" "data/$1"
-  steps/make_fbank.sh conf/fbank.yaml "data/$1" "feats/$1"
+  steps/make_noisy_fbank.sh --portion "$2" "conf/mix_$1.yaml" conf/fbank.yaml "data/$3/$2" "$1"
 }
 
 if stage 1 "data and language model"; then

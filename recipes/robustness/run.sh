@@ -28,14 +28,12 @@ if stage 2 "intelligibility of 2 s clips"; then
 fi
 
 if stage 3 "recording level, into PocketSphinx"; then
-  embed gain an4
-  steps/make_fbank.sh conf/fbank.yaml data/gain feats/gain
+  steps/make_noisy_fbank.sh --portion test conf/gain.yaml conf/fbank.yaml data/an4/test gain
   steps/run_systems.sh conf/gain_systems.yaml feats/gain feats/gain exp/gain
 fi
 
 if stage 4 "a minute of noise alone, into PocketSphinx"; then
-  embed noise_alone an4
-  steps/make_fbank.sh conf/fbank.yaml data/noise_alone feats/noise_alone
+  steps/make_noisy_fbank.sh --portion test conf/noise_alone.yaml conf/fbank.yaml data/an4/test noise_alone
   steps/run_systems.sh conf/noise_alone_systems.yaml feats/noise_alone feats/noise_alone exp/noise_alone
 fi
 

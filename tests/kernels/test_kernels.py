@@ -2,6 +2,7 @@
 
 import platform
 import re
+import sys
 
 import numba
 import numpy as np
@@ -212,3 +213,18 @@ def test_inner_loops_use_vector_instructions(kernel):
     packed, scalar = (r"(mul|madd\d+)ps\b", r"(mul|madd\d+)ss\b") if is_x86 else (r"f(mul|mla).*4s", r"f(mul|madd)\s+s")
     assert len(re.findall(packed, assembly)) > max(20, 2 * len(re.findall(scalar, assembly)))
     assert not re.search(r"\bexpf?\b", assembly)
+
+
+def test_kernels_can_be_stepped_through_without_numba(shell, here, noisy_mel):
+    np.save("frames.npy", noisy_mel[100:108])
+    (here / "step.py").write_text(
+        "import dnakit, numpy as np\n"
+        "from dnakit.setups.features import build_denoiser\n"
+        "for method in ('dna', 'dna1r', 'dna2011'):\n"
+        "    denoiser = build_denoiser(method, dnakit.default_prior(), {})\n"
+        "    np.save(method, denoiser.denoise(np.load('frames.npy')).clean)\n"
+    )
+    shell(f"NUMBA_DISABLE_JIT=1 '{sys.executable}' step.py")
+    for method in ("dna", "dna1r", "dna2011"):
+        expected = dnakit.create_denoiser(method).denoise(noisy_mel[100:108]).clean
+        np.testing.assert_allclose(np.load(f"{method}.npy"), expected, atol=0.01)

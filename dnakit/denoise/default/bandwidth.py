@@ -40,12 +40,15 @@ def initial_bandwidth_state(num_bands: int) -> dict[str, np.ndarray]:
 @helper
 def _width(expected: Expectation, spectra: np.ndarray, previous: int) -> int:
     """A band is empty only if its peaks are missing too: noise that is all rumble leaves the mean low."""
-    first, least, num_bands = expected.first_reference, expected.least_width, spectra.shape[1]
+    first = expected.first_reference
+    least = expected.least_width
+    num_bands = spectra.shape[1]
     mean = envelope = 0.0
     for f in range(first, least):
         mean += (spectra[MEAN, f] - expected.spectra[MEAN, f]) / (least - first)
         envelope += (spectra[ENVELOPE, f] - expected.spectra[ENVELOPE, f]) / (least - first)
-    width, deepest = num_bands, 0.0
+    width = num_bands
+    deepest = 0.0
     while width > least:
         f = width - 1
         shortfall = min(
@@ -55,7 +58,8 @@ def _width(expected: Expectation, spectra: np.ndarray, previous: int) -> int:
         shortfall += tuned.BANDWIDTH_HYSTERESIS if f >= previous else 0.0
         if shortfall < tuned.FADED_BAND:
             break
-        width, deepest = f, max(deepest, shortfall)
+        width = f
+        deepest = max(deepest, shortfall)
     return width if deepest > tuned.EMPTY_BAND else num_bands
 
 

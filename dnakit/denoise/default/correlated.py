@@ -40,13 +40,20 @@ def _factorise(matrix: np.ndarray, size: int) -> Lanes:
 
     Row `size` is a right-hand side e, which becomes L^-1 e. The rows after it are scratch.
     """
-    log_determinant, one = splat(0.0), _opaque_one(matrix)
+    log_determinant = splat(0.0)
+    one = _opaque_one(matrix)
     for j in range(size):
-        pivot_row, scale = packed(j, 0), splat(0.0)
+        pivot_row = packed(j, 0)
+        scale = splat(0.0)
         for i in range(j, size + 1, ROW_BLOCK):
-            row0, row1, row2, row3 = packed(i, 0), packed(i + 1, 0), packed(i + 2, 0), packed(i + 3, 0)
-            sum0, sum1 = load_row(matrix, row0 + j), load_row(matrix, row1 + j)
-            sum2, sum3 = load_row(matrix, row2 + j), load_row(matrix, row3 + j)
+            row0 = packed(i, 0)
+            row1 = packed(i + 1, 0)
+            row2 = packed(i + 2, 0)
+            row3 = packed(i + 3, 0)
+            sum0 = load_row(matrix, row0 + j)
+            sum1 = load_row(matrix, row1 + j)
+            sum2 = load_row(matrix, row2 + j)
+            sum3 = load_row(matrix, row3 + j)
             c = 0
             while c < j:
                 shared = load_row(matrix, pivot_row + c)
@@ -81,8 +88,10 @@ def refine(
 
     The variance is each band's own, without what the other bands add to it, which would take S^-1.
     """
-    size, zero = group.shape[1], splat(0.0)
-    last_row, one = packed(size, 0), _opaque_one(matrix)
+    size = group.shape[1]
+    zero = splat(0.0)
+    last_row = packed(size, 0)
+    one = _opaque_one(matrix)
     for i in range(size):
         share, innovation, mismatch = linearise(
             splat(observed[i]), load_row(group, SPEECH * size + i), load_row(group, NOISE * size + i),
@@ -91,7 +100,8 @@ def refine(
         )  # fmt: skip
         store_row(group, SHARE * size + i, share)
         store_row(matrix, last_row + i, innovation)
-        row, rest = packed(i, 0), 1.0 - share
+        row = packed(i, 0)
+        rest = 1.0 - share
         j = 0
         while j < i:
             other = load_row(group, SHARE * size + j)
@@ -109,7 +119,8 @@ def refine(
         cost += 0.5 * whitened * whitened
     store(log_likelihood, 0, zero - cost)
     for i in range(size - 1, -1, -1):
-        row, j = packed(i, 0), 0
+        row = packed(i, 0)
+        j = 0
         pull = load_row(matrix, last_row + i) * load_row(matrix, row + i)
         while j < i:
             store_row(matrix, last_row + j, load_row(matrix, last_row + j) - pull * load_row(matrix, row + j))
@@ -121,11 +132,16 @@ def refine(
     # Two bands at a time, for four sums that do not wait for each other. An odd last band is done twice.
     for upper in range(0, size, 2):
         lower = min(upper + 1, size - 1)
-        speech0, noise0 = load_row(group, PRIOR_MEAN * size + upper), splat(noise_mean[upper])
-        speech1, noise1 = load_row(group, PRIOR_MEAN * size + lower), splat(noise_mean[lower])
-        position0, position1, j = packed(upper, 0), packed(lower, 0), 0
+        speech0 = load_row(group, PRIOR_MEAN * size + upper)
+        noise0 = splat(noise_mean[upper])
+        speech1 = load_row(group, PRIOR_MEAN * size + lower)
+        noise1 = splat(noise_mean[lower])
+        position0 = packed(upper, 0)
+        position1 = packed(lower, 0)
+        j = 0
         while j < size:
-            speech_pull, noise_pull = load_row(group, _PULL * size + j), load_row(matrix, last_row + j)
+            speech_pull = load_row(group, _PULL * size + j)
+            noise_pull = load_row(matrix, last_row + j)
             speech0 += load_row(speech_cov, position0) * speech_pull
             speech1 += load_row(speech_cov, position1) * speech_pull
             noise0 += noise_pull * noise_cov[upper, np.uint32(j)]

@@ -117,14 +117,18 @@ class Dna(Denoiser[DnaOptions]):
         messages: np.ndarray,
         backward: bool = False,
     ) -> tuple[np.ndarray, np.ndarray]:
-        bands, scalars = np.zeros((len(frames), 5, frames.shape[1]), np.float32), np.zeros((len(frames), 2), np.float32)
-        transitions, settings = self._forward, self._settings
+        bands = np.zeros((len(frames), 5, frames.shape[1]), np.float32)
+        scalars = np.zeros((len(frames), 2), np.float32)
+        transitions = self._forward
+        settings = self._settings
         if backward:
             # The lesser pass: it has a small share in the result.
-            transitions, settings = self._backward, settings._replace(iterations=1)
+            transitions = self._backward
+            settings = settings._replace(iterations=1)
         changes = np.flatnonzero(widths[1:] != widths[:-1]) + 1
         for start, stop in pairwise([0, *changes, len(frames)]):
-            run, width = slice(start, stop), int(widths[start])
+            run = slice(start, stop)
+            width = int(widths[start])
             tables, scratch = self._marginal(width)
             env.set_width(state, width, frames[start], self._tables.typical)
             seen = np.ascontiguousarray(frames[run, :width])
@@ -169,7 +173,8 @@ class Dna(Denoiser[DnaOptions]):
     def _gate(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
         excess = np.maximum(bands[:, CLEAN] - noise, 0) * scalars[:, SPEECH_PROBABILITY, None]
         dips = np.maximum((bands[:, NOISE] - frames).mean(axis=1), 0)
-        hold, state = self.options.talker_frames, self._state["talker"]
+        hold = self.options.talker_frames
+        state = self._state["talker"]
         if self.options.offline:
             presence = presence_both_ways(excess, dips, hold, self._frames_done == 0, state)
         else:

@@ -97,8 +97,11 @@ class Scratch(NamedTuple):
 
 def new_scratch(tables: Tables, speech: np.ndarray) -> Scratch:
     """`speech` (K,) is each Gaussian's share of speech."""
-    size, bands, groups = len(speech), len(tables.means), SHORTLIST_GROUPS + 1
-    rows, for_bands = bands + full.ROW_BLOCK, ("observed", "noise_mean", "noise_var", "pause_cap", "noise")
+    size = len(speech)
+    bands = len(tables.means)
+    groups = SHORTLIST_GROUPS + 1
+    rows = bands + full.ROW_BLOCK
+    for_bands = ("observed", "noise_mean", "noise_var", "pause_cap", "noise")
     return Scratch(
         **{name: lane_array(size) for name in ("predicted", "informed", "diagonal_score", "rank")},
         **{name: lane_array(groups * LANES) for name in ("log_prior", "is_speech", "posterior")},
@@ -140,10 +143,12 @@ def _predict(
 def _set_up_noise(
     tables: Tables, settings: Settings, state: env.Environment, frame: np.ndarray, scratch: Scratch
 ) -> None:
-    model, doubt = scratch.model, env.channel_doubt(state)
+    model = scratch.model
+    doubt = env.channel_doubt(state)
     for f in range(len(frame)):
         level = state.level[f] - state.channel[f]
-        scratch.observed[f], scratch.noise_mean[f] = frame[f] - state.channel[f], level + state.swell[f]
+        scratch.observed[f] = frame[f] - state.channel[f]
+        scratch.noise_mean[f] = level + state.swell[f]
         scratch.pause_cap[f] = level - tuned.PAUSE_BELOW_NOISE
         for other in range(0, len(frame), LANES):
             store(
@@ -162,12 +167,16 @@ def _set_up_noise(
 @kernel_without_allocation
 def _shortlist(tables: Tables, scratch: Scratch) -> None:
     """Choose the best Gaussians, the best pause always among them."""
-    model, chosen, scores, ranks = scratch.model, scratch.chosen, scratch.diagonal_score, scratch.rank
+    model = scratch.model
+    chosen = scratch.chosen
+    scores = scratch.diagonal_score
+    ranks = scratch.rank
     joint.infer(
         model, scratch.observed, scratch.noise_mean, scratch.noise_var, tuned.DIAGONAL_MISMATCH, joint.ONCE, 0.0,
         scratch.diagonal_posterior, scores,
     )  # fmt: skip
-    size, pause = len(tables.gaussians), -1
+    size = len(tables.gaussians)
+    pause = -1
     for k in range(size):
         if model.speech[k] < 0.5 and (pause < 0 or scores[k] > scores[pause]):
             pause = k
@@ -175,7 +184,8 @@ def _shortlist(tables: Tables, scratch: Scratch) -> None:
         scores[pause] = -LOG_ZERO
     # Counting the better scores has no branches to mispredict, as sorting has.
     for k in range(0, size, LANES):
-        own, better = load(scores, k), splat(0.0)
+        own = load(scores, k)
+        better = splat(0.0)
         for other in range(size):
             better += where_less(own, scores[other], 1.0, 0.0)
         store(ranks, k, better)
@@ -196,8 +206,11 @@ def _shortlist(tables: Tables, scratch: Scratch) -> None:
 @kernel_without_allocation
 def _lay_out(tables: Tables, channel_doubt: float, scratch: Scratch, g: int) -> None:
     """Bring one group's Gaussians into lanes, and start them from the diagonal posterior."""
-    gaussians, group, num_bands = scratch.gaussians[g], scratch.groups[g], len(tables.means)
-    rows, is_speech = scratch.chosen[g * LANES :], load(scratch.is_speech, g * LANES)
+    gaussians = scratch.gaussians[g]
+    group = scratch.groups[g]
+    num_bands = len(tables.means)
+    rows = scratch.chosen[g * LANES :]
+    is_speech = load(scratch.is_speech, g * LANES)
     for column in range(0, len(gaussians), LANES):
         gather_columns(tables.gaussians, rows, column, gaussians)
     if channel_doubt:
@@ -205,9 +218,11 @@ def _lay_out(tables: Tables, channel_doubt: float, scratch: Scratch, g: int) -> 
         for i in range(len(tables.channel_cov)):
             store_row(gaussians, i, load_row(gaussians, i) + doubt * tables.channel_cov[i])
     for f in range(num_bands):
-        mean, var_x = load_row(gaussians, full.packed(num_bands, f)), load_row(gaussians, full.packed(f, f))
+        mean = load_row(gaussians, full.packed(num_bands, f))
+        var_x = load_row(gaussians, full.packed(f, f))
         mean = where_less(is_speech, 0.5, minimum(mean, scratch.pause_cap[f]), mean)
-        noise, var_n = splat(scratch.noise_mean[f]), splat(scratch.noise_var[f])
+        noise = splat(scratch.noise_mean[f])
+        var_n = splat(scratch.noise_var[f])
         share, innovation, variance = linearise(
             splat(scratch.observed[f]),
             mean,
@@ -238,7 +253,8 @@ def _start_burst(tables: Tables, log_odds: float, scratch: Scratch) -> None:
                 (f, other),
                 load(scratch.noise_cov, (f, other)) + load(tables.typical, (f, other)) * tuned.BURST_VAR,
             )
-        mean, noise = load(groups, (0, full.PRIOR_MEAN, f, 0)), min(scratch.observed[f], scratch.noise_mean[f] + 1)
+        mean = load(groups, (0, full.PRIOR_MEAN, f, 0))
+        noise = min(scratch.observed[f], scratch.noise_mean[f] + 1)
         store(groups, (BURST_GROUP, full.PRIOR_MEAN, f, 0), mean)
         store(groups, (BURST_GROUP, full.SPEECH, f, 0), minimum(load(groups, (0, full.SPEECH, f, 0)), mean))
         store(groups, (BURST_GROUP, full.NOISE, f, 0), maximum(load(groups, (0, full.NOISE, f, 0)), noise))
@@ -275,7 +291,8 @@ def _weigh(tables: Tables, settings: Settings, state: env.Environment, scratch: 
         store(belief, k, splat(0.0))
     speech = burst = mass = 0.0
     for lane in range(in_use):
-        k, weight = scratch.chosen[lane % SHORTLIST], scratch.posterior[lane]
+        k = scratch.chosen[lane % SHORTLIST]
+        weight = scratch.posterior[lane]
         speech += weight * scratch.is_speech[lane]
         burst += weight * (lane >= SHORTLIST)
         # The belief that goes on is this pass's own: the other pass's evidence must not be counted again.
@@ -298,10 +315,12 @@ def _average(
     for f in range(len(frame)):
         offset = square = gain = noise = share = error = splat(0.0)
         for first in range(0, in_use, LANES):
-            g, weight = first // LANES, load(scratch.posterior, first)
+            g = first // LANES
+            weight = load(scratch.posterior, first)
             if largest(weight) == 0:
                 continue
-            speech, is_speech = load(scratch.groups, (g, full.SPEECH, f, 0)), load(scratch.is_speech, first)
+            speech = load(scratch.groups, (g, full.SPEECH, f, 0))
+            is_speech = load(scratch.is_speech, first)
             own_mean = load(scratch.gaussians, (g % SHORTLIST_GROUPS, full.packed(len(frame), f), 0))
             error += weight * where_less(is_speech, 0.5, 0.0, speech - own_mean)
             # A pause gets back the background that its cap took, as recognisers were trained on it.
@@ -314,9 +333,11 @@ def _average(
             gain += weight * exp(maximum(minimum(distance, 0.0) * settings.gain_exponent, -40.0))
             noise += weight * load(scratch.groups, (g, full.NOISE, f, 0))
             share += weight * load(scratch.groups, (g, full.SHARE, f, 0))
-        bands[CLEAN, f], bands[VARIANCE, f] = frame[f] + total(offset), max(total(square) - total(offset) ** 2, 0.0)
+        bands[CLEAN, f] = frame[f] + total(offset)
+        bands[VARIANCE, f] = max(total(square) - total(offset) ** 2, 0.0)
         bands[LOG_GAIN, f] = min(np.log(total(gain)) / settings.gain_exponent, 0.0)
-        scratch.noise[f], scratch.speech_error[f] = total(noise) + state.channel[f], total(error)
+        scratch.noise[f] = total(noise) + state.channel[f]
+        scratch.speech_error[f] = total(error)
         mean_share += total(share) / len(frame)
     return mean_share
 

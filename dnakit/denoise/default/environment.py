@@ -55,17 +55,21 @@ def preset_level(state: Environment, frames: np.ndarray) -> None:
     if len(audible):
         levels = audible.mean(axis=1)
         state.level[:] = audible[levels <= np.quantile(levels, tuned.PRESET_QUANTILE)].mean(axis=0)
-        state.swell[:], state.history[:] = 0, -np.inf
+        state.swell[:] = 0
+        state.history[:] = -np.inf
         state.counters[LEVEL_FRAMES] = 2 * tuned.START_FRAMES
 
 
 def set_width(state: Environment, width: int, frame: np.ndarray, typical: np.ndarray) -> None:
     """Bands that come back into sight start from this frame, and from the channel of the band below."""
-    seen, state.width[0] = int(state.width[0]), width
+    seen = int(state.width[0])
+    state.width[0] = width
     if width > seen:
         new = slice(seen, width)
         state.level[new] = state.smoothed[new] = frame[new]
-        state.swell[new], state.channel[new], state.history[:, new] = 0, state.channel[seen - 1], -np.inf
+        state.swell[new] = 0
+        state.channel[new] = state.channel[seen - 1]
+        state.history[:, new] = -np.inf
         state.noise_cov[new] = state.noise_cov[:, new] = 0
         state.noise_cov[new, new] = tuned.START_VAR * typical[new, new]
 
@@ -74,6 +78,32 @@ def set_width(state: Environment, width: int, frame: np.ndarray, typical: np.nda
 def channel_doubt(state: Environment) -> float:
     """The share of an unknown channel's covariance that is left, after the speech heard so far."""
     return max(1 - state.counters[SPEECH_FRAMES] / tuned.CHANNEL_KNOWN_AFTER, 0.0) ** 2
+
+
+@helper
+def _remember(state: Environment, observed: np.ndarray, typical: np.ndarray) -> None:
+    """Add the frame to the smoothed history. The very first one starts the noise's model."""
+    counters = state.counters
+    num_bands = len(observed)
+    frame = int(counters[FRAMES])
+    counters[FRAMES] += 1
+    for f in range(num_bands):
+        if frame == 0:
+            state.smoothed[f] = observed[f]
+            state.level[f] = state.level[f] if counters[LEVEL_FRAMES] else observed[f]
+            for other in range(num_bands):
+                state.noise_cov[f, other] = tuned.START_VAR * typical[f, other]
+        state.smoothed[f] += tuned.SMOOTHING * (observed[f] - state.smoothed[f])
+        state.history[frame % len(state.history), f] = state.smoothed[f]
+
+
+@helper
+def _recent_minimum(history: np.ndarray, num_bands: int, lowest: np.ndarray) -> None:
+    for f in range(0, num_bands, LANES):
+        least = load(history, (0, f))
+        for past in range(1, len(history)):
+            least = minimum(least, load(history, (past, f)))
+        store(lowest, f, least)
 
 
 @helper
@@ -90,22 +120,10 @@ def bound_levels(
     The noise is no lower than the recent minimum, and not far above the present frame. The speech is not
     far below the noise, nor below the present frame.
     """
-    counters, history, num_bands = state.counters, state.history, len(observed)
-    frame = int(counters[FRAMES])
-    counters[FRAMES] += 1
-    for f in range(num_bands):
-        if frame == 0:
-            state.smoothed[f] = observed[f]
-            state.level[f] = state.level[f] if counters[LEVEL_FRAMES] else observed[f]
-            for other in range(num_bands):
-                state.noise_cov[f, other] = tuned.START_VAR * typical[f, other]
-        state.smoothed[f] += tuned.SMOOTHING * (observed[f] - state.smoothed[f])
-        history[frame % len(history), f] = state.smoothed[f]
-    for f in range(0, num_bands, LANES):
-        least = load(history, (0, f))
-        for past in range(1, len(history)):
-            least = minimum(least, load(history, (past, f)))
-        store(lowest, f, least)
+    counters = state.counters
+    num_bands = len(observed)
+    _remember(state, observed, typical)
+    _recent_minimum(state.history, num_bands, lowest)
     rise = fall = 0.0
     for f in range(num_bands):
         level = max(state.level[f], lowest[f])
@@ -153,7 +171,8 @@ def learn(
 
     Each rate starts as that of a running mean and falls to its configured value.
     """
-    counters, num_bands = state.counters, len(observed)
+    counters = state.counters
+    num_bands = len(observed)
     pause = max(1 - speech_probability, 0.0) if counters[LEVEL_FRAMES] >= tuned.START_FRAMES else 1.0
     counters[LEVEL_FRAMES] += pause
     counters[COVARIANCE_FRAMES] += pause

@@ -22,10 +22,13 @@ def marginal_tables(
 ) -> tuple[Tables, Scratch]:
     """For the lowest `width` bands. Leaving a Gaussian's other dimensions out is exact marginalisation."""
     channel_cov, typical = (make(means.shape[1])[:width, :width] for make in (_unknown_channel, typical_correlation))
-    means, covariances = means[:, :width], covariances[:, :width, :width]
-    speech_weights, variances = weights * speech + 1e-12, np.diagonal(covariances, axis1=1, axis2=2)
+    means = means[:, :width]
+    covariances = covariances[:, :width, :width]
+    speech_weights = weights * speech + 1e-12
+    variances = np.diagonal(covariances, axis1=1, axis2=2)
     spectrum = np.log(speech_weights @ np.exp(means + np.minimum(variances, 50) / 2) / speech_weights.sum())
-    kept, triangle = 1 if correlated else np.eye(width), np.tril_indices(width)
+    kept = 1 if correlated else np.eye(width)
+    triangle = np.tril_indices(width)
     tables = Tables(
         means=to_lanes(means.T),
         gaussians=to_lanes(np.hstack([((covariances + tuned.GAIN_VAR) * kept)[:, *triangle], means])),

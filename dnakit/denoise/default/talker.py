@@ -27,7 +27,8 @@ def talker_presence(
 
     excess (T, F) is of the speech over the noise level, and dips (T,) of the whole frame below that level.
     """
-    num_bands, presence = excess.shape[1], np.zeros(len(excess), np.float32)
+    num_bands = excess.shape[1]
+    presence = np.zeros(len(excess), np.float32)
     num_voiced = num_voiced_bands(num_bands)
     doubtful = tuned.PATIENT_DOUBTFUL if patient else tuned.DOUBTFUL
     for t in range(len(excess)):

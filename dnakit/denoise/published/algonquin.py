@@ -54,7 +54,8 @@ def enhance(
     Adds each component's posterior to counts (C,) and its sums to statistics (C, NUM_SUMS, F).
     """
     num_bands = frames.shape[1]
-    sums, part = np.zeros((joint.NUM_SUMS, num_bands), np.float32), np.zeros((joint.NUM_SUMS, num_bands), np.float32)
+    sums = np.zeros((joint.NUM_SUMS, num_bands), np.float32)
+    part = np.zeros((joint.NUM_SUMS, num_bands), np.float32)
     for t in range(len(frames)):
         row = min(t, len(means) - 1)
         for c in range(len(log_weights)):
@@ -102,24 +103,30 @@ def enhance_through_channel(
                 first += weights[c, k] * mean
                 second += weights[c, k] * (mean * mean + var_x - coupling**2 * work[c, joint.PRECISION, f, k])
         mass = np.float64(weights.astype(np.float64).sum())
-        bands[CLEAN, f], bands[VARIANCE, f] = first / mass, max(second / mass - (first / mass) ** 2, 0.0)
+        bands[CLEAN, f] = first / mass
+        bands[VARIANCE, f] = max(second / mass - (first / mass) ** 2, 0.0)
 
 
 class Enhancer:
     """ALGONQUIN's inference, for any source of noise models."""
 
     def __init__(self, prior: Prior, options: startup.InferenceOptions, num_components: int = 1) -> None:
-        self.prior, self.options = prior, options
+        self.prior = prior
+        self.options = options
         self.model = joint.speech_model(prior)
         self._work = joint.workspaces(prior, num_components)
         self._scores = lane_array(num_components, prior.gmm.num_gauss)
-        self._channel_mean, self._channel_var = np.zeros(prior.num_bands), 0.0
+        self._channel_mean = np.zeros(prior.num_bands)
+        self._channel_var = 0.0
 
     def set_channel(self, mean: np.ndarray, variance: float) -> None:
         """Speech and channel add, so a Gaussian channel shifts and widens every speech Gaussian."""
-        gmm, size = self.prior.gmm, self.prior.gmm.num_gauss
-        self._channel_mean, self._channel_var = mean.copy(), variance
-        self.model.means[:, :size], self.model.variances[:, :size] = (gmm.means + mean).T, gmm.variances.T + variance
+        gmm = self.prior.gmm
+        size = self.prior.gmm.num_gauss
+        self._channel_mean = mean.copy()
+        self._channel_var = variance
+        self.model.means[:, :size] = (gmm.means + mean).T
+        self.model.variances[:, :size] = gmm.variances.T + variance
 
     def run(
         self,
@@ -132,12 +139,15 @@ class Enhancer:
     ) -> tuple[np.ndarray, np.ndarray]:
         """See `enhance`, whose counts and statistics this returns."""
         log_weights = np.log(np.maximum(weights, 1e-30))
-        means, variances = np.ascontiguousarray(means, np.float32), np.ascontiguousarray(variances, np.float32)
-        counts, statistics = np.zeros(len(weights)), np.zeros((len(weights), joint.NUM_SUMS, frames.shape[1]))
+        means = np.ascontiguousarray(means, np.float32)
+        variances = np.ascontiguousarray(variances, np.float32)
+        counts = np.zeros(len(weights))
+        statistics = np.zeros((len(weights), joint.NUM_SUMS, frames.shape[1]))
         # An uncertain channel needs each frame's whole posterior, which the workspace holds for one frame.
         step = 1 if self._channel_var else len(frames)
         for t in range(0, len(frames), step):
-            part, row = slice(t, t + step), min(t, len(means) - 1)
+            part = slice(t, t + step)
+            row = min(t, len(means) - 1)
             enhance(
                 self.model, frames[part], log_weights, means[row:], variances[row:], self.options.mismatch_var,
                 self.options.iterations, self._work, self._scores, counts, statistics, bands[part], scalars[part],
@@ -174,7 +184,8 @@ class Algonquin(_AlgonquinBase[AlgonquinOptions]):
         return {"start": startup.start_statistics(self.prior.num_bands)}
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        if noise := self._noise:
+        noise = self._noise
+        if noise:
             self._enhancer.run(frames, noise.weights, noise.means[None], noise.variances[None], bands, scalars)
         else:
             means, variances = startup.start_tracks(self._state["start"], frames, self._frames_done, self.options)
@@ -199,7 +210,8 @@ class AdaptiveAlgonquin(_AlgonquinBase[AdaptiveOptions]):
         self._load_models(self.options, self.options.num_noise_gauss)
 
     def _initial_state(self) -> dict[str, np.ndarray]:
-        size, noise = self._num_components, self._noise
+        size = self._num_components
+        noise = self._noise
         return {
             "weights": noise.weights.copy() if noise else np.full(size, 1 / size),
             "means": noise.means.copy() if noise else np.zeros((size, self.prior.num_bands)),

@@ -48,18 +48,24 @@ def track(
     scalars: np.ndarray,
 ) -> None:
     """levels (2, K + 1, F) holds each mode's mean and variance (eq. 11); the last mode is the restart."""
-    num_bands, width, restart = frames.shape[1], scores.shape[1], len(log_priors) - 1
-    weights, sums = np.zeros_like(scores), np.zeros((joint.NUM_SPEECH_SUMS, num_bands), np.float32)
+    num_bands = frames.shape[1]
+    width = scores.shape[1]
+    restart = len(log_priors) - 1
+    weights = np.zeros_like(scores)
+    sums = np.zeros((joint.NUM_SPEECH_SUMS, num_bands), np.float32)
     noise_var = np.zeros(num_bands, np.float32)
-    next_levels, next_scores = np.zeros_like(levels), np.zeros(restart)
+    next_levels = np.zeros_like(levels)
+    next_scores = np.zeros(restart)
     flat_scores = scores.reshape(-1)
     for t in range(len(frames)):
-        frame, observed = frames_done + t, frames[t]
+        frame = frames_done + t
+        observed = frames[t]
         starting = frame < settings.init_frames
         if starting:
             startup.observe_start(start, observed, frame, settings.min_noise_var)
             for f in range(num_bands):
-                levels[0, 0, f], levels[1, 0, f] = start[startup.MEAN, f], start[startup.VAR, f] / (frame + 1)
+                levels[0, 0, f] = start[startup.MEAN, f]
+                levels[1, 0, f] = start[startup.VAR, f] / (frame + 1)
         restart_prob = 0.0 if starting else settings.restart_prob
         if settings.restart_prob > 0:
             startup.restart_level(history, observed, frame, start, settings.restart_bias, levels[0, restart])
@@ -91,10 +97,12 @@ def track(
                 peak = load(flat_scores, 0)
                 for i in range(LANES, len(flat_scores), LANES):
                     peak = maximum(peak, load(flat_scores, i))
-                best, top = 0, largest(peak)
+                best = 0
+                top = largest(peak)
                 while flat_scores[best] < top and best < len(flat_scores) - 1:
                     best += 1
-                next_scores[kept], flat_scores[best] = flat_scores[best], LOG_ZERO
+                next_scores[kept] = flat_scores[best]
+                flat_scores[best] = LOG_ZERO
                 mass += np.exp(next_scores[kept] - next_scores[0])
                 mode, k = divmod(best, width)
                 for f in range(num_bands):
@@ -108,7 +116,8 @@ def track(
                 exists = next_scores[kept] > LOG_ZERO / 2
                 log_priors[kept] = next_scores[kept] - next_scores[0] - np.log(mass) if exists else LOG_ZERO
                 for f in range(num_bands):
-                    levels[0, kept, f], levels[1, kept, f] = next_levels[0, kept, f], next_levels[1, kept, f]
+                    levels[0, kept, f] = next_levels[0, kept, f]
+                    levels[1, kept, f] = next_levels[1, kept, f]
         for kept in range(restart):
             weight = np.exp(log_priors[kept])
             for f in range(num_bands):
@@ -125,7 +134,8 @@ class Dna2006(Denoiser[Dna2006Options]):
         self._scratch = joint.workspaces(self.prior, modes), lane_array(modes, self.prior.gmm.num_gauss)
 
     def _initial_state(self) -> dict[str, np.ndarray]:
-        num_bands, modes = self.prior.num_bands, self.options.num_modes + 1
+        num_bands = self.prior.num_bands
+        modes = self.options.num_modes + 1
         return {
             "start": startup.start_statistics(num_bands),
             "history": startup.minimum_filter(self.options, num_bands),
@@ -134,7 +144,8 @@ class Dna2006(Denoiser[Dna2006Options]):
         }
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        state, (work, scores) = self._state, self._scratch
+        state = self._state
+        work, scores = self._scratch
         track(
             self._model, self._settings, frames, self._frames_done, state["start"], state["history"],
             state["levels"], state["log_priors"], work, scores, bands, scalars,

@@ -55,13 +55,17 @@ def _infer_atoms(
 ) -> None:
     """Eqs. 13 to 15 for each atom, with the bands along the lanes. table (F, atoms) gets log p(y_f | atom)."""
     num_atoms, width = atoms.means.shape
-    mismatch, no_phase = splat(settings.mismatch_var), splat(0.0)
+    mismatch = splat(settings.mismatch_var)
+    no_phase = splat(0.0)
     for iteration in range(settings.iterations):
         for f in range(0, width, LANES):
-            y, channel, mean_n = load(observed, f), load(state, (_CHANNEL, f)), load(state, (_LEVEL, f))
+            y = load(observed, f)
+            channel = load(state, (_CHANNEL, f))
+            mean_n = load(state, (_LEVEL, f))
             var_n = load(state, (_LEVEL_VAR, f)) + load(state, (_TRANSIENT_VAR, f))
             for a in range(num_atoms):
-                mean_x, var_x = load(atoms.means, (a, f)) + channel, load(atoms.variances, (a, f))
+                mean_x = load(atoms.means, (a, f)) + channel
+                var_x = load(atoms.variances, (a, f))
                 x = load(work, (_SPEECH, a, f)) if iteration else mean_x
                 n = load(work, (_NOISE, a, f)) if iteration else mean_n
                 share, innovation, variance = linearise(y, x, n, mean_x, var_x, mean_n, var_n, mismatch, no_phase)
@@ -119,8 +123,10 @@ def track(
     bands: np.ndarray,
     scalars: np.ndarray,
 ) -> None:
-    num_bands, (num_atoms, width) = frames.shape[1], atoms.means.shape
-    observed, result = np.zeros(width, np.float32), np.zeros((3, width), np.float32)
+    num_bands = frames.shape[1]
+    num_atoms, width = atoms.means.shape
+    observed = np.zeros(width, np.float32)
+    result = np.zeros((3, width), np.float32)
     for t in range(len(frames)):
         frame = frames_done + t
         starting = frame < settings.init_frames
@@ -129,24 +135,30 @@ def track(
         if starting:
             startup.observe_start(start, frames[t], frame, settings.min_noise_var)
             for f in range(num_bands):
-                state[_LEVEL, f], state[_TRANSIENT_VAR, f] = start[startup.MEAN, f], start[startup.VAR, f]
+                state[_LEVEL, f] = start[startup.MEAN, f]
+                state[_TRANSIENT_VAR, f] = start[startup.VAR, f]
                 state[_LEVEL_VAR, f] = start[startup.VAR, f] / (frame + 1)
         _infer_atoms(atoms, settings, observed, state, work, table)
         speech = scalars[t, SPEECH_PROBABILITY] = _weigh_atoms(atoms, table, scores, work)
         for f in range(0, width, LANES):
             offset = square = pull_n = curvature_n = pull_x = precision_x = splat(0.0)
             for a in range(num_atoms):
-                weight, var_x = load(work, (_WEIGHT, a, f)), load(atoms.variances, (a, f))
-                share, pull = load(work, (_SHARE, a, f)), load(work, (_PULL, a, f))
-                precision, rest = load(work, (_PRECISION, a, f)), 1.0 - share
-                distance, known = load(work, (_SPEECH, a, f)) - load(observed, f), share * share * precision
+                weight = load(work, (_WEIGHT, a, f))
+                var_x = load(atoms.variances, (a, f))
+                share = load(work, (_SHARE, a, f))
+                pull = load(work, (_PULL, a, f))
+                precision = load(work, (_PRECISION, a, f))
+                rest = 1.0 - share
+                distance = load(work, (_SPEECH, a, f)) - load(observed, f)
+                known = share * share * precision
                 offset += weight * distance  # eq. 16
                 square += weight * (distance * distance + var_x - var_x * var_x * known)
                 pull_n += weight * rest * pull
                 curvature_n += weight * rest * rest * (pull * pull - precision)
                 pull_x += weight * share * pull
                 precision_x += weight * known
-            channel, level_var = load(state, (_CHANNEL, f)), load(state, (_LEVEL_VAR, f))
+            channel = load(state, (_CHANNEL, f))
+            level_var = load(state, (_LEVEL_VAR, f))
             store(result, (0, f), offset)
             store(result, (1, f), maximum(square - offset * offset, 0.0))
             store(result, (2, f), channel)
@@ -164,8 +176,10 @@ def track(
                 store(state, (_CHANNEL_INFORMATION, f), information)
                 store(state, (_CHANNEL, f), channel + pull_x * speech / (information + settings.channel_inertia))
         for f in range(num_bands):
-            bands[t, CLEAN, f], bands[t, VARIANCE, f] = observed[f] + result[0, f] - result[2, f], result[1, f]
-            bands[t, NOISE, f], bands[t, LOG_GAIN, f] = state[_LEVEL, f], min(result[0, f], 0.0)
+            bands[t, CLEAN, f] = observed[f] + result[0, f] - result[2, f]
+            bands[t, VARIANCE, f] = result[1, f]
+            bands[t, NOISE, f] = state[_LEVEL, f]
+            bands[t, LOG_GAIN, f] = min(result[0, f], 0.0)
 
 
 class Dna2011(Denoiser[Dna2011Options]):
@@ -188,5 +202,6 @@ class Dna2011(Denoiser[Dna2011Options]):
         return {"start": startup.start_statistics(self.prior.num_bands), "tracks": lane_array(5, self.prior.num_bands)}
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        start, tracks = self._state["start"], self._state["tracks"]
+        start = self._state["start"]
+        tracks = self._state["tracks"]
         track(self._atoms, self._settings, frames, self._frames_done, start, tracks, *self._scratch, bands, scalars)

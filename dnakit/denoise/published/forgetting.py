@@ -45,9 +45,11 @@ def track(
 ) -> None:
     """means (2, F): the tracked noise mean and the restart mode's. Both have the first frames' variance."""
     num_bands = frames.shape[1]
-    sums, noise_var = np.zeros((joint.NUM_SUMS, num_bands), np.float32), np.zeros(num_bands, np.float32)
+    sums = np.zeros((joint.NUM_SUMS, num_bands), np.float32)
+    noise_var = np.zeros(num_bands, np.float32)
     for t in range(len(frames)):
-        frame, observed = frames_done + t, frames[t]
+        frame = frames_done + t
+        observed = frames[t]
         starting = frame < settings.init_frames
         if starting:
             startup.observe_start(start, observed, frame, settings.min_noise_var)
@@ -94,7 +96,8 @@ class ForgettingAlgonquin(Denoiser[ForgettingOptions]):
         }
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        state, (work, scores) = self._state, self._scratch
+        state = self._state
+        work, scores = self._scratch
         track(
             self._model, self._settings, frames, self._frames_done, state["start"], state["history"],
             state["means"], work, scores, bands, scalars,

@@ -18,6 +18,8 @@ DRAW_FRAMES = 32
 
 @dataclass(frozen=True, kw_only=True)
 class ParticleOptions(Options):
+    """The particle filter's settings."""
+
     num_particles: int = option(120, "Number of particles, N", 1, 10_000)
     driving_var: float = option(1e-3, "Variance of the noise's random walk per frame, V", 1e-8, 10)
     seed: int = option(0, "Seed of the sampler", 0)
@@ -41,7 +43,9 @@ class Particles(NamedTuple):
 
 @helper
 def _draw(cumulative: np.ndarray, uniform: float) -> int:
-    low, high, target = 0, len(cumulative) - 1, uniform * cumulative[-1]
+    low = 0
+    high = len(cumulative) - 1
+    target = uniform * cumulative[-1]
     while low < high:
         middle = (low + high) // 2
         if cumulative[middle] > target:
@@ -68,11 +72,13 @@ def _propose(
     """
     state = _draw(hmm.transitions[old.state[parent]], uniforms[0])
     mixture = _draw(hmm.mixtures[state], uniforms[1])
-    cost, zero = splat(0.0), splat(0.0)
+    cost = splat(0.0)
+    zero = splat(0.0)
     for f in range(0, len(observed), LANES):
         speech_var = load(hmm.variances, (state, mixture, f))
         speech = load(hmm.means, (state, mixture, f)) + sqrt(speech_var) * load(normals, f)
-        noise, noise_var = load(old.noise, (0, parent, f)), load(old.noise, (1, parent, f)) + driving_var
+        noise = load(old.noise, (0, parent, f))
+        noise_var = load(old.noise, (1, parent, f)) + driving_var
         share, innovation, variance = linearise(
             load(observed, f), speech, noise, speech, zero, noise, noise_var, speech_var, zero
         )
@@ -86,8 +92,10 @@ def _propose(
 def residual_counts(weights: np.ndarray, uniforms: np.ndarray) -> np.ndarray:
     """Residual resampling: floor(N w) copies of each particle, and the rest drawn by what remains of N w."""
     size = len(weights)
-    counts, remainders = np.zeros(size, np.int64), np.zeros(size)
-    running, missing = 0.0, size
+    counts = np.zeros(size, np.int64)
+    remainders = np.zeros(size)
+    running = 0.0
+    missing = size
     for i in range(size):
         counts[i] = int(size * weights[i])
         missing -= counts[i]
@@ -114,9 +122,12 @@ def filter_frames(
     normals (T, N, 2, padded bands): the speech of the sample and of the candidate.
     """
     size, width = particles.noise.shape[1:]
-    sampled, smoothed = np.zeros((size, 2, width), np.float32), np.zeros((size, 2, width), np.float32)
-    states, next_states = np.zeros(size, np.int64), np.zeros(size, np.int64)
-    likelihoods, weights = np.zeros(size), np.zeros(size)
+    sampled = np.zeros((size, 2, width), np.float32)
+    smoothed = np.zeros((size, 2, width), np.float32)
+    states = np.zeros(size, np.int64)
+    next_states = np.zeros(size, np.int64)
+    likelihoods = np.zeros(size)
+    weights = np.zeros(size)
     for t in range(len(frames)):
         best = -np.inf
         for i in range(size):
@@ -132,7 +143,8 @@ def filter_frames(
         for i in range(size):
             weights[i] /= mass
         counts = residual_counts(weights, uniforms[t, :, 5])
-        j, mass = 0, 0.0
+        j = 0
+        mass = 0.0
         for parent in range(size):
             for _ in range(counts[parent]):
                 next_states[j], likelihood = _propose(
@@ -183,7 +195,8 @@ class ParticleFilter:
 
     def start(self, noise_mean: np.ndarray) -> Particles:
         """Section 4.1: half the particles close to the initial noise mean, half spread widely above it."""
-        generator, size = np.random.default_rng(self.options.seed), self.options.num_particles
+        generator = np.random.default_rng(self.options.seed)
+        size = self.options.num_particles
         wide = (np.arange(size) % 2 == 1)[:, None]
         offsets = np.where(wide, generator.uniform(-1, 9, (size, 1)), 0)
         spread = generator.standard_normal((size, self.num_bands)) * np.sqrt(np.where(wide, 10.0, 0.01))
@@ -196,12 +209,14 @@ class ParticleFilter:
             generator = np.random.default_rng([self.options.seed, block + 1])
             shape = (DRAW_FRAMES, self.options.num_particles)
             normals = generator.standard_normal((*shape, 2, self.num_bands), np.float32)
-            self._draws, self._drawn_block = (generator.random((*shape, 6)), to_lanes(normals)), block
+            self._draws = (generator.random((*shape, 6)), to_lanes(normals))
+            self._drawn_block = block
         return self._draws
 
     def track(self, particles: Particles, frames: np.ndarray, first_frame: int) -> np.ndarray:
         """The noise estimate (T, F) for frames that start at number `first_frame`. Updates the particles."""
-        observed, estimates = to_lanes(frames), lane_array(*frames.shape)
+        observed = to_lanes(frames)
+        estimates = lane_array(*frames.shape)
         done = 0
         while done < len(frames):
             block, offset = divmod(first_frame + done, DRAW_FRAMES)

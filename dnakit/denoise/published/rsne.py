@@ -41,7 +41,8 @@ def estimate_noise(
     The expansion is first order, about the speech means and the current n. estimate (2, F) holds n and K.
     """
     num_bands = frames.shape[1]
-    sums, information = np.zeros((joint.NUM_SUMS, num_bands), np.float32), np.zeros(num_bands)
+    sums = np.zeros((joint.NUM_SUMS, num_bands), np.float32)
+    information = np.zeros(num_bands)
     for t in range(len(frames)):
         for _ in range(iterations):
             joint.infer(model, frames[t], estimate[0], noise_var, mismatch_var, joint.ONCE, 0.0, work, scores)
@@ -52,7 +53,8 @@ def estimate_noise(
                 information[f] = max(forgetting * estimate[1, f] + sums[joint.NOISE_PRECISION, f], MIN_INFORMATION)
                 estimate[0, f] += sums[joint.NOISE_PULL, f] / information[f]
         for f in range(num_bands):
-            track[t, f], estimate[1, f] = estimate[0, f], information[f]
+            track[t, f] = estimate[0, f]
+            estimate[1, f] = information[f]
 
 
 class Rsne(Denoiser[RsneOptions]):
@@ -67,7 +69,8 @@ class Rsne(Denoiser[RsneOptions]):
         return {"start": startup.start_statistics(num_bands), "estimate": np.zeros((2, num_bands), np.float32)}
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        options, estimate = self.options, self._state["estimate"]
+        options = self.options
+        estimate = self._state["estimate"]
         means, variances = startup.start_tracks(self._state["start"], frames, self._frames_done, options)
         starting = max(options.init_frames - self._frames_done, 0)
         if starting:

@@ -45,21 +45,25 @@ def subtract(
 ) -> None:
     """A frame is speech if the prior's speech Gaussians, plus the noise, fit it better than its pause Gaussians."""
     num_bands = frames.shape[1]
-    noise_mean, noise_var = np.zeros(num_bands, np.float32), np.zeros(num_bands, np.float32)
+    noise_mean = np.zeros(num_bands, np.float32)
+    noise_var = np.zeros(num_bands, np.float32)
     for t in range(len(frames)):
-        frame, observed = frames_done + t, frames[t]
+        frame = frames_done + t
+        observed = frames[t]
         if frame < settings.init_frames:
             startup.observe_start(start, observed, frame, settings.min_noise_var)
             rate = 1 / (frame + 1)
         else:
             for f in range(num_bands):
-                noise_mean[f], noise_var[f] = np.log(noise_power[f]), start[startup.VAR, f]
+                noise_mean[f] = np.log(noise_power[f])
+                noise_var[f] = start[startup.VAR, f]
             joint.infer(model, observed, noise_mean, noise_var, settings.detector_var, joint.ONCE, 0.0, work, scores)
             softmax(scores, scores)
             posterior = 0.0
             for k in range(len(scores)):
                 posterior += scores[k] * model.speech[k]
-            speech, pause = posterior / settings.speech_share, max(1 - posterior, 0) / (1 - settings.speech_share)
+            speech = posterior / settings.speech_share
+            pause = max(1 - posterior, 0) / (1 - settings.speech_share)
             scalars[t, SPEECH_PROBABILITY] = speech / (speech + pause)
             rate = 0.0 if speech > pause else 1 - settings.forgetting
         for f in range(num_bands):
@@ -84,7 +88,8 @@ class SpectralSubtraction(Denoiser[SubtractionOptions]):
         return {"start": startup.start_statistics(self.prior.num_bands), "noise_power": np.zeros(self.prior.num_bands)}
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        start, noise_power = self._state["start"], self._state["noise_power"]
+        start = self._state["start"]
+        noise_power = self._state["noise_power"]
         subtract(
             self._model, self._settings, frames, self._frames_done, start, noise_power, *self._scratch, bands, scalars
         )

@@ -53,12 +53,15 @@ def start_tracks(
     start: np.ndarray, frames: np.ndarray, frames_done: int, options: StartOptions
 ) -> tuple[np.ndarray, np.ndarray]:
     """The start's noise mean and variance (T, F) as known at each frame. Updates `start`."""
-    means, variances = np.empty_like(frames), np.empty_like(frames)
+    means = np.empty_like(frames)
+    variances = np.empty_like(frames)
     starting = min(max(options.init_frames - frames_done, 0), len(frames))
     for t in range(starting):
         observe_start(start, frames[t], frames_done + t, options.min_noise_var)
-        means[t], variances[t] = start[MEAN], start[VAR]
-    means[starting:], variances[starting:] = start[MEAN], start[VAR]
+        means[t] = start[MEAN]
+        variances[t] = start[VAR]
+    means[starting:] = start[MEAN]
+    variances[starting:] = start[VAR]
     return means, variances
 
 
@@ -67,7 +70,8 @@ def restart_level(
     history: np.ndarray, observed: np.ndarray, frame: int, start: np.ndarray, bias: float, level: np.ndarray
 ) -> None:
     """The restart mode's mean (DNA 2006, section 3.1): a causal minimum, raised to where the mean should be."""
-    num_bands, slot = len(observed), frame % len(history)
+    num_bands = len(observed)
+    slot = frame % len(history)
     for f in range(num_bands):
         history[slot, f] = level[f] = observed[f]
     if num_bands < LANES:

@@ -1,0 +1,45 @@
+"""The operations of `lanes.py` in NumPy, for stepping through a kernel under NUMBA_DISABLE_JIT=1."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+LANES = 16
+
+
+def _from(array: np.ndarray, index: Any) -> np.ndarray:
+    start = int(np.ravel_multi_index(np.atleast_1d(index), array.shape))  # type: ignore[call-overload,unused-ignore]
+    return array.reshape(-1)[start : start + LANES]
+
+
+def _splat(number: Any) -> np.ndarray:
+    return np.full(LANES, number, np.float32)
+
+
+def _bits(value: Any) -> np.ndarray:
+    return _splat(value).view(np.int32)
+
+
+def _gather_columns(table: np.ndarray, rows: np.ndarray, column: int, target: np.ndarray) -> None:
+    target[column : column + LANES] = table[rows[:LANES], column : column + LANES].T
+
+
+PLAIN: dict[str, Callable[..., Any]] = {
+    "load": lambda array, index: _from(array, index).copy(),
+    "store": lambda array, index, value: np.copyto(_from(array, index), value),
+    "load_row": lambda array, row: array.reshape(-1, LANES)[row].copy(),
+    "store_row": lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
+    "splat": _splat,
+    "where_less": lambda left, right, if_less, otherwise: _splat(np.where(left < right, if_less, otherwise)),
+    "maximum": lambda left, right: _splat(np.maximum(left, right)),
+    "minimum": lambda left, right: _splat(np.minimum(left, right)),
+    "sqrt": np.sqrt,
+    "total": np.sum,
+    "largest": np.max,
+    "scale_by_low_bits": lambda value, carrier: (_bits(value) + (_bits(carrier) << 23)).view(np.float32),
+    "exponent_of": lambda value: _splat((_bits(value) >> 23) - 127),
+    "fraction_of": lambda value: (_bits(value) & 0x7FFFFF | 0x3F800000).view(np.float32),
+    "lookup": lambda positions, index, table: table[_from(positions, index)],
+    "gather_columns": _gather_columns,
+}
