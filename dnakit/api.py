@@ -17,7 +17,7 @@ from dnakit.setups.features import build_denoiser, resolve_prior
 
 if TYPE_CHECKING:
     from dnakit.enhance.stream import AudioDenoiser
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.setups.presets import Treatment
 
 _WARM_UP_FRAMES = 32
 
@@ -45,14 +45,16 @@ def create_audio_denoiser(
     sample_rate: float, method: str = DEFAULT_METHOD, prior: Prior | Name | None = None, **options: Any
 ) -> "AudioDenoiser":
     """A streaming denoiser of one channel. `options` are those of `dnakit denoise-wav`."""
-    return audio_setup(method, prior, Settings(options)).build(sample_rate)
+    from dnakit.setups.audio import build_audio_denoiser
+
+    return build_audio_denoiser(checked_treatment(method, prior, Settings(options)), sample_rate)
 
 
-def audio_setup(method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
+def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> "Treatment":
     """Check the options of `denoise-wav`, and load the files that they name."""
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.setups.presets import Treatment
 
-    return AudioSetup.check(method, None if prior is None else resolve_prior(prior, None), settings)
+    return Treatment.check(method, None if prior is None else resolve_prior(prior, None), settings)
 
 
 def denoise_audio(
@@ -71,7 +73,7 @@ def denoise_audio(
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
     channels = samples if samples.ndim == 2 else samples[:, None]
-    denoiser = audio_setup(method, prior, for_whole_recordings(method, options)).build(sample_rate)
+    denoiser = create_audio_denoiser(sample_rate, method, prior, **for_whole_recordings(method, options))
     denoised = np.column_stack([np.concatenate(list(denoiser.stream([channel]))) for channel in channels.T])
 
     watch = LossWatch()

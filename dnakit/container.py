@@ -19,8 +19,8 @@ FORMAT_VERSIONS = {
     "prior": 1,
     "acoustic model": 2,
     "denoiser state": 2,
-    "audio denoiser state": 2,
-    "refiner": 1,
+    "audio denoiser state": 3,
+    "refiner": 2,
     "finished part": 1,
 }
 

@@ -1,9 +1,10 @@
 """How streams that were saved by earlier releases are read. They go on as they began, whatever today's defaults are.
 
-| Saved by                   | Differs from today's in                                  |
-| -------------------------- | -------------------------------------------------------- |
-| denoiser state 1           | the AN4 prior as default; `dna` sought no bandwidth      |
-| audio denoiser state 1     | the same, and no refiner                                 |
+| Saved by                   | Differs from today's in                                              |
+| -------------------------- | -------------------------------------------------------------------- |
+| denoiser state 1           | the AN4 prior as default; `dna` sought no bandwidth                  |
+| audio denoiser state 1     | the same, and no refiner                                             |
+| audio denoiser state 2     | refiners of version 1 alone; no raised floor at the start without one |
 """
 
 from collections.abc import Mapping
@@ -50,3 +51,8 @@ def missing_arrays(version: int, method: str, initial: Mapping[str, np.ndarray])
 def audio_made_by(header: Mapping[str, Any]) -> dict[str, Any]:
     """What made an audio denoiser's state, in today's terms."""
     return {"refiner": None, **header["made_by"]}
+
+
+def missing_audio_arrays(version: int, learned: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Before version 3, nothing was learned about the spectrum, and there was no opening. Zeros say so."""
+    return {name: np.zeros_like(array) for name, array in learned.items()} if version < 3 else {}

@@ -11,12 +11,14 @@ from dnakit.io.streams import Name, describe, open_input, open_output
 from dnakit.refine.checks import check_refiner
 from dnakit.refine.model import RefinerModel
 
+_DATA = Path(__file__).parent / "data"
+
 
 def _read(name: Name) -> RefinerModel:
     with open_input(name) as file:
         data = file.read()
     with located(describe(name)), container.unpack("refiner", data) as (header, arrays):
-        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]))
+        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"])
 
 
 def load_refiner(name: Name) -> RefinerModel:
@@ -31,10 +33,20 @@ def save_refiner(model: RefinerModel, name: Name) -> None:
     """Write the file that `--refiner` takes."""
     arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
     with open_output(name) as file:
-        file.write(container.pack("refiner", {"causal": model.causal}, arrays))
+        file.write(container.pack("refiner", {"version": model.version, "causal": model.causal}, arrays))
 
 
 @cache
+def _shipped(name: str) -> RefinerModel:
+    return _read(_DATA / name)
+
+
 def shipped_refiner(causal: bool) -> RefinerModel:
     """The default for streams, or for files."""
-    return _read(Path(__file__).parent / "data" / ("stream.refiner" if causal else "file.refiner"))
+    return _shipped("stream.refiner" if causal else "file.refiner")
+
+
+def refiner_that_shipped(digest: str) -> RefinerModel | None:
+    """Today's default or an earlier one. Earlier ones stay in the data folder, for the streams saved with them."""
+    models = (_shipped(path.name) for path in sorted(_DATA.glob("*.refiner")))
+    return next((model for model in models if model.digest == digest), None)

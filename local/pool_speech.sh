@@ -24,6 +24,8 @@ if [[ -e sources/speech ]]; then
 fi
 ((${#parts[@]})) || die "no speech; pass --speech-dir, --librispeech or --corpus"
 
-begin "$1/pooled" "$per_speaker" "${parts[@]}"
-dnakit pool-speech "--per-speaker=$per_speaker" "$1/pooled" "${parts[@]}"
+# These speakers of LibriSpeech are also in the VOiCES recordings that recipes/recognisers tests on.
+leave_out=83,150,196,250
+begin "$1/pooled" "$per_speaker" "$leave_out" "${parts[@]}"
+dnakit pool-speech "--per-speaker=$per_speaker" "--leave-out=$leave_out" "$1/pooled" "${parts[@]}"
 dnakit finish-step "$1/pooled"

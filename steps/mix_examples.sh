@@ -2,10 +2,11 @@
 # Mix clean speech with noise, as examples for the refiner. An interrupted run keeps its shards.
 usage="[options] MIX-CONFIG DATA NOISE-FOLDER FOLDER"
 portion=all
-options="portion"
+rooms="" # a folder of measured impulse responses
+options="portion rooms"
 source utils/step.sh
 (($# == 4)) || die "expected $usage"
 
-begin --keep-parts "$4" "$1" "$2" "$3" "$portion"
-submit_shares "$4" mix-examples "--config=$1" "--portion=$portion" "$2" "$3" "$4/parts"
+begin --keep-parts "$4" "$1" "$2" "$3" "$portion" ${rooms:+"$rooms"}
+submit_shares "$4" mix-examples "--config=$1" "--portion=$portion" ${rooms:+"--rooms=$rooms"} "$2" "$3" "$4/parts"
 dnakit finish-step "$4"

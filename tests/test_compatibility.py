@@ -56,6 +56,28 @@ def test_version_2_states_and_the_version_1_refiner():
     np.testing.assert_allclose(denoiser.process(expected["log_mel"]).clean, expected["clean"], atol=0.01)
 
 
+def test_version_3_audio_state_and_the_version_2_refiner():
+    expected = np.load(STORED / "v3_audio_expected.npz")
+    stream = dnakit.create_audio_denoiser(22050, refiner=STORED / "v2.refiner")
+    stream.load_state((STORED / "v3_audio.state").read_bytes())
+    np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
+
+
+def test_a_stream_keeps_the_refiner_and_the_settings_of_its_time_and_no_later_stream_does(monkeypatch):
+    from dnakit.refiners import load_refiner
+    from dnakit.setups import presets
+
+    monkeypatch.setattr(presets, "shipped_refiner", lambda causal: load_refiner(STORED / "v2.refiner"))
+    expected = np.load(STORED / "v2_expected.npz")
+    stream = dnakit.create_audio_denoiser(16000)
+    new_state = stream.save_state()
+    new_output = stream.process(expected["samples"])
+    stream.load_state((STORED / "v2_audio.state").read_bytes())
+    np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
+    stream.load_state(new_state)
+    np.testing.assert_array_equal(stream.process(expected["samples"]), new_output)
+
+
 def test_version_1_acoustic_model_and_results():
     model = AcousticModel.from_bytes((STORED / "v1.mdl").read_bytes())
     assert model.lexicon.pronunciations["b"] == [["y"], ["x", "y"]]

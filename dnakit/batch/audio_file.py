@@ -14,7 +14,8 @@ from dnakit.errors import DnakitError, located
 from dnakit.io.audio import open_audio
 from dnakit.io.audio_output import BitsOptions, to_int16, write_audio
 from dnakit.io.streams import Name, describe, open_input, open_output
-from dnakit.setups.audio import AudioSetup
+from dnakit.setups.audio import build_audio_denoiser
+from dnakit.setups.presets import Treatment
 
 Listener = Callable[[Estimate], None]
 
@@ -45,20 +46,20 @@ def _pcm_blocks(file: io.BufferedReader, channels: int) -> Iterator[np.ndarray]:
 class WavDenoiser:
     """Each channel is denoised on its own. A listener gets the estimates of the first."""
 
-    def __init__(self, setup: AudioSetup, bits: BitsOptions) -> None:
-        self.setup = setup
+    def __init__(self, treatment: Treatment, bits: BitsOptions) -> None:
+        self.treatment = treatment
         self.bits = bits
         self._denoisers: dict[tuple[int, int], AudioDenoiser] = {}
 
     def denoiser(self, rate: int, channel: int = 0) -> AudioDenoiser:
         if (rate, channel) not in self._denoisers:
-            self._denoisers[rate, channel] = self.setup.build(rate)
+            self._denoisers[rate, channel] = build_audio_denoiser(self.treatment, rate)
         return self._denoisers[rate, channel]
 
     def warm_up(self) -> None:
         """Load the kernels, with a denoiser of its own that a prior at any rate fits."""
-        features = self.setup.prior and self.setup.prior.features
-        self.setup.build(max(features.sample_frequency if features else 0, 16000))
+        features = self.treatment.prior and self.treatment.prior.features
+        build_audio_denoiser(self.treatment, max(features.sample_frequency if features else 0, 16000))
 
     def _denoised(
         self, blocks: Iterable[np.ndarray], rate: int, channels: int, watch: LossWatch, listener: Listener | None

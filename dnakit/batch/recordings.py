@@ -98,7 +98,7 @@ class BatchDenoiser:
     @contextmanager
     def _writing_to(self, folder: Path) -> Iterator[None]:
         self._output = OutputFolder(folder, self._options.resume)
-        with self._output.running({**self._denoiser.setup.identity(), **self._denoiser.bits.as_dict()}):
+        with self._output.running({**self._denoiser.treatment.identity(), **self._denoiser.bits.as_dict()}):
             yield
 
     def _is_finished(self, task: _Task) -> bool:

@@ -59,6 +59,7 @@ def combine_data_dirs(target: str, *sources: str) -> None:
 @dataclass(frozen=True, kw_only=True)
 class PoolOptions(Options):
     per_speaker: int = option(0, "Take at most so many of each speaker's utterances, evenly spread; 0 for all", 0)
+    leave_out: str = option("", "Speakers not to take, separated by commas")
 
 
 @command("NEW-DATA DATA...", options=PoolOptions)
@@ -68,7 +69,7 @@ def pool_speech(target: str, *sources: str, options: PoolOptions) -> None:
 
     for source in sources:
         distinct_folder(source, target)
-    access.pool_speech(list(map(Path, sources)), Path(target), options.per_speaker)
+    access.pool_speech(list(map(Path, sources)), Path(target), options.per_speaker, options.leave_out.split(","))
 
 
 @dataclass(frozen=True, kw_only=True)

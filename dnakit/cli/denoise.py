@@ -7,7 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dnakit.api import audio_setup
+from dnakit.api import checked_treatment
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
@@ -57,9 +57,9 @@ def _method_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    from dnakit.setups.audio import AUDIO_OPTIONS
+    from dnakit.setups.presets import TREATMENT_OPTIONS
 
-    return [*(kind() for kind in AUDIO_OPTIONS), *_method_help(settings)]
+    return [*(kind() for kind in TREATMENT_OPTIONS), *_method_help(settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -193,8 +193,8 @@ def denoise_wav(
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     if "preset" not in values and not settings.config_files:
         logging.getLogger("dnakit").info(_PRESET_ADVICE)
-    setup = audio_setup(choice.method, choice.prior or None, values)
-    denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits)
+    treatment = checked_treatment(choice.method, choice.prior or None, values)
+    denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits)
     with TrackWriter(tracks) as track_writer:
         if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
             _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)

@@ -21,7 +21,7 @@ class ShareOptions(JobOptions):
 def mix_examples(source: str, noises: str, folder: str, *, options: MixtureOptions, share: ShareOptions) -> None:
     """Mix a data dir's clean speech with recorded and synthetic noise, as examples for train-refiner.
 
-    An hour of examples takes 210 MB. Shards that FOLDER already holds are kept.
+    An hour of examples takes 375 MB. Shards that FOLDER already holds are kept.
     """
     write_shards(DataDir.read(source), Path(noises), share.portion, options, Path(folder), share.job, share.num_jobs)
 
@@ -30,8 +30,9 @@ def mix_examples(source: str, noises: str, folder: str, *, options: MixtureOptio
 def train_refiner(examples: str, folder: str, *, options: TrainingOptions) -> None:
     """Train FOLDER/final.refiner on what mix-examples wrote. Run again, it goes on from its last checkpoint."""
     shards = read_shards(Path(examples))
+    dev = read_shards(Path(options.dev)) if options.dev else []
     try:
         from dnakit.learn.train import train
     except ImportError as error:
         raise DnakitError(f"{error}; install dnakit's 'train' extra: pip install '.[train]' in its checkout") from None
-    train(shards, options, Path(folder))
+    train(shards, options, Path(folder), dev)

@@ -1,7 +1,7 @@
 """Getting at a data dir's audio and features, by recording or by utterance."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -104,11 +104,12 @@ def combine_data_dirs(sources: list[Path], target: Path) -> None:
     combined.write(target)
 
 
-def pool_speech(sources: list[Path], target: Path, per_speaker: int) -> None:
+def pool_speech(sources: list[Path], target: Path, per_speaker: int, leave_out: Collection[str] = ()) -> None:
     """Merge the audio alone, taking at most `per_speaker` utterances of each speaker; all for 0."""
     pooled = DataDir(path=target)
     for data in map(DataDir.read, sources):
-        kept = (keys[:: -(-len(keys) // (per_speaker or len(keys)))] for keys in data.spk2utt.values())
+        speakers = [keys for speaker, keys in data.spk2utt.items() if speaker not in leave_out]
+        kept = (keys[:: -(-len(keys) // (per_speaker or len(keys)))] for keys in speakers)
         part = data.subset(key for keys in kept for key in keys)
         segments = {key: part.segment(key) for key in part.utt2spk}
         pooled.absorb(DataDir(part.utt2spk, None, segments, {"wav.scp": part.table("wav.scp")}, data.path))

@@ -8,7 +8,7 @@ from dnakit.enhance.stft import Stft
 from dnakit.features.mel import band_edges, between, mel_scale, mel_weights
 from dnakit.features.options import FbankOptions
 from dnakit.kernels.jit import kernel
-from dnakit.refine.inputs import CENTRES, EMPHASIS, LEAST_ENERGY, NUM_BANDS
+from dnakit.refine.inputs import CENTRES, LEAST_ENERGY, NUM_BANDS
 
 
 class _Bins(NamedTuple):
@@ -76,8 +76,6 @@ def mel_bands(stft: Stft, rate: float, features: FbankOptions) -> Bands:
 
 
 def refiner_bands(stft: Stft) -> Bands:
-    """The refiner's bands: the mean power under each triangle, with its emphasis."""
+    """For applying the refiner's gains. Its energies come from `analysis.py`."""
     position = np.interp(stft.hertz, CENTRES, np.arange(NUM_BANDS))
-    triangles = np.maximum(1 - np.abs(position[:, None] - np.arange(NUM_BANDS)), 0)
-    triangles[stft.hertz > 8000] = 0
-    return Bands(position, triangles / np.maximum(triangles.sum(axis=0), 1e-3) * np.exp(EMPHASIS))
+    return Bands(position, np.maximum(1 - np.abs(position[:, None] - np.arange(NUM_BANDS)), 0))

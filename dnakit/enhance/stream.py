@@ -2,23 +2,24 @@
 
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dnakit import container, older_states
 from dnakit.denoise.base import Denoiser, Estimate, check_made_by
+from dnakit.denoise.registry import DEFAULT_METHOD
+from dnakit.enhance import opening, treble
+from dnakit.enhance.analysis import TOP_HERTZ, Analysis
 from dnakit.enhance.bands import mel_bands, refiner_bands
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
 from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
-from dnakit.options import Options, option
-from dnakit.refine.inputs import RefinerInputs
-from dnakit.refine.model import RefinerModel
-from dnakit.refine.refiner import Refiner, RefinerOptions
+from dnakit.refine.inputs import RefinerInputs, blank_planes
+from dnakit.refine.options import GainOptions, Refinement
+from dnakit.refine.refiner import GainSettings, Refiner
 
 # Frames in one pass: few enough to stay in the processor's cache.
 _BLOCK_FRAMES = 128
@@ -27,32 +28,16 @@ _EMPTY = np.zeros(0, np.float32)
 _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
 
 
-@dataclass(frozen=True, kw_only=True)
-class ResynthesisOptions(Options):
-    """How gains become audio."""
-
-    gain_floor: float = option(-30.0, "Least gain in dB, while there is a talker", -200, 0)
-    dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
-
-
-class Refinement(NamedTuple):
-    """The refiner's part in an audio denoiser."""
-
-    model: RefinerModel
-    options: RefinerOptions
-    talker_frames: int
-
-
 class Parts(NamedTuple):
     """What an audio denoiser is made of."""
 
     denoiser: Denoiser[Any]
-    options: ResynthesisOptions
+    options: GainOptions
     refinement: Refinement | None = None
 
 
-# From what made a saved state to the parts that go on with it, where those were an earlier default; else None.
-EarlierParts = Callable[[dict[str, Any]], Parts | None]
+# From what made a saved state to the parts that go on with it: the caller's own, or those of an earlier default.
+EarlierParts = Callable[[dict[str, Any]], Parts]
 
 
 def _features_of(denoiser: Denoiser[Any], sample_rate: float) -> FbankOptions:
@@ -76,7 +61,7 @@ class AudioDenoiser:
         self,
         sample_rate: float,
         denoiser: Denoiser[Any],
-        options: ResynthesisOptions,
+        options: GainOptions,
         refinement: Refinement | None = None,
         earlier_parts: EarlierParts | None = None,
     ) -> None:
@@ -93,6 +78,10 @@ class AudioDenoiser:
         self._mel = mel_bands(self._stft, self.sample_rate, self.features)
         self._gain_bands = refiner_bands(self._stft) if parts.refinement else self._mel
         self._refiner = self._make_refiner(parts.refinement) if parts.refinement else None
+        self._analysis = Analysis(self._stft, self.sample_rate)
+        self._first_treble_bin = int(np.count_nonzero(self._stft.hertz <= TOP_HERTZ))
+        has_treble = parts.refinement is not None and parts.refinement.model.version > 1
+        self._treble_bins = len(self._stft.hertz) - self._first_treble_bin if has_treble else 0
         # Loading the kernels takes a second, which must not fall into a live stream's first call.
         list(self.stream([np.ones(2 * self._stft.size, np.float32)]))
         self.reset()
@@ -101,8 +90,8 @@ class AudioDenoiser:
         if (self.features.frame_length, self.features.frame_shift) != (25, 10):
             raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
         inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response())
-        caution = refinement.options.caution
-        return Refiner(refinement.model, inputs, caution, self.options.gain_floor, refinement.talker_frames)
+        settings = GainSettings(refinement.options.caution, self.options.gain_floor, refinement.talker_frames)
+        return Refiner(refinement.model, inputs, settings)
 
     @property
     def delay(self) -> int:
@@ -118,6 +107,11 @@ class AudioDenoiser:
         self._denoiser.reset()
         if self._refiner:
             self._refiner.reset()
+        self._learned = {
+            **self._analysis.initial_state(),
+            "treble": treble.initial_state(self._treble_bins),
+            "opening": opening.initial_state(),
+        }
         self._estimates: list[Estimate] = []
         self._restart_stream()
 
@@ -133,16 +127,24 @@ class AudioDenoiser:
             "lead": np.array([-1]),  # output samples to drop, being the reflected start; -1 before it is made
         }
 
-    def _gains(self, spectra: np.ndarray, estimate: Estimate, ending: bool) -> np.ndarray:
+    def _gains(self, spectra: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool) -> np.ndarray:
         """Amplitude gains (T, bands) for the oldest frames that wait."""
         if self._refiner:
-            return self._refiner.process(self._gain_bands.energies(spectra), estimate, ending)
-        return np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
+            planes = blank_planes(len(spectra))
+            energies = self._analysis.energies(spectra, self._learned, planes)
+            return self._refiner.process(planes, energies, log_mel, estimate, ending).gains
+        gains = np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
+        frames_left = self._learned["opening"]
+        if not self._denoiser.causal and len(gains) > opening.LONGEST_CLIP:
+            frames_left[0] = 0
+        if frames_left[0] > 0 and self._denoiser.method == DEFAULT_METHOD:
+            opening.spare_first_word(gains, self.options.gain_floor, frames_left)
+        return gains
 
-    def _finish(self, newest: np.ndarray, estimate: Estimate, ending: bool = False) -> np.ndarray:
+    def _finish(self, newest: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool = False) -> np.ndarray:
         """The output that the newest spectra, and the estimates that came with them, complete."""
         self._estimates.append(estimate)
-        gains = self._gains(newest, estimate, ending)
+        gains = self._gains(newest, log_mel, estimate, ending)
         outputs = [_EMPTY]
         while len(gains):
             spectra, offsets = self._waiting.popleft()
@@ -155,6 +157,9 @@ class AudioDenoiser:
 
     def _synthesise(self, spectra: np.ndarray, offsets: np.ndarray, gains: np.ndarray) -> np.ndarray:
         state = self._state
+        if self._treble_bins:
+            floor = float(self._floor)
+            treble.turn_down_steady_noise(self._first_treble_bin, floor, gains, self._learned["treble"], spectra)
         self._gain_bands.apply(gains, spectra)
         output, state["tail"] = self._stft.synthesise(spectra.view(np.complex64), offsets * self._floor, state["tail"])
         lead = int(state["lead"][0])
@@ -191,8 +196,8 @@ class AudioDenoiser:
         complex_spectra, offsets = self._stft.analyse(frames)
         spectra = complex_spectra.view(np.float32)
         self._waiting.append((spectra, offsets))
-        estimate = self._denoiser.process(np.log(self._mel.energies(spectra)))
-        return self._finish(spectra, estimate)
+        log_mel = np.log(self._mel.energies(spectra)).astype(np.float32)
+        return self._finish(spectra, log_mel, self._denoiser.process(log_mel))
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Take the next samples and return the denoised ones that are ready, as float32."""
@@ -207,7 +212,8 @@ class AudioDenoiser:
         """End the stream and return the rest of the output. What was learned about the noise is kept."""
         self._estimates = []
         framed = self._advance(_EMPTY, ending=True)
-        held_back = self._finish(self._no_spectra(), self._denoiser.flush(), ending=True)
+        no_log_mel = np.zeros((0, self._denoiser.prior.num_bands), np.float32)
+        held_back = self._finish(self._no_spectra(), no_log_mel, self._denoiser.flush(), ending=True)
         self._restart_stream()
         return np.concatenate([framed, held_back])
 
@@ -224,6 +230,7 @@ class AudioDenoiser:
     def _arrays(self) -> dict[str, np.ndarray]:
         return {
             **self._state,
+            **self._learned,
             **(self._refiner.state if self._refiner else {}),
             "spectra": np.concatenate([self._no_spectra(), *(spectra for spectra, _ in self._waiting)]),
             "offsets": np.concatenate([_EMPTY, *(offsets for _, offsets in self._waiting)]),
@@ -241,12 +248,12 @@ class AudioDenoiser:
         """
         with container.unpack("audio denoiser state", data) as (header, arrays):
             made_by = older_states.audio_made_by(header)
-            parts = self._earlier_parts(made_by) if self._earlier_parts else None
-            if parts:
+            if self._earlier_parts and made_by != self._identity():
+                parts = self._earlier_parts(made_by)
                 # A trial goes first, so that a state that is refused changes nothing.
-                AudioDenoiser(self.sample_rate, *parts)._restore(made_by, arrays)
+                AudioDenoiser(self.sample_rate, *parts)._restore(header, arrays)
                 self._assemble(parts)
-            self._restore(made_by, arrays)
+            self._restore(header, arrays)
 
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         for name, own in self._arrays().items():
@@ -255,14 +262,18 @@ class AudioDenoiser:
             if (stored.dtype, stored.ndim, stored.shape[fixed]) != (own.dtype, own.ndim, own.shape[fixed]):
                 raise DnakitError(f"the state's '{name}' has the wrong shape or type")
         owed = self._refiner.check_state(arrays) if self._refiner else 0
+        if arrays["opening"][0] > opening.initial_state()[0]:
+            raise DnakitError("the state's frame count is damaged")
         if not owed <= len(arrays["spectra"]) == len(arrays["offsets"]):
             raise DnakitError("the state's waiting frames are damaged")
 
-    def _restore(self, made_by: dict[str, Any], arrays: dict[str, np.ndarray]) -> None:
-        check_made_by(made_by, self._identity())
+    def _restore(self, header: dict[str, Any], stored: dict[str, np.ndarray]) -> None:
+        check_made_by(older_states.audio_made_by(header), self._identity())
+        arrays = stored | older_states.missing_audio_arrays(header["version"], self._learned)
         self._check_state(arrays)
         self._denoiser.load_state(arrays["denoiser"].tobytes())
         self._state = {name: arrays[name] for name in self._state}
+        self._learned = {name: arrays[name] for name in self._learned}
         if self._refiner:
             self._refiner.state = {name: arrays[name] for name in self._refiner.state}
         self._estimates = []

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import audio_setup, create_audio_denoiser, create_denoiser
+from dnakit.api import checked_treatment, create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
@@ -49,7 +49,7 @@ def check_front_end(config: FrontEndConfig) -> None:
                 known = (*METHODS, *PEERS) if is_audio else METHODS
                 stage.fail("method", f"unknown method '{method}'; expected one of {', '.join(known)}")
             elif is_audio:
-                audio_setup(method, None, options.without(["refiner"]))
+                checked_treatment(method, None, options.without(["refiner"]))
             else:
                 method_options(method, options)
     for stage in config.noise_track:

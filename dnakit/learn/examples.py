@@ -2,24 +2,30 @@
 
 from functools import cache
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnakit.api import create_denoiser
-from dnakit.corpus.access import utterance_audio
-from dnakit.corpus.mixing import list_noises, load_noise
-from dnakit.enhance.bands import mel_bands, refiner_bands
+from dnakit.denoise.base import Denoiser
+from dnakit.denoise.registry import DEFAULT_METHOD
+from dnakit.enhance.analysis import Analysis
+from dnakit.enhance.bands import mel_bands
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
+from dnakit.features.extract import compute_fbank
 from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
-from dnakit.io.audio import open_audio
+from dnakit.io.audio import resample
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import atomic_file
 from dnakit.learn.mixer import Mixer, Mixture, MixtureOptions
-from dnakit.learn.synthetic import RATE
+from dnakit.learn.recordings import load_noises, load_rooms, load_speakers
+from dnakit.learn.synthetic import RATE, Random
+from dnakit.priors import SHIPPED, default_prior
 from dnakit.progress import progress
-from dnakit.refine.inputs import COMPRESSION, LIMIT, NUM_BANDS, NUM_PLANES, RefinerInputs
+from dnakit.refine.inputs import COMPRESSION, LIMIT, NUM_BANDS, NUM_PLANES, RefinerInputs, blank_planes
+from dnakit.refine.redrawn import Redrawing
+from dnakit.setups.features import build_denoiser
 
 FRAMES = 996
 PLANE_STEP = LIMIT / 127
@@ -27,77 +33,134 @@ EXAMPLE = np.dtype(
     [
         ("planes", np.int8, (FRAMES, NUM_BANDS, NUM_PLANES)),
         ("gain", np.uint8, (FRAMES, NUM_BANDS)),  # the compressed gain that gives the clean energy, in 255ths
+        ("coherence", np.int8, (FRAMES, NUM_BANDS)),  # of the mixture with the speech, in 127ths
         ("peak", np.float32, (FRAMES,)),  # the level that OVER_PEAK is measured from, less the talker's
         ("speech", np.bool_, (FRAMES,)),
     ]
 )
 _SHARD_EXAMPLES = 90
-_SHORT_SECONDS = 10
 _SPEECH_BELOW_LEVEL = 100  # a frame is speech down to this many times less power than the talker's mean
+# Low and high edges of filter banks in use: Kaldi's default, Lhotse's, and those of Kaldi's mfcc_hires.conf.
+_BANK_EDGES = ((20, 0), (20, 0), (20, -400), (40, -200))
+_NARROWBAND_SHARE = 0.2
 
 
-class _Analysis:
+class _Seen(NamedTuple):
+    """A mixture in the refiner's bands. All but `planes` and `peaks` are (T, NUM_BANDS)."""
+
+    planes: np.ndarray
+    peaks: np.ndarray
+    noisy: np.ndarray
+    clean: np.ndarray
+    speech_if_any: np.ndarray
+    coherence: np.ndarray
+
+
+@cache
+def _dna(rate: float, num_bands: int) -> Denoiser[Any]:
+    return build_denoiser(DEFAULT_METHOD, default_prior(rate, num_bands), {"talker_frames": 0})
+
+
+class _AsAudio:
     def __init__(self, rate: int) -> None:
         features = FbankOptions(sample_frequency=16000 if rate >= 16000 else 8000)
-        self._denoiser, self._stft = create_denoiser(features=features, talker_frames=0), Stft(rate, features)
+        self._denoiser = _dna(features.sample_frequency, features.num_mel_bins)
+        self._stft = Stft(rate, features)
         self._mel = mel_bands(self._stft, rate, features)
+        self._analysis = Analysis(self._stft, rate)
+        self._triangles = self._analysis.triangles.astype(np.float32)
         self._inputs = RefinerInputs(mel_centres(features), self._mel.flat_response())
-        self._bands = refiner_bands(self._stft)
 
     def _spectra(self, samples: np.ndarray) -> np.ndarray:
         frames = self._stft.frames(np.pad(samples, (self._stft.overlap, 0), "symmetric"))[:FRAMES]
-        return self._stft.analyse(frames)[0].view(np.float32)
+        return self._stft.analyse(frames)[0]
 
-    def fill(self, example: np.void, mixture: Mixture) -> None:
-        spectra, energies = self._spectra(mixture.noisy), self._bands.energies
-        estimate = self._denoiser.denoise(np.log(self._mel.energies(spectra)))
-        planes, peaks = self._inputs.planes(energies(spectra), estimate, self._inputs.initial_state())
-        clean = energies(self._spectra(mixture.clean))
-        powers = (clean if mixture.clean.any() else energies(self._spectra(mixture.speech_if_any))).mean(axis=1)
-        level = powers[powers >= powers.max() / 1000].mean()
-        example["planes"] = np.rint(planes / PLANE_STEP).transpose(1, 2, 0)
-        example["gain"] = np.rint(
-            255 * np.minimum(clean / energies(spectra), 1).astype(np.float32) ** (COMPRESSION / 2)
-        )
-        example["peak"], example["speech"] = peaks - np.log(level), clean.mean(axis=1) > level / _SPEECH_BELOW_LEVEL
+    def _energies(self, spectra: np.ndarray, planes: np.ndarray) -> np.ndarray:
+        return self._analysis.energies(spectra.view(np.float32), self._analysis.initial_state(), planes)
 
+    def _coherence(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        def product(left: np.ndarray, right: np.ndarray) -> np.ndarray:
+            return (left.real * right.real + left.imag * right.imag) @ self._triangles
 
-def _load_speakers(data: DataDir) -> list[np.ndarray]:
-    """All of each speaker's audio, every utterance at one level."""
-    speakers = []
-    for keys in data.spk2utt.values():
-        utterances = [x / x.std() for _, x, _ in utterance_audio(data.subset(keys), RATE) if len(x) and x.std() > 0]
-        speakers += [np.concatenate(utterances).astype(np.float16)] if utterances else []
-    if not speakers:
-        raise DnakitError(f"{data.path}: all of its audio is silent")
-    return speakers
+        return product(first, second) / (np.sqrt(product(first, first)) * np.sqrt(product(second, second)) + 1e-20)
+
+    def __call__(self, mixture: Mixture) -> _Seen:
+        spectra = self._spectra(mixture.noisy)
+        clean_spectra = self._spectra(mixture.clean)
+        planes = blank_planes(FRAMES)
+        clean = self._energies(clean_spectra, planes)
+        speech = clean if mixture.clean.any() else self._energies(self._spectra(mixture.speech_if_any), planes)
+        noisy = self._energies(spectra, planes)  # last, so that the phases that stay are the mixture's
+        log_mel = np.log(self._mel.energies(spectra.view(np.float32))).astype(np.float32)
+        peaks = self._inputs.fill(planes, noisy, log_mel, self._denoiser.denoise(log_mel), self._inputs.initial_state())
+        return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra))
 
 
-def _load_noises(folder: Path, portion: str) -> list[np.ndarray]:
-    """A long file is a kind of noise, and so are the short files of one folder together."""
-    kinds: dict[Path, list[Path]] = {}
-    for path in (path for files in list_noises(folder).values() for path in files):
-        with open_audio(path) as audio:
-            kinds.setdefault(path if audio.length > _SHORT_SECONDS * audio.rate else path.parent, []).append(path)
-    if not kinds:
-        raise DnakitError(f"{folder}: no audio files")
-    return [load_noise(tuple(files), RATE, portion) for files in kinds.values()]
+_as_audio = cache(_AsAudio)
+_redrawing = cache(Redrawing)
+
+
+def _random_features(random: Random, rate: int) -> FbankOptions:
+    is_narrow = rate < RATE or random.random() < _NARROWBAND_SHARE
+    layouts = [layout for layout in SHIPPED if (layout[0] < RATE) == is_narrow]
+    own_rate, num_bands = layouts[random.integers(len(layouts))]
+    low, high = _BANK_EDGES[random.integers(len(_BANK_EDGES))]
+    return FbankOptions(sample_frequency=own_rate, num_mel_bins=num_bands, low_freq=low, high_freq=high, dither=0)
+
+
+def _as_features(mixture: Mixture, features: FbankOptions) -> _Seen:
+    redrawing = _redrawing(features)
+
+    def log_mel_of(samples: np.ndarray) -> np.ndarray:
+        return compute_fbank(resample(samples, mixture.rate, features.sample_frequency), features)[:FRAMES]
+
+    log_mel = log_mel_of(mixture.noisy)
+    noisy = redrawing.energies(log_mel)
+    clean = redrawing.energies(log_mel_of(mixture.clean))
+    speech = clean if mixture.clean.any() else redrawing.energies(log_mel_of(mixture.speech_if_any))
+    estimate = _dna(features.sample_frequency, features.num_mel_bins).denoise(log_mel)
+    planes = blank_planes(FRAMES)
+    peaks = redrawing.inputs.fill(planes, noisy, log_mel, estimate, redrawing.inputs.initial_state())
+    # Features have no phase that could be wrong.
+    return _Seen(planes, peaks, noisy, clean, speech, np.ones(noisy.shape))
+
+
+def _store(seen: _Seen, example: np.void) -> None:
+    powers = seen.speech_if_any.mean(axis=1)
+    level = powers[powers >= powers.max() / 1000].mean()
+    power_gain = np.minimum(seen.clean / seen.noisy, 1).astype(np.float32)
+    example["planes"] = np.rint(seen.planes / PLANE_STEP).transpose(1, 2, 0)
+    example["gain"] = np.rint(255 * power_gain ** (COMPRESSION / 2))
+    example["coherence"] = np.rint(127 * seen.coherence)
+    example["peak"] = seen.peaks - np.log(level)
+    example["speech"] = seen.clean.mean(axis=1) > level / _SPEECH_BELOW_LEVEL
+
+
+def _see(mixer: Mixer, options: MixtureOptions, number: int) -> _Seen:
+    mixture = mixer.mixture(number)
+    random = np.random.default_rng([options.seed, number, 1])
+    if random.random() < options.feature_share:
+        return _as_features(mixture, _random_features(random, mixture.rate))
+    return _as_audio(mixture.rate)(mixture)
 
 
 def write_shards(
     data: DataDir, noise_dir: Path, portion: str, options: MixtureOptions, folder: Path, job: int, num_jobs: int
 ) -> None:
     """This job's share of the shards. Those that exist are kept, and none depends on the number of jobs."""
-    total = options.count
-    starts = range(0, total, _SHARD_EXAMPLES)[job - 1 :: num_jobs]
-    missing = {start: path for start in starts if not (path := folder / f"{start:07d}.npy").exists()}
-    mixer, analysis = Mixer(_load_speakers(data), _load_noises(noise_dir, portion), options), cache(_Analysis)
+    starts = range(0, options.count, _SHARD_EXAMPLES)[job - 1 :: num_jobs]
+    paths = {start: folder / f"{start:07d}.npy" for start in starts}
+    missing = {start: path for start, path in paths.items() if not path.exists()}
     folder.mkdir(parents=True, exist_ok=True)
+    if not missing:
+        return
+    rooms = load_rooms(Path(options.rooms)) if options.rooms else None
+    noises = load_noises(noise_dir, portion)
+    mixer = Mixer(load_speakers(data, options.clean_targets), noises, rooms, options)
     for start, path in progress(iter(missing.items()), len(missing)):
-        shard = np.zeros(min(_SHARD_EXAMPLES, total - start), EXAMPLE)
+        shard = np.zeros(min(_SHARD_EXAMPLES, options.count - start), EXAMPLE)
         for number, example in enumerate(shard, start):
-            mixture = mixer.mixture(number)
-            analysis(mixture.rate).fill(example, mixture)
+            _store(_see(mixer, options, number), example)
         with atomic_file(path) as file:
             np.save(file, shard)
 
@@ -111,7 +174,7 @@ def read_shards(folder: Path) -> list[np.void]:
         except (ValueError, EOFError) as error:
             raise DnakitError(f"{path}: damaged ({error}); remove it and mix again") from None
         if shard.dtype != EXAMPLE:
-            raise DnakitError(f"{path}: not from 'dnakit mix-examples'")
+            raise DnakitError(f"{path}: not from this release's 'dnakit mix-examples'; remove it and mix again")
         examples.extend(shard)
     if len(examples) < 2:
         raise DnakitError(f"{folder}: no examples; 'dnakit mix-examples' makes them")

@@ -32,14 +32,18 @@ class _Exported(nn.Module):
 def _halve_weights(graph: onnx.GraphProto) -> None:
     """Matrices are stored in 16 bits. ONNX Runtime widens them once, on loading."""
     for tensor in graph.initializer:
-        name, values = tensor.name, numpy_helper.to_array(tensor)
+        name = tensor.name
+        values = numpy_helper.to_array(tensor)
         if values.ndim > 1:
             tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), _STORED + name))
             graph.node.insert(0, onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
 
 
 def export(network: Network) -> RefinerModel:
-    wrapped, planes, buffer = _Exported(network).eval(), torch.zeros(1, NUM_PLANES, 8, NUM_BANDS), io.BytesIO()
+    """Leaves the network in evaluation mode."""
+    wrapped = _Exported(network).eval()
+    planes = torch.zeros(1, NUM_PLANES, 8, NUM_BANDS)
+    buffer = io.BytesIO()
     with torch.no_grad(), warnings.catch_warnings(action="ignore"):
         past = [torch.zeros(kept.shape) for kept in wrapped(planes)[2:]]
         # Without constant folding the weights keep their names, and so training can go on from them.
@@ -56,10 +60,11 @@ def export(network: Network) -> RefinerModel:
         )
     model = onnx.load_from_string(buffer.getvalue())
     _halve_weights(model.graph)
-    return RefinerModel(model.SerializeToString(), network.causal)
+    return RefinerModel(model.SerializeToString(), network.causal, version=2)
 
 
 def weights_of(model: RefinerModel) -> dict[str, Tensor]:
+    """By the names that `Network` gives them."""
     graph = onnx.load_from_string(model.graph).graph
     weights = {t.name.removeprefix(_STORED): numpy_helper.to_array(t).astype(np.float32) for t in graph.initializer}
     # The exporter keeps one copy of equal tensors.

@@ -12,16 +12,25 @@ from dnakit.refine.inputs import CENTRES, COMPRESSION, OVER_PEAK, SCALE
 
 # Of the talker's mean band power. What lies 40 dB down matters to no recogniser.
 _FLOOR = 1e-4
-# How much worse it is to remove speech than to leave noise, for each of the network's gains.
-_REMOVAL_COST = torch.tensor([1.5, 12.0]).view(1, -1, 1, 1)
-_GAIN_WEIGHT = torch.tensor([1.0, 0.1]).view(1, -1, 1, 1)
-_MEL_WEIGHT, _ENVELOPE_WEIGHT, _SPEECH_WEIGHT = 1.0, 0.05, 0.005
-_ENVELOPE_FRAMES = 32
+# How much worse it is to remove speech than to leave noise: for the likely gain, and for the cautious one.
+_REMOVAL_COST = 1.5
+_CAUTIOUS_REMOVAL_COST = 12.0
+_LOUD_WEIGHT = 0.25
+_CAUTIOUS_WEIGHT = 0.1
+_PHASE_WEIGHT = 0.3
+_MEL_WEIGHT = 1.0
+_ENVELOPE_WEIGHT = 0.05
+_SPEECH_WEIGHT = 0.01
+ENVELOPE_FRAMES = 32
+_BELOW_4_KHZ = 19  # Mel bands
 
 
 class Batch(NamedTuple):
+    """N clips of T frames, with the fields of `examples.EXAMPLE` as floats."""
+
     planes: Tensor  # (N, planes, T, bands)
     gain: Tensor  # (N, T, bands)
+    coherence: Tensor  # (N, T, bands)
     peak: Tensor  # (N, T)
     speech: Tensor  # (N, T)
 
@@ -33,40 +42,57 @@ def _mel_means(count: int = 24) -> Tensor:
 
 
 _MEL = _mel_means()
-_BELOW_4_KHZ = 19
 
 
 def _compressed(power: Tensor) -> Tensor:
     return torch.exp(torch.log(power + _FLOOR) * (COMPRESSION / 2))
 
 
-def _distance(estimate: Tensor, target: Tensor, removal_cost: Tensor | float) -> Tensor:
-    """Squared error of amplitudes to the powers 0.3, which minds faint bands, and 0.6, which minds loud ones."""
-    ours, true = _compressed(estimate), _compressed(target)
-    error = (ours - true).square() + 0.25 * (ours.square() - true.square()).square()
-    return error * torch.where(ours < true, removal_cost, 1.0)
+def _distance(ours: Tensor, true: Tensor, removal_cost: float) -> Tensor:
+    """Squared error of compressed amplitudes, which minds faint bands, and of their squares, which minds loud ones."""
+    error = (ours - true).square() + _LOUD_WEIGHT * (ours.square() - true.square()).square()
+    return (error * torch.where(ours < true, removal_cost, 1.0)).mean()
+
+
+def _phase_error(ours: Tensor, true: Tensor, coherence: Tensor) -> Tensor:
+    """What the noisy phase adds to that error. A band whose phase is the noise's should count for less."""
+    silence = _FLOOR ** (COMPRESSION / 2)
+    product = (ours - silence) * (true - silence)
+    return 2 * ((product + _LOUD_WEIGHT * product.square()) * (1 - coherence)).mean()
 
 
 def _envelope_mismatch(estimate: Tensor, target: Tensor, speech: Tensor) -> Tensor:
     """One less the correlation of each band's amplitude over a third of a second, where there is speech."""
 
     def centred(power: Tensor) -> Tensor:
-        amplitude = torch.sqrt(power[..., :_BELOW_4_KHZ] + _FLOOR).unflatten(1, (-1, _ENVELOPE_FRAMES))
+        amplitude = torch.sqrt(power[..., :_BELOW_4_KHZ] + _FLOOR).unflatten(1, (-1, ENVELOPE_FRAMES))
         return amplitude - amplitude.mean(dim=2, keepdim=True)
 
-    ours, true = centred(estimate), centred(target)
+    ours = centred(estimate)
+    true = centred(target)
     correlation = (ours * true).sum(2) * torch.rsqrt((ours.square().sum(2) + _FLOOR) * (true.square().sum(2) + _FLOOR))
-    return ((1 - correlation).mean(dim=2) * speech.unflatten(1, (-1, _ENVELOPE_FRAMES)).mean(dim=2)).mean()
+    speech_share = speech.unflatten(1, (-1, ENVELOPE_FRAMES)).mean(dim=2)
+    return ((1 - correlation).mean(dim=2) * speech_share).mean()
 
 
 def loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch) -> Tensor:
+    """Of the network's outputs (N, 2, T, bands) and (N, T). T is a multiple of ENVELOPE_FRAMES."""
     log_noisy = batch.planes[:, OVER_PEAK] / SCALE + batch.peak[..., None]
-    target = torch.exp(log_noisy + torch.log(batch.gain + 1e-3) * (2 / COMPRESSION))
-    estimates = torch.exp(log_noisy[:, None] + torch.log(torch.sigmoid(gain_logits) + 1e-3) * (2 / COMPRESSION))
-    mel, true_mel = estimates[:, 0] @ _MEL, target @ _MEL
+
+    def power_under(compressed_gain: Tensor) -> Tensor:
+        return torch.exp(log_noisy + torch.log(compressed_gain + 1e-3) * (2 / COMPRESSION))
+
+    target = power_under(batch.gain)
+    likely, cautious = (power_under(torch.sigmoid(logits.contiguous())) for logits in gain_logits.unbind(dim=1))
+    true = _compressed(target)
+    ours = _compressed(likely)
+    mel = likely @ _MEL
+    true_mel = target @ _MEL
     return (
-        (_distance(estimates, target[:, None], _REMOVAL_COST) * _GAIN_WEIGHT).sum(dim=1).mean()
-        + _MEL_WEIGHT * _distance(mel, true_mel, 1.5).mean()
+        _distance(ours, true, _REMOVAL_COST)
+        + _PHASE_WEIGHT * _phase_error(ours, true, batch.coherence)
+        + _CAUTIOUS_WEIGHT * _distance(_compressed(cautious), true, _CAUTIOUS_REMOVAL_COST)
+        + _MEL_WEIGHT * _distance(_compressed(mel), _compressed(true_mel), _REMOVAL_COST)
         + _ENVELOPE_WEIGHT * _envelope_mismatch(mel, true_mel, batch.speech)
         + _SPEECH_WEIGHT * functional.binary_cross_entropy_with_logits(speech_logits, batch.speech)
     )

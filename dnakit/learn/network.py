@@ -1,25 +1,33 @@
 """The refiner's network: a small U-net over time and frequency, around an LSTM over the whole spectrum."""
 
+from collections.abc import Sequence
+
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from dnakit.refine.inputs import DNA_GAIN, NUM_BANDS, NUM_PLANES, OVER_NOISE
+from dnakit.refine.inputs import DNA_GAIN, DNA_PLANES, NUM_BANDS, NUM_PLANES
 
 # The gain that is right on average, and one that would rather leave noise in than take speech out.
 NUM_GAINS = 2
-_FINE, _COARSE, _HIDDEN = 32, 48, 128
+_FINE = 32  # channels
+_COARSE = 48
+_HIDDEN = 128
 _COARSE_BANDS = NUM_BANDS // 8
 
 
 class Memory:
-    """What a causal network carries from one chunk to the next, in the order in which its layers ask."""
+    """What a causal network carries from one chunk to the next, in the order in which its layers ask.
 
-    def __init__(self, past: tuple[Tensor, ...] = ()) -> None:
-        self._past, self.kept = list(past), list[Tensor]()
+    Each tensor has a row for each clip of the batch. Without a `past`, all is zero.
+    """
+
+    def __init__(self, past: Sequence[Tensor] = ()) -> None:
+        self._past = list(past)
+        self.kept: list[Tensor] = []
 
     def recall(self, like: Tensor, *shape: int) -> Tensor:
-        return self._past.pop(0) if self._past else like.new_zeros(shape)
+        return self._past.pop(0) if self._past else like.new_zeros(like.shape[0], *shape)
 
 
 class _Layer(nn.Module):
@@ -28,16 +36,24 @@ class _Layer(nn.Module):
     def __init__(self, inputs: int, outputs: int, reach: int = 0, causal: bool = False, halve: bool = False) -> None:
         super().__init__()
         self._recalled = reach if causal else 0
-        kernel = (1 if not reach else 2 if causal else 3, 4 if halve else 3)
-        padding, dilation = (reach - self._recalled, 1), (reach or 1, 1)
-        self.conv = nn.Conv2d(inputs, outputs, kernel, (1, 2 if halve else 1), padding, dilation, bias=False)
+        ahead = reach - self._recalled
+        frames = 1 + bool(reach) + bool(ahead)
+        self.conv = nn.Conv2d(
+            inputs,
+            outputs,
+            kernel_size=(frames, 4 if halve else 3),
+            stride=(1, 2 if halve else 1),
+            padding=(ahead, 1),
+            dilation=(reach or 1, 1),
+            bias=False,
+        )
         self.norm = nn.BatchNorm2d(outputs)
 
     def forward(self, x: Tensor, memory: Memory | None = None) -> Tensor:
         if self._recalled and memory is None:
             x = functional.pad(x, (0, 0, self._recalled, 0))
         elif self._recalled and memory is not None:
-            x = torch.cat([memory.recall(x, 1, x.shape[1], self._recalled, x.shape[3]), x], dim=2)
+            x = torch.cat([memory.recall(x, x.shape[1], self._recalled, x.shape[3]), x], dim=2)
             memory.kept.append(x[:, :, -self._recalled :])
         return torch.relu_(self.norm(self.conv(x)))
 
@@ -48,19 +64,25 @@ def _unfold(x: Tensor, channels: int, bands: int) -> Tensor:
 
 
 class Network(nn.Module):
+    """Without `dna_inputs` it is blind to DNA's planes, which shows what they are worth."""
+
     def __init__(self, causal: bool, dna_inputs: bool = True) -> None:
         super().__init__()
-        self.causal, self.dna_inputs = causal, dna_inputs
+        self.causal = causal
+        self.dna_inputs = dna_inputs
         self.enter = _Layer(NUM_PLANES, _FINE, 1, causal, halve=True)
         self.place = nn.Parameter(torch.zeros(1, _FINE, 1, NUM_BANDS // 2))  # tells the bands apart
-        self.down_middle, self.middle = _Layer(_FINE, _FINE, halve=True), _Layer(_FINE, _FINE, 1, causal)
+        self.down_middle = _Layer(_FINE, _FINE, halve=True)
+        self.middle = _Layer(_FINE, _FINE, 1, causal)
         self.down_coarse = _Layer(_FINE, _COARSE, halve=True)
         self.coarse = nn.ModuleList(_Layer(_COARSE, _COARSE, reach, causal) for reach in (2, 5))
         self.gather = nn.Sequential(nn.Linear(_COARSE * _COARSE_BANDS, _HIDDEN), nn.LayerNorm(_HIDDEN))
         self.lstm = nn.LSTM(_HIDDEN, _HIDDEN, batch_first=True, bidirectional=not causal)
         summary = _HIDDEN * (1 if causal else 2)
-        self.scatter, self.voice = nn.Linear(summary, _COARSE * _COARSE_BANDS), nn.Linear(summary, 1)
-        self.up_middle, self.mend = _Layer(_COARSE, 2 * _FINE), _Layer(_FINE, _FINE, 1, causal)
+        self.scatter = nn.Linear(summary, _COARSE * _COARSE_BANDS)
+        self.voice = nn.Linear(summary, 1)
+        self.up_middle = _Layer(_COARSE, 2 * _FINE)
+        self.mend = _Layer(_FINE, _FINE, 1, causal)
         self.up_fine = _Layer(_FINE, _FINE)
         self.narrow = nn.Conv2d(_FINE, _FINE // 2, 1)
         self.leave = nn.Conv2d(_FINE // 2, 2 * NUM_GAINS, (1, 3), padding=(0, 1))
@@ -70,14 +92,18 @@ class Network(nn.Module):
         x = self.gather(x.permute(0, 2, 3, 1).reshape(x.shape[0], -1, _COARSE * _COARSE_BANDS))
         if memory is None:
             return self.lstm(x)[0]
-        output, state = self.lstm(x, (memory.recall(x, 1, 1, _HIDDEN), memory.recall(x, 1, 1, _HIDDEN)))
-        memory.kept += state
+        hidden = memory.recall(x, 1, _HIDDEN).reshape(1, -1, _HIDDEN)
+        cell = memory.recall(x, 1, _HIDDEN).reshape(1, -1, _HIDDEN)
+        output, state = self.lstm(x, (hidden, cell))
+        memory.kept += [part.reshape(-1, 1, _HIDDEN) for part in state]
         return output
 
     def forward(self, planes: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
         """From (N, planes, T, bands) to logits: of the compressed gains (N, gains, T, bands), and of speech (N, T)."""
         if not self.dna_inputs:
-            planes = planes * (torch.arange(NUM_PLANES) < OVER_NOISE).to(planes.dtype).view(1, -1, 1, 1)
+            is_seen = torch.ones(NUM_PLANES)
+            is_seen[DNA_PLANES] = 0
+            planes = planes * is_seen.view(1, -1, 1, 1)
         fine = self.enter(planes, memory)
         fine = fine + self.place.to(fine.dtype)
         middle = self.down_middle(fine)
@@ -94,7 +120,7 @@ class Network(nn.Module):
         return logits + 1 + self.trust * planes[:, DNA_GAIN : DNA_GAIN + 1], self.voice(summary)[..., 0].float()
 
     def start_from(self, weights: dict[str, Tensor]) -> None:
-        """A causal network's weights also start a file's, whose view of the future then begins at zero."""
+        """Weights that the other network lacks begin at zero: a causal one's view ahead, version 1's later planes."""
         for name, own in self.state_dict().items():
             if name in weights:
                 given = weights[name]

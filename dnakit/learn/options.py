@@ -7,10 +7,13 @@ from dnakit.options import Options, option
 
 @dataclass(frozen=True, kw_only=True)
 class TrainingOptions(Options):
+    """The options of `dnakit train-refiner`."""
+
     causal: bool = option(False, "Train a refiner for streams, which sees no future")
     init: str = option("", "Refiner to start from: a file, or 'shipped'. A causal one may start one for files")
     steps: int = option(10000, "Batches of about 20 s of mixtures", 1)
     learning_rate: float = option(0.004, "Peak of the learning rate, which then falls to nothing", 0, 1)
+    dev: str = option("", "Folder of examples with other speakers and noises, whose loss is logged too")
     dna_inputs: bool = option(True, "Let the network see DNA's estimates; false is for measuring their worth")
     check_every: int = option(500, "Steps between checkpoints", 1)
     seed: int = option(0, "Seed of the weights and the batches", 0)

@@ -159,9 +159,9 @@ def music(random: Random, length: int) -> np.ndarray:
 
 # Each with its share of the synthetic noise.
 NOISES: dict[Callable[[Random, int], np.ndarray], float] = {
-    wind: 0.42,
-    knocks: 0.24,
+    wind: 0.47,
+    knocks: 0.25,
     engine: 0.16,
-    music: 0.13,
+    music: 0.07,
     alarm: 0.05,
 }

@@ -3,7 +3,6 @@
 import logging
 import pickle
 import time
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
@@ -12,112 +11,150 @@ from torch import Tensor
 
 from dnakit.errors import DnakitError
 from dnakit.io.streams import atomic_file
-from dnakit.learn.examples import FRAMES, PLANE_STEP
+from dnakit.learn import batches
+from dnakit.learn.batches import Examples
 from dnakit.learn.export import export, weights_of
 from dnakit.learn.loss import Batch, loss
-from dnakit.learn.network import Network
+from dnakit.learn.network import Memory, Network
 from dnakit.learn.optimiser import Optimiser
 from dnakit.learn.options import TrainingOptions
 from dnakit.progress import progress
 from dnakit.refiners import load_refiner, save_refiner, shipped_refiner
 
-# Clips and frames, in turn. Short clips teach most for their cost; a few long ones teach the LSTM to last.
-_SHAPES = (16, 128), (8, 256), (16, 128), (16, 128), (4, 512)
-_AT_THE_START = 0.08  # share of clips that begin where DNA knows nothing yet
-_HELD_OUT = 128
-_WARM_UP, _STEADY = 0.02, 0.45  # shares of the run, after which the learning rate falls linearly
+_HELD_OUT = 96
+# Shares of the run. After the second the learning rate falls linearly.
+_WARM_UP = 0.02
+_STEADY = 0.45
+_CHECKPOINT_VERSION = 2
 log = logging.getLogger("dnakit")
-
-
-def _batch(examples: Sequence[np.void], random: np.random.Generator, clips: int, frames: int) -> Batch:
-    chosen = [examples[i] for i in random.integers(len(examples), size=clips)]
-    starts = random.integers(FRAMES - frames + 1, size=clips) * (random.random(clips) > _AT_THE_START)
-
-    def field(name: str) -> Tensor:
-        parts = [example[name][start : start + frames] for example, start in zip(chosen, starts, strict=True)]
-        return torch.from_numpy(np.stack(parts)).float()
-
-    return Batch(field("planes").permute(0, 3, 1, 2) * PLANE_STEP, field("gain") / 255, field("peak"), field("speech"))
 
 
 def _rate_share(done: float) -> float:
     return min(done / _WARM_UP, 1.0, (1 - done) / (1 - _STEADY) + 0.002)
 
 
+def _first_network(options: TrainingOptions) -> Network:
+    torch.manual_seed(options.seed)
+    network = Network(options.causal, options.dna_inputs)
+    if options.init:
+        start = shipped_refiner(options.causal) if options.init == "shipped" else load_refiner(options.init)
+        if options.causal and not start.causal:
+            raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
+        network.start_from(weights_of(start))
+    network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
+    return network
+
+
 class _Trainer:
     def __init__(self, options: TrainingOptions) -> None:
-        torch.manual_seed(options.seed)
-        self.options, self.network, self.step = options, Network(options.causal, options.dna_inputs), 0
-        if options.init:
-            start = shipped_refiner(options.causal) if options.init == "shipped" else load_refiner(options.init)
-            if options.causal and not start.causal:
-                raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
-            self.network.start_from(weights_of(start))
-        self.network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
+        self.options = options
+        self.network = _first_network(options)
+        self.step = 0
+        self.seconds = 0.0  # of the processor, in the steps so far
         # Without the processor's own bfloat16, emulating it is slower than float32.
         self._halved = torch.cpu._is_avx512_bf16_supported()
-        self.optimiser = Optimiser(self.network, torch.bfloat16 if self._halved else torch.float32)
+        self._optimiser = Optimiser(self.network, torch.bfloat16 if self._halved else torch.float32)
+        self._memories: list[list[Tensor]] = [[] for _ in range(batches.NUM_GROUPS)]
 
-    def _loss(self, batch: Batch) -> Tensor:
+    def _loss(self, batch: Batch, memory: Memory | None = None) -> Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
-            gains, speech = self.network(batch.planes)
+            gains, speech = self.network(batch.planes, memory)
         return loss(gains, speech, batch)
 
-    def learn(self, examples: Sequence[np.void]) -> float:
+    def _loss_of_streams(self, examples: Examples) -> Tensor:
+        batch, remembers = batches.segments(examples, self.options.seed, self.step)
+        group = self.step % batches.NUM_GROUPS
+        for past in self._memories[group]:
+            past[~remembers] = 0
+        memory = Memory(self._memories[group])
+        value = self._loss(batch, memory)
+        self._memories[group] = [kept.detach().clone() for kept in memory.kept]
+        return value
+
+    def learn(self, examples: Examples) -> float:
+        """Take one step, and return its loss."""
+        began = time.process_time()
         self.step += 1
-        random = np.random.default_rng([self.options.seed, self.options.causal, self.step])
-        value = self._loss(_batch(examples, random, *_SHAPES[self.step % len(_SHAPES)]))
-        self.optimiser.descend(value, self.options.learning_rate * _rate_share(self.step / self.options.steps))
+        self.network.train()
+        if self.options.causal:
+            value = self._loss_of_streams(examples)
+        else:
+            value = self._loss(batches.clips(examples, self.options.seed, self.step))
+        self._optimiser.descend(value, self.options.learning_rate * _rate_share(self.step / self.options.steps))
+        self.seconds += time.process_time() - began
         return value.item()
 
-    def held_out_loss(self, examples: Sequence[np.void]) -> float:
+    def mean_loss(self, examples: Examples) -> float:
         self.network.eval()
-        random = np.random.default_rng(0)
         with torch.no_grad():
-            values = [self._loss(_batch(examples, random, *_SHAPES[-1])).item() for _ in range(-(-len(examples) // 4))]
-        self.network.train()
-        return float(np.mean(values))
+            totals = [self._loss(batch).item() * len(batch.gain) for batch in batches.whole(examples)]
+        return sum(totals) / len(examples)
 
     def _identity(self) -> dict[str, object]:
-        return {name: value for name, value in self.options.as_dict().items() if name != "check_every"}
+        return {name: value for name, value in self.options.as_dict().items() if name not in ("check_every", "dev")}
 
     def save(self, path: Path) -> None:
-        parts = {"network": self.network.state_dict(), "optimiser": self.optimiser.state_dict()}
+        saved = {
+            "version": _CHECKPOINT_VERSION,
+            "options": self._identity(),
+            "step": self.step,
+            "seconds": self.seconds,
+            "network": self.network.state_dict(),
+            "optimiser": self._optimiser.state_dict(),
+            "memories": self._memories,
+        }
         with atomic_file(path) as file:
-            torch.save({"version": 1, "options": self._identity(), "step": self.step, **parts}, file)
+            torch.save(saved, file)
 
     def resume(self, path: Path) -> None:
         try:
             saved = torch.load(path, weights_only=True)
         except (RuntimeError, EOFError, pickle.UnpicklingError):
             raise DnakitError(f"{path}: damaged; remove it to train from the start") from None
+        if saved["version"] != _CHECKPOINT_VERSION:
+            raise DnakitError(f"{path}: from another release; name another folder, with latest.refiner as --init")
         if saved["options"] != self._identity():
             raise DnakitError(f"{path}: from a run with other options; remove it, or name another folder")
         self.network.load_state_dict(saved["network"])
-        self.optimiser.load_state_dict(saved["optimiser"])
+        self._optimiser.load_state_dict(saved["optimiser"])
+        self._memories = saved["memories"]
         self.step = saved["step"]
+        self.seconds = saved["seconds"]
         log.info("going on from step %d", self.step)
 
 
-def train(examples: Sequence[np.void], options: TrainingOptions, folder: Path) -> None:
+def _report(trainer: _Trainer, losses: dict[str, float]) -> None:
+    steps = trainer.options.steps
+    minutes = trainer.seconds / 60
+    figures = ", ".join(f"{name} {value:.5f}" for name, value in losses.items())
+    left = minutes / trainer.step * (steps - trainer.step)
+    log.info(
+        "step %d of %d: %s; %.1f min of a core so far, about %.0f left", trainer.step, steps, figures, minutes, left
+    )
+
+
+def train(examples: Examples, options: TrainingOptions, folder: Path, dev: Examples = ()) -> None:
     """Write folder/latest.refiner at every checkpoint, and folder/final.refiner at the end."""
     torch.set_flush_denormal(True)
     held_out = max(min(_HELD_OUT, len(examples) // 10), 1)
-    trainer, checkpoint, losses, began = _Trainer(options), folder / "checkpoint.pt", [], time.monotonic()
+    training = examples[held_out:]
+    trainer = _Trainer(options)
+    checkpoint = folder / "checkpoint.pt"
     folder.mkdir(parents=True, exist_ok=True)
     if checkpoint.exists():
         trainer.resume(checkpoint)
-    first, training = trainer.step, examples[held_out:]
-    for _ in progress(iter(range(first, options.steps)), options.steps - first):
-        losses.append(trainer.learn(training))
-        if trainer.step % options.check_every == 0 or trainer.step == options.steps:
-            if not np.isfinite(score := trainer.held_out_loss(examples[:held_out])):
-                raise DnakitError(f"training diverged by step {trainer.step}; lower --learning-rate")
-            trainer.save(checkpoint)
-            save_refiner(export(trainer.network), folder / "latest.refiner")
-            trainer.network.train()
-            minutes = (time.monotonic() - began) / 60 / (trainer.step - first) * (options.steps - trainer.step)
-            message = "step %d of %d: loss %.5f, held out %.5f; about %.0f min left"
-            log.info(message, trainer.step, options.steps, np.mean(losses), score, minutes)
-            losses.clear()
+    recent = []
+    for _ in progress(iter(range(trainer.step, options.steps)), options.steps - trainer.step):
+        recent.append(trainer.learn(training))
+        if trainer.step % options.check_every and trainer.step < options.steps:
+            continue
+        losses = {"loss": float(np.mean(recent)), "held out": trainer.mean_loss(examples[:held_out])}
+        if not np.isfinite(losses["held out"]):
+            raise DnakitError(f"training diverged by step {trainer.step}; lower --learning-rate")
+        if dev:
+            losses["dev"] = trainer.mean_loss(dev)
+        trainer.save(checkpoint)
+        save_refiner(export(trainer.network), folder / "latest.refiner")
+        _report(trainer, losses)
+        recent.clear()
     save_refiner(export(trainer.network), folder / "final.refiner")

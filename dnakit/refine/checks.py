@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from dnakit.errors import DnakitError
-from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.refine.inputs import NUM_BANDS
 from dnakit.refine.model import RefinerModel
 
 # From onnx.proto: for each kind of message, the fields that lead to tensors or nodes, and their kinds.
@@ -97,7 +97,7 @@ def _check_inputs(model: RefinerModel) -> None:
 
 def _check_outputs(model: RefinerModel, frames: int) -> None:
     memory = model.blank_memory()
-    outputs = model.outputs(np.zeros((NUM_PLANES, frames, NUM_BANDS), np.float32), memory)
+    outputs = model.outputs(np.zeros((model.num_planes, frames, NUM_BANDS), np.float32), memory)
     expected = [(1, 2, frames, NUM_BANDS), (1, frames), *(array.shape for array in memory.values())]
     found = [np.shape(output) if getattr(output, "dtype", None) == np.float32 else None for output in outputs]
     if found != expected:

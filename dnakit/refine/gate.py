@@ -1,47 +1,45 @@
 """Whether anyone is talking at all, from the refiner's speech probability.
 
 In noise alone, whatever a denoiser lets through stands out of the quiet around it, and a recogniser makes a word of
-it. So some seconds after the start and after the last talker, the noise is turned down and its peaks pressed.
+it. So the gate opens at once and as far as speech is likely, stays so for a while, and then closes to the floor.
 """
 
 import numpy as np
 
-from dnakit.kernels.jit import kernel
+from dnakit.kernels.jit import kernel_without_allocation
 
-EVIDENCE, HOLD = range(2)
-_SURE = 2.0  # log odds of speech above which a frame counts as evidence; noise alone seldom stays there
-_MOST_EVIDENCE = 2.5  # from one frame, so that a click is no proof
-_CONVINCING = 12.0
-_FADE_FRAMES = 100  # at the end of the hold
-_OPEN_AT_FIRST = 300  # frames
-# A stream cannot wait for proof, so a frame between these log odds opens the gate for itself, in part or whole.
-_LIKELY = 1.5
-_CERTAIN = 3.0
+OPENNESS, HOLD = range(2)
+# Between these probabilities the gate goes from shut to open.
+_UNLIKELY = 0.3
+_LIKELY = 0.8
+_CLOSING_FRAMES = 30
+# A voice detector hands over clips that begin with a word, and may hold no more than that.
+_OPEN_AT_FIRST = 50
+# Where the future is known, the gate opens so many frames early.
+LEAD_FRAMES = 20
 
 
 def initial_state() -> np.ndarray:
-    """Open, since a voice detector hands over clips that begin with a word, and may hold no more than that."""
-    state = np.zeros(2)
-    state[HOLD] = _OPEN_AT_FIRST
-    return state
+    return np.array([1.0, _OPEN_AT_FIRST])
 
 
-@kernel
-def presence(log_odds: np.ndarray, hold_frames: int, state: np.ndarray, result: np.ndarray) -> None:
-    """A cumulative-sum test with a hold, from 0 to 1 for each frame."""
-    for t in range(len(log_odds)):
-        state[EVIDENCE] = min(max(state[EVIDENCE] + min(log_odds[t] - _SURE, _MOST_EVIDENCE), 0.0), _CONVINCING)
-        state[HOLD] = hold_frames if state[EVIDENCE] >= _CONVINCING else max(state[HOLD] - 1, 0.0)
-        own = (log_odds[t] - _LIKELY) / (_CERTAIN - _LIKELY)
-        result[t] = min(max(state[HOLD] / min(_FADE_FRAMES, hold_frames), own), 1.0)
+@kernel_without_allocation
+def follow(speech: np.ndarray, hold_frames: int, state: np.ndarray, openness: np.ndarray) -> None:
+    """Raise `openness` (T,) to where the probabilities in `speech` put the gate, from 0 to 1."""
+    for t in range(len(openness)):
+        called_for = min(max((speech[t] - _UNLIKELY) / (_LIKELY - _UNLIKELY), 0.0), 1.0)
+        if called_for >= state[OPENNESS]:
+            state[OPENNESS] = called_for
+            state[HOLD] = hold_frames
+        elif state[HOLD] > 0:
+            state[HOLD] -= 1
+        else:
+            state[OPENNESS] = max(state[OPENNESS] - 1 / _CLOSING_FRAMES, called_for)
+        openness[t] = max(openness[t], state[OPENNESS])
 
 
-def openness(speech: np.ndarray, count: int, hold_frames: int, state: np.ndarray, both_ways: bool) -> np.ndarray:
-    """For the first `count` of these probabilities. With `both_ways`, a talker who comes later counts too."""
-    log_odds = np.log((speech + np.float32(1e-6)) / (1 - speech + np.float32(1e-6)))
-    forward = np.empty(count, np.float32)
-    backward = np.zeros(len(speech), np.float32)
-    presence(log_odds[:count], hold_frames, state, forward)
-    if both_ways:
-        presence(log_odds[::-1].copy(), hold_frames, np.zeros(2), backward)
-    return np.maximum(forward, backward[::-1][:count])
+def ahead_of_speech(speech: np.ndarray) -> np.ndarray:
+    """The openness (T,) that comes of a talker who is about to begin."""
+    backwards = np.zeros(len(speech), np.float32)
+    follow(speech[::-1].copy(), LEAD_FRAMES, np.zeros(2), backwards)
+    return backwards[::-1].copy()

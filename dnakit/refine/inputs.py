@@ -4,16 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.denoise.base import Estimate
+from dnakit.denoise import base as dna
 from dnakit.features.mel import between
 from dnakit.kernels.elementary import log
-from dnakit.kernels.jit import helper, kernel
+from dnakit.kernels.jit import helper, kernel_without_allocation
 from dnakit.kernels.lanes import LANES, load, store
 
 NUM_BANDS = 96
-# Planes of the input. The last three are DNA's.
-OVER_MEAN, OVER_PEAK, OVER_NOISE, DNA_GAIN, SPEECH_PROBABILITY = range(5)
-NUM_PLANES = 5
+# Planes of the input: two of the energies, five of DNA, and four of the phases, which features do not have.
+OVER_MEAN, OVER_PEAK, OVER_NOISE, DNA_GAIN, SPEECH_PROBABILITY, DNA_CLEAN, DNA_DOUBT, PHASES = range(8)
+NUM_PHASE_PLANES = 4
+NUM_PLANES = PHASES + NUM_PHASE_PLANES
+DNA_PLANES = slice(OVER_NOISE, PHASES)
 # A plane holds log energies times SCALE, and lies within LIMIT of 0.
 SCALE = 0.25
 LIMIT = 3.5
@@ -44,8 +46,7 @@ _FRAMES, _LEVEL, _PEAK = range(3)
 class _FromDna(NamedTuple):
     lower: np.ndarray  # (NUM_BANDS,) the band of DNA below each of ours
     upper_share: np.ndarray
-    flat: np.ndarray  # (F,) the log energies that DNA would see in a flat spectrum of unit power
-    emphasis: np.ndarray
+    offsets: np.ndarray  # from DNA's log energies to ours
 
 
 @helper
@@ -69,42 +70,49 @@ def _scaled(nats: float) -> float:
     return min(max(SCALE * nats, -LIMIT), LIMIT)
 
 
-@kernel
+@helper
+def _at_band(table: _FromDna, values: np.ndarray, band: int) -> float:
+    """One of DNA's rows (F,), at one of our bands."""
+    below = values[table.lower[band]]
+    return below + table.upper_share[band] * (values[table.lower[band] + 1] - below)
+
+
+@kernel_without_allocation
 def _fill_planes(
     table: _FromDna,
     energies: np.ndarray,
-    noise: np.ndarray,
-    log_gain: np.ndarray,
-    speech: np.ndarray,
+    log_mel: np.ndarray,
+    bands: np.ndarray,
+    scalars: np.ndarray,
     mean: np.ndarray,
     levels: np.ndarray,
     planes: np.ndarray,
     peaks: np.ndarray,
 ) -> None:
+    """`bands` and `scalars` are what DNA made of `log_mel`."""
     for t in range(len(energies)):
         # The logarithm works on float32 lanes, so this plane holds the log energies until it is filled.
         log_energies = planes[OVER_PEAK, t]
         for band in range(NUM_BANDS):
-            log_energies[band] = energies[t, band]
+            log_energies[band] = min(energies[t, band], _MOST_ENERGY)
         for band in range(0, NUM_BANDS, LANES):
             store(log_energies, band, log(load(log_energies, band)))
         mean_rate = _follow_level(energies[t], levels)
         peak = peaks[t] = levels[_PEAK] if levels[_FRAMES] else 0.0
         lowest = peak - _RANGE
+        speech = min(max(scalars[t, dna.SPEECH_PROBABILITY], 0), 1)
         for band in range(NUM_BANDS):
             energy = max(log_energies[band], lowest)
             mean[band] = max(mean[band] + mean_rate * (energy - mean[band]), lowest)
-            lower = table.lower[band]
-            share = table.upper_share[band]
-            noise_below = noise[t, lower] - table.flat[lower]
-            noise_above = noise[t, lower + 1] - table.flat[lower + 1]
-            tracked = max(noise_below + share * (noise_above - noise_below) + table.emphasis[band], lowest)
-            gain = log_gain[t, lower] + share * (log_gain[t, lower + 1] - log_gain[t, lower])
+            noise = max(_at_band(table, bands[t, dna.NOISE], band) + table.offsets[band], lowest)
+            removed = _at_band(table, bands[t, dna.CLEAN], band) - _at_band(table, log_mel[t], band)
             planes[OVER_MEAN, t, band] = _scaled(energy - mean[band])
             planes[OVER_PEAK, t, band] = _scaled(energy - peak)
-            planes[OVER_NOISE, t, band] = _scaled(energy - tracked)
-            planes[DNA_GAIN, t, band] = max(SCALE * gain, -LIMIT)
-            planes[SPEECH_PROBABILITY, t, band] = speech[t]
+            planes[OVER_NOISE, t, band] = _scaled(energy - noise)
+            planes[DNA_GAIN, t, band] = _scaled(_at_band(table, bands[t, dna.LOG_GAIN], band))
+            planes[SPEECH_PROBABILITY, t, band] = speech
+            planes[DNA_CLEAN, t, band] = _scaled(removed)
+            planes[DNA_DOUBT, t, band] = _scaled(2 * np.sqrt(_at_band(table, bands[t, dna.VARIANCE], band)))
 
 
 class RefinerInputs:
@@ -112,27 +120,31 @@ class RefinerInputs:
 
     def __init__(self, dna_centres: np.ndarray, dna_flat: np.ndarray) -> None:
         places = np.interp(CENTRES, dna_centres, np.arange(len(dna_centres)))
-        self._table = _FromDna(*between(places, len(dna_centres)), dna_flat, EMPHASIS)
+        offsets = EMPHASIS - np.interp(CENTRES, dna_centres, dna_flat)
+        self._table = _FromDna(*between(places, len(dna_centres)), offsets.astype(np.float32))
 
     @staticmethod
     def initial_state() -> dict[str, np.ndarray]:
         return {"mean": np.zeros(NUM_BANDS), "levels": np.array([0.0, 0.0, np.log(LEAST_ENERGY)])}
 
-    def planes(
-        self, energies: np.ndarray, estimate: Estimate, state: dict[str, np.ndarray]
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """From energies (T, NUM_BANDS): the input (NUM_PLANES, T, NUM_BANDS), and OVER_PEAK's zero level (T,)."""
-        planes = np.empty((NUM_PLANES, len(energies), NUM_BANDS), np.float32)
+    def fill(
+        self,
+        planes: np.ndarray,
+        energies: np.ndarray,
+        log_mel: np.ndarray,
+        estimate: dna.Estimate,
+        state: dict[str, np.ndarray],
+    ) -> np.ndarray:
+        """Fill all of `planes` (NUM_PLANES, T, NUM_BANDS) but the phases. Returns OVER_PEAK's zero level (T,).
+
+        `energies` (T, NUM_BANDS) are float64, and `estimate` is DNA's for the float32 `log_mel` (T, F).
+        """
         peaks = np.empty(len(energies))
-        _fill_planes(
-            self._table,
-            np.minimum(energies, _MOST_ENERGY),
-            np.ascontiguousarray(estimate.noise),
-            np.ascontiguousarray(estimate.log_gain),
-            np.ascontiguousarray(estimate.speech_probability),
-            state["mean"],
-            state["levels"],
-            planes,
-            peaks,
-        )
-        return planes, peaks
+        bands = estimate._bands
+        scalars = estimate._scalars
+        _fill_planes(self._table, energies, log_mel, bands, scalars, state["mean"], state["levels"], planes, peaks)
+        return peaks
+
+
+def blank_planes(frames: int) -> np.ndarray:
+    return np.zeros((NUM_PLANES, frames, NUM_BANDS), np.float32)

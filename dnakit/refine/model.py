@@ -11,6 +11,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.onnx_runtime import onnx_session
+from dnakit.refine.inputs import DNA_CLEAN, NUM_PLANES
 
 # What a causal network carries from one chunk to the next, by the name of its input.
 Memory = dict[str, np.ndarray]
@@ -33,6 +34,12 @@ class RefinerModel:
 
     graph: bytes  # ONNX
     causal: bool
+    version: int = 1  # of its file's format, which decides its inputs, its gate and its presets
+
+    @property
+    def num_planes(self) -> int:
+        """Version 1 sees only the first planes."""
+        return DNA_CLEAN if self.version == 1 else NUM_PLANES
 
     @cached_property
     def digest(self) -> str:
@@ -46,7 +53,7 @@ class RefinerModel:
 
     def __getstate__(self) -> dict[str, Any]:
         """For another process, which makes its own session."""
-        return {"graph": self.graph, "causal": self.causal}
+        return {"graph": self.graph, "causal": self.causal, "version": self.version}
 
     def blank_memory(self) -> Memory:
         return {item.name: np.zeros(item.shape, np.float32) for item in self.session.get_inputs()[1:]}

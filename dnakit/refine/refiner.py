@@ -1,65 +1,84 @@
 """The refiner: a small network that corrects causal DNA's gains, at four times their resolution."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError
-from dnakit.options import Options, option
-from dnakit.refine import gate
-from dnakit.refine.inputs import COMPRESSION, NUM_BANDS, NUM_PLANES, OVER_NOISE, SCALE, RefinerInputs
+from dnakit.kernels.elementary import exp, log
+from dnakit.kernels.jit import kernel_without_allocation
+from dnakit.kernels.lanes import LANES, load, maximum, store
+from dnakit.refine import first_gate, gate
+from dnakit.refine.inputs import COMPRESSION, NUM_BANDS, OVER_NOISE, RefinerInputs
 from dnakit.refine.model import RefinerModel
 
 # A refiner for files works on blocks of frames, and sees some more on either side.
 _BLOCK = 1000
 _CONTEXT = 60
-_PEAK_FROM = 0.5  # nats above the tracked noise; steady noise stays below
-_FULL_PRESSURE_DB = -20
-_NO_GAINS = np.zeros((0, NUM_BANDS), np.float32)
+_LEAST_COMPRESSED = 1e-4
 
 
-@dataclass(frozen=True, kw_only=True)
-class RefinerOptions(Options):
-    """Whether the refiner runs, and which."""
+class GainSettings(NamedTuple):
+    """How the network's outputs become gains."""
 
-    refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
-    refiner: str = option("", "A refiner from recipes/refiner; by default one that ships")
-    caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)
+    caution: float
+    floor_db: float
+    hold_frames: int  # for which the gate stays open after a talker; with 0 there is no gate
+
+
+class Refined(NamedTuple):
+    """The refiner's view of T frames."""
+
+    gains: np.ndarray  # (T, NUM_BANDS) for amplitudes
+    compressed: np.ndarray  # (2, T, NUM_BANDS) the network's likely and cautious gains
+    speech: np.ndarray  # (T,) probability
+
+    @classmethod
+    def concatenate(cls, parts: "list[Refined]") -> "Refined":
+        gains, compressed, speech = zip(_NOTHING, *parts, strict=True)
+        return cls(np.concatenate(gains), np.concatenate(compressed, axis=1), np.concatenate(speech))
+
+
+_NOTHING = Refined(*(np.zeros(shape, np.float32) for shape in ((0, NUM_BANDS), (2, 0, NUM_BANDS), 0)))
+
+
+@kernel_without_allocation
+def _expand(compressed: np.ndarray, caution: float, floor: float, openness: np.ndarray, gains: np.ndarray) -> None:
+    for t in range(len(gains)):
+        for band in range(0, NUM_BANDS, LANES):
+            likely = load(compressed, (0, t, band))
+            chosen = likely + (load(compressed, (1, t, band)) - likely) * caution
+            gain = exp(log(maximum(chosen, _LEAST_COMPRESSED)) / COMPRESSION)
+            # Added to the floor and not cut off at it, so that faint speech keeps its contours.
+            store(gains, (t, band), gain * ((1 - floor) * openness[t]) + floor)
 
 
 class Refiner:
-    """Band energies and DNA's estimates in, amplitude gains out. All that it remembers is in the arrays of `state`.
+    """Band energies and DNA's estimates in, amplitude gains out. All that it remembers is in the arrays of `state`."""
 
-    `hold_frames` is how long the gate stays open after a talker; with 0 there is no gate.
-    """
-
-    def __init__(
-        self, model: RefinerModel, inputs: RefinerInputs, caution: float, floor_db: float, hold_frames: int
-    ) -> None:
-        self._model = model
+    def __init__(self, model: RefinerModel, inputs: RefinerInputs, settings: GainSettings) -> None:
+        self.model = model
         self._inputs = inputs
-        self._caution = caution
-        self._floor = np.float32(10 ** (floor_db / 20))
-        self._hold_frames = hold_frames
-        # Peaks are pressed less under a higher floor, so that a floor of 0 dB still changes nothing.
-        self._pressure = min(floor_db / _FULL_PRESSURE_DB, 1)
+        self._settings = settings
+        self._floor = 10 ** (settings.floor_db / 20)
         self._memory_names = list(model.blank_memory())
         self.reset()
 
     def reset(self) -> None:
         self.state = {
             **self._inputs.initial_state(),
-            **self._model.blank_memory(),
-            "gate": gate.initial_state(),
-            "planes": np.zeros((0, NUM_PLANES, NUM_BANDS), np.float32),  # of the frames that a block still needs
-            "done": np.zeros(1, np.int64),  # how many of those are context, whose gains have gone out
+            **self.model.blank_memory(),
+            "gate": first_gate.initial_state() if self.model.version == 1 else gate.initial_state(),
+            # Of the frames that a block still needs, and how many of those are context, whose gains have gone out.
+            "planes": np.zeros((0, self.model.num_planes, NUM_BANDS), np.float32),
+            "done": np.zeros(1, np.int64),
         }
 
     def identity(self) -> dict[str, Any]:
         """What a saved state must agree with."""
-        return {"refiner": self._model.digest, "caution": self._caution, "talker_frames": self._hold_frames}
+        caution, floor_db, hold_frames = self._settings
+        return {"refiner": self.model.digest, "caution": caution, "gain_floor": floor_db, "talker_frames": hold_frames}
 
     def check_state(self, arrays: dict[str, np.ndarray]) -> int:
         """Refuse a damaged state. Returns the number of frames whose gains it still owes."""
@@ -69,49 +88,54 @@ class Refiner:
             raise DnakitError("the refiner's state is damaged")
         return held - done
 
-    def _gated(self, gains: np.ndarray, speech: np.ndarray, over_noise: np.ndarray) -> np.ndarray:
-        """`speech` may reach further ahead than the gains."""
-        opened = gate.openness(speech, len(gains), self._hold_frames, self.state["gate"], not self._model.causal)
-        if opened.min() == 1:
-            return gains
-        peaks = np.maximum(over_noise / np.float32(SCALE) - np.float32(_PEAK_FROM), 0)
-        closed = self._floor * np.exp(peaks * np.float32(-self._pressure / 2))
-        return gains * (closed / gains) ** (1 - opened[:, None])
+    def _openness(self, speech: np.ndarray, count: int) -> np.ndarray:
+        """For the first `count` of these probabilities."""
+        if self.model.version == 1 or not self._settings.hold_frames:
+            return np.ones(count, np.float32)
+        openness = np.zeros(count, np.float32) if self.model.causal else gate.ahead_of_speech(speech)[:count]
+        gate.follow(speech, self._settings.hold_frames, self.state["gate"], openness)
+        return openness
 
-    def _gains(self, planes: np.ndarray, first: int = 0, stop: int | None = None) -> np.ndarray:
-        """For the frames from `first` to `stop`; the others are context."""
+    def _refine(self, planes: np.ndarray, first: int = 0, stop: int | None = None) -> Refined:
+        """The frames from `first` to `stop`; the others are context."""
+        caution, floor_db, hold_frames = self._settings
         memory = {name: self.state[name] for name in self._memory_names}
-        both_gains, speech = self._model.run(planes, memory)
+        compressed, speech = self.model.run(planes, memory)
         self.state |= memory
-        likely, cautious = both_gains[:, first:stop]
-        compressed = likely + np.float32(self._caution) * (cautious - likely)
-        # Added to the floor and not cut off at it, so that faint speech keeps its contours.
-        gains = self._floor + (1 - self._floor) * compressed ** np.float32(1 / COMPRESSION)
-        if not self._hold_frames:
-            return gains
-        return self._gated(gains, speech[first:], planes[OVER_NOISE, first:stop])
+        compressed = np.ascontiguousarray(compressed[:, first:stop])
+        speech = speech[first:]
+        gains = np.empty(compressed.shape[1:], np.float32)
+        _expand(compressed, caution, self._floor, self._openness(speech, len(gains)), gains)
+        if self.model.version == 1 and hold_frames:
+            over_noise = planes[OVER_NOISE, first:stop]
+            looks_ahead = not self.model.causal
+            gains = first_gate.gated(gains, speech, over_noise, floor_db, hold_frames, self.state["gate"], looks_ahead)
+        return Refined(gains, compressed, speech[: len(gains)])
 
-    def _in_blocks(self, planes: np.ndarray, ending: bool) -> np.ndarray:
+    def _in_blocks(self, planes: np.ndarray, ending: bool) -> Refined:
         held = np.concatenate([self.state["planes"], planes.swapaxes(0, 1)])
         done = int(self.state["done"][0])
-        parts = [_NO_GAINS]
+        parts = []
         while len(held) >= done + _BLOCK + _CONTEXT:
             stop = done + _BLOCK
-            parts.append(self._gains(held[: stop + _CONTEXT].swapaxes(0, 1), done, stop))
+            parts.append(self._refine(held[: stop + _CONTEXT].swapaxes(0, 1), done, stop))
             held = held[stop - _CONTEXT :]
             done = _CONTEXT
         if ending:
             if len(held) > done:
-                parts.append(self._gains(held.swapaxes(0, 1), done))
+                parts.append(self._refine(held.swapaxes(0, 1), done))
             held = held[:0]
             done = 0
         self.state["planes"] = held
         self.state["done"][0] = done
-        return np.concatenate(parts)
+        return Refined.concatenate(parts)
 
-    def process(self, energies: np.ndarray, estimate: Estimate, ending: bool) -> np.ndarray:
-        """From energies (T, NUM_BANDS) to the gains of the frames that are ready; of all that are left, if `ending`."""
-        planes, _ = self._inputs.planes(energies, estimate, self.state)
-        if not self._model.causal:
+    def process(
+        self, planes: np.ndarray, energies: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool
+    ) -> Refined:
+        """Take the next frames, as `RefinerInputs.fill` does. Gives those that are ready; all, if `ending`."""
+        self._inputs.fill(planes, energies, log_mel, estimate, self.state)
+        planes = planes[: self.model.num_planes]
+        if not self.model.causal:
             return self._in_blocks(planes, ending)
-        return self._gains(planes) if len(energies) else _NO_GAINS
+        return self._refine(planes) if len(energies) else _NOTHING

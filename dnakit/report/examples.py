@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import audio_setup
+from dnakit.api import checked_treatment
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.conditions import condition_of
 from dnakit.denoise.base import Estimate
@@ -20,6 +20,7 @@ from dnakit.io.streams import open_output
 from dnakit.options import Settings
 from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
+from dnakit.setups.audio import build_audio_denoiser
 
 EXAMPLE_SECONDS = 20
 _EXAMPLE_SNR = 5
@@ -42,7 +43,9 @@ def make_example(
     """Denoise one channel, and keep what a picture of that needs."""
     if len(noisy) < rate // 10:
         raise DnakitError("shorter than 0.1 s: too short to draw")
-    denoiser = audio_setup(method, prior or None, for_whole_recordings(method, settings)).build(rate)
+    denoiser = build_audio_denoiser(
+        checked_treatment(method, prior or None, for_whole_recordings(method, settings)), rate
+    )
     outputs, estimates = zip(*((output, denoiser.estimate) for output in denoiser.stream([noisy])), strict=True)
     estimate = Estimate.concatenate(estimates)
     true_noise = None

@@ -1,15 +1,18 @@
 #!/usr/bin/env bash
 # Train the refiners that ship, or with --init adapt a refiner to your own noise. docs/refiner.md has both commands.
-usage="--noise-dir FOLDER [--speech-dir FOLDER] [--librispeech FOLDER] [--corpus AN4] [--init shipped|FILE] [options]"
+usage="--noise-dir FOLDER [--speech-dir FOLDER] [--librispeech FOLDER] [--corpus AN4] [--rooms FOLDER]
+  [--dev-noise-dir FOLDER] [--init shipped|FILE] [options]"
 noise_dir=""
 speech_dir=""
 librispeech=""
 corpus=""
+rooms=""         # measured impulse responses, a folder for each room
+dev_noise_dir="" # its first third and the corpora's dev speakers give the dev loss
 init=""
 causal=false # with --init: adapt the refiner for streams, not the one for files
 portion=all  # of each noise; "dev" is the first third, which leaves the rest to test on
 ablation=false
-paths="noise_dir speech_dir librispeech corpus"
+paths="noise_dir speech_dir librispeech corpus rooms dev_noise_dir"
 options="init causal portion ablation"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
@@ -19,14 +22,19 @@ if stage 1 "speech and noise"; then
   [[ -z $noise_dir ]] || link "$noise_dir" sources/noise
   [[ -z $librispeech ]] || link "$librispeech" sources/librispeech
   [[ -z $speech_dir ]] || link "$speech_dir" sources/speech
+  [[ -z $rooms ]] || link "$rooms" sources/rooms
+  [[ -z $dev_noise_dir ]] || link "$dev_noise_dir" sources/dev_noise
   [[ -z $corpus && -n $librispeech$speech_dir ]] || provide an4 "$corpus"
   local/pool_speech.sh data
 fi
 
+mixing=(--portion "$portion")
+[[ ! -e sources/rooms ]] || mixing+=(--rooms sources/rooms)
+
 if [[ -n $init ]]; then
   [[ $init == shipped || $init == /* ]] || init=sources/start/$init
   if stage 2 "mixtures with your noise"; then
-    steps/mix_examples.sh --portion "$portion" conf/adapt_mix.yaml data/pooled sources/noise exp/adapt_examples
+    steps/mix_examples.sh "${mixing[@]}" conf/adapt_mix.yaml data/pooled sources/noise exp/adapt_examples
   fi
   if stage 3 "adapting"; then
     folder=exp/adapted
@@ -37,19 +45,38 @@ if [[ -n $init ]]; then
   exit
 fi
 
+dev=""
+[[ ! -e sources/dev_noise ]] || dev=exp/dev_examples
+
+# in_rounds NAME CAUSAL [INIT]: conf/NAME.yaml, then each conf/NAME_2.yaml and so on from the result of the last.
+in_rounds() {
+  local config folder start=${3-}
+  for config in "conf/$1.yaml" "conf/$1"_[2-9].yaml; do
+    [[ -f $config ]] || continue
+    folder=exp/$(basename "$config" .yaml)
+    steps/train_refiner.sh --causal "$2" --dev "$dev" "$config" exp/examples "$folder" "$start"
+    start=$folder/final.refiner
+  done
+  cp "$start" "exp/$1.refiner"
+}
+
 if stage 2 "mixtures"; then
-  steps/mix_examples.sh --portion "$portion" conf/mix.yaml data/pooled sources/noise exp/examples
+  steps/mix_examples.sh "${mixing[@]}" conf/mix.yaml data/pooled sources/noise exp/examples
+  if [[ -n $dev ]]; then
+    local/pool_dev_speech.sh data
+    steps/mix_examples.sh --portion dev conf/dev_mix.yaml data/pooled_dev sources/dev_noise "$dev"
+  fi
 fi
 
 if stage 3 "the refiner for streams"; then
-  steps/train_refiner.sh --causal true conf/stream.yaml exp/examples exp/stream
+  in_rounds stream true
 fi
 
 if stage 4 "the refiner for files, started from it"; then
-  steps/train_refiner.sh conf/file.yaml exp/examples exp/file exp/stream/final.refiner
-  echo "To ship them, copy $PWD/exp/NAME/final.refiner to dnakit/data/NAME.refiner, for stream and file."
+  in_rounds file false exp/stream.refiner
+  echo "The refiners are $PWD/exp/stream.refiner and file.refiner."
 fi
 
 if $ablation && stage 5 "the refiner for files, trained on without DNA's inputs"; then
-  steps/train_refiner.sh conf/no_dna.yaml exp/examples exp/no_dna exp/file/final.refiner
+  steps/train_refiner.sh --dev "$dev" conf/no_dna.yaml exp/examples exp/no_dna exp/file.refiner
 fi

@@ -6,7 +6,10 @@ import pytest
 import dnakit
 from dnakit.io.audio_output import write_audio
 from dnakit.learn import examples, synthetic
+from dnakit.learn.cleaning import without_background, without_long_pauses
+from dnakit.learn.codecs import through_codec
 from dnakit.learn.mixer import Mixer, MixtureOptions
+from dnakit.learn.recordings import Pool, load_rooms
 from dnakit.refiners import load_refiner, shipped_refiner
 
 
@@ -18,10 +21,37 @@ def test_synthetic_noises_are_finite_and_audible(make):
 
 
 def test_mixtures_depend_on_their_number_alone(speech, noisy):
-    mixer = Mixer([speech], [noisy - speech], MixtureOptions(hours=0.001))
+    mixer = Mixer(Pool.by_length([speech]), Pool.by_length([noisy - speech]), None, MixtureOptions(hours=0.001))
     first, other, again = map(mixer.mixture, (3, 4, 3))
     assert all(np.isfinite(mixer.mixture(number).noisy).all() for number in range(12))
     assert np.array_equal(first.noisy, again.noisy) and not np.array_equal(first.noisy, other.noisy)
+
+
+def test_cleaning_takes_the_background_and_the_long_pauses_and_keeps_the_speech(speech):
+    hissing = speech + np.random.default_rng(0).normal(0, speech.std() / 20, len(speech))
+    cleaned = without_background(hissing)
+    assert cleaned[:12000].std() < hissing[:12000].std() / 10
+    assert cleaned @ speech / (speech @ speech) > 0.98
+    shortened = without_long_pauses(speech)
+    assert len(shortened) < 0.8 * len(speech)
+    assert shortened @ shortened > 0.999 * speech @ speech
+
+
+@pytest.mark.parametrize("telephone", [False, True])
+def test_codecs_keep_the_level_and_the_alignment(speech, telephone):
+    for seed in range(6):
+        coded = through_codec(np.random.default_rng(seed), speech[:48000], telephone)
+        assert 0.7 < coded @ speech[:48000] / (speech[:48000] @ speech[:48000]) < 1.1
+
+
+def test_rooms_share_their_chance_and_start_with_the_direct_sound(here):
+    response = np.r_[np.zeros(500), 9000, np.random.default_rng(0).normal(0, 100, 3000)]
+    for name in ("hall/a.wav", "hall/b.wav", "hall/c.wav", "booth/a.wav"):
+        (here / name).parent.mkdir(exist_ok=True)
+        write_audio(name, [response], 16000)
+    rooms = load_rooms(here)
+    assert sorted(rooms.chances) == pytest.approx([1 / 6, 1 / 6, 1 / 6, 1 / 2])
+    assert [np.argmax(response) for response in rooms.recordings] == [8] * 4
 
 
 @pytest.fixture
@@ -50,26 +80,48 @@ def torch():
 
 @pytest.mark.parametrize("causal", [True, False])
 def test_the_exported_network_is_the_trained_one(torch, shards, causal):
-    from dnakit.learn.export import weights_of
+    from dnakit.learn.export import export, weights_of
     from dnakit.learn.network import Network
 
-    model, network = shipped_refiner(causal), Network(causal).eval()
-    network.start_from(weights_of(model))
+    shipped = shipped_refiner(causal)
+    network = Network(causal).eval()
+    network.start_from(weights_of(shipped))
     planes = shards[0]["planes"][:200].transpose(2, 0, 1) * np.float32(examples.PLANE_STEP)
     expected = torch.sigmoid(network(torch.from_numpy(planes)[None])[0][0]).detach().numpy()
-    np.testing.assert_allclose(model.run(planes, model.blank_memory())[0], expected, atol=1e-4)
+    for model in (shipped, export(network)):
+        gains, _ = model.run(planes[: model.num_planes], model.blank_memory())
+        np.testing.assert_allclose(gains, expected, atol=1e-4)
 
 
-def test_training_resumes_to_the_same_refiner(torch, cli, shards, noisy, monkeypatch):
-    from dnakit.learn import train
+def test_a_causal_network_is_trained_on_unbroken_streams(torch, shards):
+    from dnakit.learn import batches
+    from dnakit.learn.network import Memory, Network
 
+    first, _ = batches.segments(shards, 0, 3)
+    second, remembers = batches.segments(shards, 0, 3 + batches.NUM_GROUPS)
+    assert remembers[0]
+    joined = torch.cat([first.planes, second.planes], dim=2)[:1]
+    assert any(torch.equal(joined[0], planes[:, :192]) for batch in batches.whole(shards) for planes in batch.planes)
+    network = Network(causal=True).eval()
+    memory = Memory()
+    network(first.planes, memory)
+    gains, _ = network(second.planes, Memory(memory.kept))
+    torch.testing.assert_close(gains[:1], network(joined)[0][:, :, 96:], atol=1e-4, rtol=0)
+
+
+@pytest.mark.parametrize("causal", [True, False])
+def test_training_resumes_to_the_same_refiner(torch, cli, shards, noisy, monkeypatch, causal):
+    from dnakit.learn import batches, train
+
+    monkeypatch.setattr(batches, "NUM_GROUPS", 2)
     command = ["train-refiner", "--init=shipped", "--steps=4", "--check-every=2", "--learning-rate=1e-4", "examples"]
-    cli(*command, "straight")
+    command.insert(1, f"--causal={causal}")
+    assert ", dev 0." in cli(*command, "--dev=examples", "straight").err
     with monkeypatch.context() as patch:
         patch.setattr(train, "save_refiner", lambda *_: (_ for _ in ()).throw(KeyboardInterrupt))
         assert cli.run(*command, "broken").status == 130
     assert "going on from step 2" in cli(*command, "broken").err
-    assert load_refiner("broken/final.refiner") == load_refiner("straight/final.refiner") != shipped_refiner(False)
+    assert load_refiner("broken/final.refiner") == load_refiner("straight/final.refiner") != shipped_refiner(causal)
     assert dnakit.denoise_audio(noisy[:16000], 16000, refiner="broken/final.refiner").std() < noisy[:16000].std()
     assert "other options" in cli.fails(*command, "--steps=5", "broken")
 

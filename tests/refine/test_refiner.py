@@ -1,4 +1,4 @@
-"""The refiner in use: its inputs against their definition, its options, its files and its states."""
+"""The refiner in use: its options, its files and its states."""
 
 import pickle
 from itertools import pairwise
@@ -11,44 +11,11 @@ from scipy.signal import butter, sosfilt
 
 import dnakit
 from dnakit import container
-from dnakit.enhance.bands import mel_bands, refiner_bands
-from dnakit.enhance.stft import Stft
 from dnakit.enhance.watch import LossWatch
-from dnakit.features.mel import mel_centres
 from dnakit.io.audio import resample
-from dnakit.refine import inputs, refiner
+from dnakit.refine import refiner
 from dnakit.refine.model import RefinerModel
 from dnakit.refiners import save_refiner, shipped_refiner
-
-
-def literal_planes(power, hertz, mel, centres, estimate):
-    position = np.interp(hertz, inputs.CENTRES, np.arange(96))
-    weights = np.maximum(1 - np.abs(position[:, None] - np.arange(96)), 0)
-    emphasis = 1 + (inputs.CENTRES / 600) ** 2
-    energies, planes, level, peak, mean = power @ (weights / weights.sum(axis=0)) * emphasis, [], 0, -np.inf, 0
-    for t, frame in enumerate(energies):
-        level += max(1 / (t + 1), 0.3) * (frame[4:66].mean() - level)
-        peak = max(peak - (0.06 if peak - np.log(level) > 7.5 else 0.002), np.log(level))
-        energy = np.maximum(np.log(frame), peak - 14)
-        mean = np.maximum(mean + max(1 / (t + 1), 0.01) * (energy - mean), peak - 14)
-        noise = np.interp(inputs.CENTRES, centres, estimate.noise[t] - mel.flat_response()) + np.log(emphasis)
-        gain = np.interp(inputs.CENTRES, centres, estimate.log_gain[t])
-        logs = np.array([energy - mean, energy - peak, energy - np.maximum(noise, peak - 14), gain])
-        planes.append([*np.clip(logs / 4, -3.5, 3.5), np.full(96, estimate.speech_probability[t])])
-    return np.swapaxes(planes, 0, 1)
-
-
-def test_inputs_against_their_definition(noisy):
-    stft = Stft(16000, features := dnakit.FbankOptions())
-    spectra, mel = (
-        stft.analyse(stft.frames(np.r_[300 * noisy[:1600], noisy[1600:48000]]))[0],
-        mel_bands(stft, 16000, features),
-    )
-    estimate = dnakit.create_denoiser().denoise(np.log(mel.energies(spectra.view(np.float32))))
-    fast = inputs.RefinerInputs(mel_centres(features), mel.flat_response())
-    planes, _ = fast.planes(refiner_bands(stft).energies(spectra.view(np.float32)), estimate, fast.initial_state())
-    expected = literal_planes(np.abs(spectra.astype(complex)) ** 2, stft.hertz, mel, mel_centres(features), estimate)
-    np.testing.assert_allclose(planes, expected, atol=1e-4)
 
 
 @pytest.mark.parametrize("offline", [False, True])

@@ -1,1 +1,1 @@
-hours: 40
+hours: 25

@@ -1,3 +1,3 @@
-steps: 9000
+steps: 10000
 learning-rate: 0.004
 check-every: 1000

@@ -1,5 +1,5 @@
 defaults:
   recogniser: pocketsphinx
-  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt, remove-noise: false}
 systems:
   dna: {audio: dna}

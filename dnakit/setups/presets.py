@@ -1,0 +1,134 @@
+"""Whether the refiner runs, which one, and what each preset means with it. Audio and features share these rules."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from dnakit.denoise.registry import DEFAULT_METHOD, method_options
+from dnakit.errors import DnakitError
+from dnakit.gmm.prior import Prior, prior_digest
+from dnakit.options import Options, Settings, option
+from dnakit.refine.model import RefinerModel
+from dnakit.refine.options import GainOptions, Refinement, RefinerOptions
+from dnakit.refiners import load_refiner, refiner_that_shipped, shipped_refiner
+
+# (preset, the refiner's version or None for none): the options that it sets. All were chosen on dev data.
+# Refiners that users keep, and streams that they saved, rely on the rows of earlier versions.
+_PRESETS: dict[tuple[str, int | None], dict[str, float]] = {
+    ("classic", None): {},
+    ("neural", None): {"dry_mix": 0.5},
+    ("classic", 1): {},
+    ("neural", 1): {"dry_mix": 0.45},
+    ("classic", 2): {"talker_frames": 100},
+    ("neural", 2): {"talker_frames": 100, "dry_mix": 0.45},
+}
+
+
+@dataclass(frozen=True, kw_only=True)
+class PresetOptions(Options):
+    """The kind of recogniser that will hear the result."""
+
+    preset: str = option(
+        "classic",
+        "For a recogniser trained on clean speech, or a gentler one for a recogniser trained on noise",
+        choices=("classic", "neural"),
+    )
+
+
+TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions)
+_OWN_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
+
+
+def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
+    """By default the refiner runs only with what it was trained with: `dna` and a shipped prior."""
+    asked = RefinerOptions.from_mapping(given.only(RefinerOptions.names()))
+    is_named = "refine" in given or bool(asked.refiner)
+    refines = asked.refine and (is_named or (method == DEFAULT_METHOD and prior is None))
+    if refines and method != DEFAULT_METHOD:
+        raise DnakitError(f"the refiner corrects the method {DEFAULT_METHOD} alone, not {method}")
+    if not refines and (asked.refiner or asked.caution):
+        raise DnakitError(f"{'refiner' if asked.refiner else 'caution'} has no effect without refine=true")
+    return refines
+
+
+def _refiner_model(name: str, offline: bool) -> RefinerModel:
+    if not name:
+        return shipped_refiner(causal=not offline)
+    model = load_refiner(name)
+    if not (model.causal or offline):
+        raise DnakitError(f"{name}: a refiner for files; a stream needs one trained with --causal")
+    return model
+
+
+class Treatment(NamedTuple):
+    """Options that have been checked, with their preset filled in. `prior` is None for the one that ships."""
+
+    method: str
+    prior: Prior | None
+    given: Settings
+    model: RefinerModel | None
+
+    @classmethod
+    def check(cls, method: str, prior: Prior | None, given: Settings) -> "Treatment":
+        given.refuse_unknown([*_OWN_NAMES, *method_options(method, {}).names()])
+        offline = getattr(method_options(method, given.without(_OWN_NAMES)), "offline", False)
+        refines = _refines(method, prior, given)
+        name = RefinerOptions.from_mapping(given.only(["refiner"])).refiner
+        treatment = cls(method, prior, given, _refiner_model(name, offline) if refines else None)
+        treatment.identity()  # which reads every option
+        return treatment
+
+    def _values(self) -> Settings:
+        preset = PresetOptions.from_mapping(self.given.only(["preset"])).preset
+        values = Settings(_PRESETS[preset, self.model.version if self.model else None])
+        values.merge(self.given)
+        return values
+
+    @property
+    def gains(self) -> GainOptions:
+        return GainOptions.from_mapping(self._values().only(GainOptions.names()))
+
+    @property
+    def refiner(self) -> RefinerOptions:
+        return RefinerOptions.from_mapping(self._values().only(RefinerOptions.names()))
+
+    @property
+    def of_method(self) -> Settings:
+        """The method's options, as the user sees them."""
+        return self._values().without(_OWN_NAMES)
+
+    @property
+    def of_tracker(self) -> Settings:
+        """Those that it runs with. A refiner looks ahead itself where it may, and has its own gate."""
+        if not self.model:
+            return self.of_method
+        return Settings({**self.of_method, "offline": False, "talker_frames": 0})
+
+    @property
+    def refinement(self) -> Refinement | None:
+        if not self.model:
+            return None
+        talker_frames = method_options(self.method, self.of_method).as_dict()["talker_frames"]
+        return Refinement(self.model, self.refiner, talker_frames)
+
+    def identity(self) -> dict[str, object]:
+        """All that the output depends on."""
+        return {
+            "method": self.method,
+            **method_options(self.method, self.of_method).as_dict(),
+            **self.gains.as_dict(),
+            **self.refiner.as_dict(),
+            "prior": self.prior and prior_digest(self.prior),
+            "refiner": self.model and self.model.digest,
+        }
+
+    def as_saved(self, made_by: dict[str, Any]) -> "Treatment":
+        """What the same options meant when a state was saved, under the default refiner of that time."""
+        if not self.model or self.refiner.refiner:
+            return self
+        if made_by["refiner"] is None:
+            is_asked_for = bool(self.given.only(RefinerOptions.names()))
+            return self if is_asked_for else self._replace(model=None)
+        earlier = refiner_that_shipped(made_by["refiner"])
+        if earlier and earlier.causal == self.model.causal:
+            return self._replace(model=earlier)
+        return self

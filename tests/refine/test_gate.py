@@ -1,0 +1,72 @@
+"""From the network's outputs to gains: the gate, the floor, and the treble that the network does not see."""
+
+import numpy as np
+import pytest
+
+import dnakit
+from dnakit.enhance import treble
+from dnakit.io.audio import resample
+from dnakit.refine import gate
+from dnakit.refine.refiner import _expand
+
+NEWEST = "tests/stored/v2.refiner"
+
+
+def openness_for(speech, hold=100):
+    openness = np.zeros(len(speech), np.float32)
+    gate.follow(np.array(speech, np.float32), hold, gate.initial_state(), openness)
+    return openness
+
+
+def test_the_gate_starts_open_opens_at_once_and_shuts_within_two_seconds():
+    openness = openness_for([0] * 300 + [1] * 20 + [0] * 300)
+    assert openness[:50].min() == 1
+    assert openness[100:300].max() == 0
+    assert openness[300:420].min() == 1
+    assert openness[460:].max() == 0
+
+
+def test_a_doubtful_sound_does_not_keep_the_gate_wide_open():
+    openness = openness_for([1] * 20 + [0.45] * 400)
+    assert 0 < openness[-1] < 0.5
+
+
+def test_looking_ahead_the_gate_opens_before_the_word():
+    openness = gate.ahead_of_speech(np.array([0] * 100 + [1] * 10, np.float32))
+    assert openness[100 - gate.LEAD_FRAMES :].min() == 1
+    assert openness[:40].max() == 0
+
+
+def test_gains_against_their_definition():
+    random = np.random.default_rng(0)
+    compressed = random.random((2, 7, 96), np.float32)
+    openness = random.random(7, np.float32)
+    gains = np.empty((7, 96), np.float32)
+    _expand(compressed, 0.3, 0.01, openness, gains)
+    likely, cautious = compressed.astype(float)
+    expected = 0.01 + 0.99 * openness[:, None] * (0.7 * likely + 0.3 * cautious) ** (1 / 0.3)
+    np.testing.assert_allclose(gains, expected, rtol=1e-4)
+
+
+def test_the_treble_against_its_definition():
+    random = np.random.default_rng(0)
+    spectra = (random.normal(size=(60, 12)) * random.uniform(0.2, 9, (60, 1))).astype(np.float32)
+    gains = random.uniform(0.01, 1, (60, 3)).astype(np.float32)
+    expected = spectra.view(np.complex64).astype(complex)
+    smoothed = noise = np.abs(expected[0, 2:]) ** 2
+    for t, frame in enumerate(expected):
+        smoothed = smoothed + 0.15 * (np.abs(frame[2:]) ** 2 - smoothed)
+        noise = np.minimum(noise * 10**0.004, smoothed)
+        frame[2:] *= np.maximum(1 - 3 * noise / smoothed, min(0.05 / gains[t, -1], 1))
+    treble.turn_down_steady_noise(2, 0.05, gains, treble.initial_state(4), spectra)
+    np.testing.assert_allclose(spectra.view(np.complex64), expected, rtol=1e-4)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_a_whine_above_8_khz_is_turned_down_during_speech_too(request, speech, offline):
+    clean = resample(speech[:96000], 16000, 48000)
+    tone = np.exp(2j * np.pi * 11000 / 48000 * np.arange(len(clean)))
+    whining = clean + 300 * tone.real
+    denoised = dnakit.denoise_audio(whining, 48000, offline=offline, refiner=request.config.rootpath / NEWEST)
+    amplitudes = 2 * np.abs((denoised * tone).reshape(-1, 4800).mean(axis=1))
+    assert 20 * np.log10(amplitudes[5:].max() / 300) < -20
