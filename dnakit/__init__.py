@@ -17,11 +17,13 @@ if TYPE_CHECKING:
     from dnakit.gmm.prior import Prior
     from dnakit.io.archive import MatrixWriter, read_matrices
     from dnakit.io.audio import read_audio
+    from dnakit.microphones.denoiser import ArrayDenoiser
     from dnakit.priors import default_prior, load_prior, save_prior, train_prior
     from dnakit.tuning.ladder import Tuning, tune
 
 __all__ = [
     "METHODS",
+    "ArrayDenoiser",
     "AudioDenoiser",
     "Denoiser",
     "DnakitError",
@@ -60,6 +62,7 @@ _HOMES = {
     "gmm.prior": ("Prior",),
     "io.archive": ("MatrixWriter", "read_matrices"),
     "io.audio": ("read_audio",),
+    "microphones.denoiser": ("ArrayDenoiser",),
     "priors": ("default_prior", "load_prior", "save_prior", "train_prior"),
 }
 

@@ -1,6 +1,8 @@
 """Making denoisers by name, from a prior, a prior's file or the shipped priors."""
 
-from typing import TYPE_CHECKING, Any
+import logging
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
 
@@ -12,11 +14,13 @@ from dnakit.features.extract import checked_samples
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
+from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.setups.features import build_denoiser, resolve_prior
 
 if TYPE_CHECKING:
     from dnakit.enhance.stream import AudioDenoiser
+    from dnakit.microphones.denoiser import ArrayDenoiser
     from dnakit.setups.presets import Treatment
 
 _WARM_UP_FRAMES = 32
@@ -41,13 +45,45 @@ def create_denoiser(
     return denoiser
 
 
+@overload
+def create_audio_denoiser(
+    sample_rate: float,
+    method: str = ...,
+    prior: Prior | Name | None = ...,
+    *,
+    beamform: Literal[True],
+    channels: int,
+    **options: Any,
+) -> "ArrayDenoiser": ...
+
+
+@overload
+def create_audio_denoiser(
+    sample_rate: float, method: str = ..., prior: Prior | Name | None = ..., **options: Any
+) -> "AudioDenoiser": ...
+
+
 def create_audio_denoiser(
     sample_rate: float, method: str = DEFAULT_METHOD, prior: Prior | Name | None = None, **options: Any
-) -> "AudioDenoiser":
-    """A streaming denoiser of one channel. `options` are those of `dnakit denoise-wav`."""
+) -> "AudioDenoiser | ArrayDenoiser":
+    """A streaming denoiser of one channel, or with `beamform=True` of so many `channels`.
+
+    `options` are those of `dnakit denoise-wav`.
+    """
     from dnakit.setups.audio import build_audio_denoiser
 
-    return build_audio_denoiser(checked_treatment(method, prior, Settings(options)), sample_rate)
+    channels = options.pop("channels", None)
+    beamforming, settings = BeamformOptions.taken_from(Settings(options))
+    treatment = checked_treatment(method, prior, settings)
+    if not beamforming.beamform:
+        if channels not in (None, 1):
+            raise DnakitError("several channels need beamform=True, or a denoiser each")
+        return build_audio_denoiser(treatment, sample_rate)
+    if not isinstance(channels, Integral) or channels < 1:
+        raise DnakitError(f"beamform=True needs the number of channels, such as channels=2; got {channels!r}")
+    from dnakit.setups.microphones import build_array_denoiser
+
+    return build_array_denoiser(treatment, beamforming, sample_rate, int(channels))
 
 
 def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> "Treatment":
@@ -66,6 +102,7 @@ def denoise_audio(
 ) -> np.ndarray:
     """Denoise a whole recording, (samples,) or (samples, channels). The result is float32, of the same shape.
 
+    With `beamform=True` it is one channel, (samples,).
     Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
     is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
@@ -73,11 +110,18 @@ def denoise_audio(
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
     channels = samples if samples.ndim == 2 else samples[:, None]
-    denoiser = create_audio_denoiser(sample_rate, method, prior, **for_whole_recordings(method, options))
-    denoised = np.column_stack([np.concatenate(list(denoiser.stream([channel]))) for channel in channels.T])
+    settings = for_whole_recordings(method, options)
+    beamforms = BeamformOptions.taken_from(settings)[0].beamform
+    if beamforms:
+        settings.merge({"channels": channels.shape[1]})
+    denoiser: Any = create_audio_denoiser(sample_rate, method, prior, **settings)
+    recordings = [channels] if beamforms else channels.T
+    denoised = np.column_stack([np.concatenate(list(denoiser.stream([recording]))) for recording in recordings])
+    for note in denoiser.notes if beamforms else ():
+        logging.getLogger("dnakit").info("denoise_audio: %s", note)
 
     watch = LossWatch()
     watch.going_in(channels)
     watch.coming_out(denoised)
     watch.report("denoise_audio", sample_rate)
-    return denoised if samples.ndim == 2 else denoised[:, 0]
+    return denoised if samples.ndim == 2 and not beamforms else denoised[:, 0]

@@ -20,6 +20,7 @@ FORMAT_VERSIONS = {
     "acoustic model": 2,
     "denoiser state": 2,
     "audio denoiser state": 3,
+    "array denoiser state": 1,
     "refiner": 2,
     "finished part": 1,
 }

@@ -63,6 +63,14 @@ def test_version_3_audio_state_and_the_version_2_refiner():
     np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
 
 
+@pytest.mark.parametrize("name", ["stream", "whole"])
+def test_version_1_array_states(name):
+    expected = np.load(STORED / "v1_array_expected.npz")
+    stream = dnakit.create_audio_denoiser(8000, beamform=True, channels=2, offline=name == "whole")
+    stream.load_state((STORED / f"v1_array_{name}.state").read_bytes())
+    np.testing.assert_allclose(np.r_[stream.process(expected["samples"]), stream.flush()], expected[name], atol=2)
+
+
 def test_a_stream_keeps_the_refiner_and_the_settings_of_its_time_and_no_later_stream_does(monkeypatch):
     from dnakit.refiners import load_refiner
     from dnakit.setups import presets

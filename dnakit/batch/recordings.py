@@ -98,7 +98,7 @@ class BatchDenoiser:
     @contextmanager
     def _writing_to(self, folder: Path) -> Iterator[None]:
         self._output = OutputFolder(folder, self._options.resume)
-        with self._output.running({**self._denoiser.treatment.identity(), **self._denoiser.bits.as_dict()}):
+        with self._output.running(self._denoiser.identity()):
             yield
 
     def _is_finished(self, task: _Task) -> bool:
@@ -237,6 +237,9 @@ class BatchDenoiser:
         if stale:
             log.info("%s: left out, as they describe the noisy audio: %s", data.path, ", ".join(stale))
         tables = {name: table for name, table in data.tables.items() if name not in FEATURE_TABLES}
+        if self._denoiser.beamforming.beamform and data.segments:
+            # Every segment is now in the one channel that is left.
+            data = replace(data, segments={key: replace(own, channel=None) for key, own in data.segments.items()})
         recordings = data.table("wav.scp")
         table = audio_table(f"scp:{data.path / 'wav.scp'}")
         table.keep_only(recordings.keys())

@@ -21,6 +21,7 @@ from dnakit.io.audio_output import BitsOptions, can_write
 from dnakit.io.datadir import DataDir, read_utt2spk
 from dnakit.io.specifiers import is_table, table_file
 from dnakit.io.streams import Name, is_command
+from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
 
 if TYPE_CHECKING:
@@ -154,7 +155,7 @@ def _output_file(source: str, target: str) -> Name:
 
 @command(
     "IN OUT",
-    more=_audio_help,
+    more=lambda settings: [BeamformOptions(), *_audio_help(settings)],
     choice=MethodOptions,
     bits=BitsOptions,
     corpus=CorpusOptions,
@@ -178,7 +179,7 @@ def denoise_wav(
 
     IN and OUT are two files (or -), two folders or two data dirs. IN may also be a table such as scp:wav.scp
     or ark:-, and OUT then a folder or an archive. With --raw the default is --offline=false, so that output
-    follows input within 25 ms.
+    follows input within 25 ms. With several microphones, pass --beamform.
     """
 
     _announce_compiling()
@@ -193,8 +194,9 @@ def denoise_wav(
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     if "preset" not in values and not settings.config_files:
         logging.getLogger("dnakit").info(_PRESET_ADVICE)
+    beamforming, values = BeamformOptions.taken_from(values)
     treatment = checked_treatment(choice.method, choice.prior or None, values)
-    denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits)
+    denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits, beamforming)
     with TrackWriter(tracks) as track_writer:
         if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
             _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)

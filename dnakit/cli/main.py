@@ -24,6 +24,9 @@ _GROUPS = {
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file",
     }),
+    "microphones": ("Several microphones", {
+        "join-channels": "join a file for each microphone, for denoise-wav --beamform",
+    }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
     }),

@@ -48,7 +48,9 @@ class LossWatch:
         return counts[-1] > 0 and quiet_db < 10 * np.log10(self._before.sum() / self.samples) - _QUIET_DB
 
     def report(self, name: str, rate: float) -> None:
-        loss = 10 * np.log10((self._before + 1e-30) / (self._after + 1e-30)).min()
+        # Where several microphones became one channel, a typical one of them is the measure.
+        before = self._before if len(self._before) == len(self._after) else np.median(self._before, keepdims=True)
+        loss = 10 * np.log10((before + 1e-30) / (self._after + 1e-30)).min()
         if self.samples < rate * _LEAST_SECONDS:
             return
         if loss > _NOTABLE_LOSS_DB:

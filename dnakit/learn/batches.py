@@ -60,7 +60,7 @@ def segments(examples: Examples, seed: int, step: int) -> tuple[Batch, Tensor]:
     for stream in range(_STREAMS):
         number, segment = divmod(turn + stream, _SEGMENTS)
         random = np.random.default_rng([seed, group, stream, number])
-        chosen.append(examples[random.integers(len(examples))])
+        chosen.append(examples[int(random.integers(len(examples)))])
         starts.append(segment * _SEGMENT)
         remembers.append(segment > 0 or random.random() < _UNINTERRUPTED)
     return _batch(chosen, starts, _SEGMENT), torch.tensor(remembers)

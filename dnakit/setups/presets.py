@@ -97,6 +97,10 @@ class Treatment(NamedTuple):
         return self._values().without(_OWN_NAMES)
 
     @property
+    def offline(self) -> bool:
+        return bool(getattr(method_options(self.method, self.of_method), "offline", False))
+
+    @property
     def of_tracker(self) -> Settings:
         """Those that it runs with. A refiner looks ahead itself where it may, and has its own gate."""
         if not self.model:

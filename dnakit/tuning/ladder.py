@@ -34,10 +34,14 @@ LADDER: dict[str, dict[str, Any]] = {
     "medium": {"preset": "classic", "dry_mix": 0.15},
     "classic": {"preset": "classic"},
 }
+# Tried too where the audio has several channels.
+_FOR_ARRAYS: dict[str, dict[str, Any]] = {
+    "beamform-neural": {"beamform": True, "preset": "neural"},
+    "beamform-classic": {"beamform": True, "preset": "classic"},
+}
+SETTINGS = LADDER | _FOR_ARRAYS
 _LEAST_WORDS = 200
 _LEAST_UTTERANCES = 10
-# Four settings each get a chance to win by luck, so each interval is wider than 95%.
-_CONFIDENCE = 1 - 0.05 / (len(LADDER) - 1)
 log = logging.getLogger("dnakit")
 
 
@@ -81,7 +85,7 @@ class Tuning:
             [untreated.name, "", f"{untreated.wer:.1f}", "", ""],
         ]
         for name, wer, low, high in treated:
-            flags = " ".join(as_flags(LADDER[name]))
+            flags = " ".join(as_flags(SETTINGS[name]))
             rows.append([name, flags, f"{wer:.1f}", f"{wer - untreated.wer:+.1f}", f"{low:+.1f} to {high:+.1f}"])
         return rows
 
@@ -95,13 +99,16 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
 
 
 @cache
-def _denoiser(name: str, offline: bool, rate: int) -> Any:
-    return create_audio_denoiser(rate, offline=offline, **LADDER[name])
+def _denoiser(name: str, offline: bool, rate: int, channels: int = 1) -> Any:
+    return create_audio_denoiser(rate, offline=offline, channels=channels, **SETTINGS[name])
 
 
 def _treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
     if name == UNTREATED:
         return trial.heard
+    if name in _FOR_ARRAYS:
+        array_denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1])
+        return np.concatenate(list(array_denoiser.stream([trial.channels])))
     denoiser = _denoiser(name, offline, trial.rate)
     return np.mean([np.concatenate(list(denoiser.stream([channel]))) for channel in trial.channels.T], axis=0)
 
@@ -119,8 +126,10 @@ def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, s
 
 def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) -> Tuning:
     baseline = scores[UNTREATED]
+    # Every setting gets a chance to win by luck, so each interval is wider than 95%.
+    confidence = 1 - 0.05 / (len(scores) - 1)
     rungs = tuple(
-        Rung(name, pooled_wer(own), *paired_difference(own, baseline, _CONFIDENCE)) for name, own in scores.items()
+        Rung(name, pooled_wer(own), *paired_difference(own, baseline, confidence)) for name, own in scores.items()
     )
     units = "characters" if measure == "CER" else "words"
     length = sum(score.words for score in baseline)
@@ -141,7 +150,7 @@ def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) ->
             verdict += " More data might show a gain."
     if chosen == UNTREATED:
         verdict += " The config leaves the audio alone."
-    return Tuning(chosen, LADDER[chosen] | ({} if offline else {"offline": False}), verdict, rungs, measure)
+    return Tuning(chosen, SETTINGS[chosen] | ({} if offline else {"offline": False}), verdict, rungs, measure)
 
 
 def _transcriber(recogniser: Recogniser, work_dir: str, scratch: str) -> Transcriber:
@@ -180,13 +189,14 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -
         if options.unit == "auto" and any(map(is_unspaced, references.values())):
             log.info("text in a script without spaces is scored by characters; --unit=word scores by words")
         scores = {}
-        for number, name in enumerate(LADDER, 1):
+        names = SETTINGS if any(trial.has_several_channels for trial in trials.values()) else LADDER
+        for number, name in enumerate(names, 1):
             hypotheses = transcriber.transcribe(trials, partial(_treated, name, options.offline), name)
             warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
             if warning:
                 log.warning("%s", warning)
             scores[name] = _scores(name, references, hypotheses, options.unit)
-            log.info("%d of %d, %s: %s %.1f", number, len(LADDER), name, measure, pooled_wer(scores[name]))
+            log.info("%d of %d, %s: %s %.1f", number, len(names), name, measure, pooled_wer(scores[name]))
     return _conclude(scores, options.offline, measure), trials
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dnakit.options import Settings
 from dnakit.report.examples import EXAMPLE_SECONDS, MAX_EXAMPLES, make_example
 from dnakit.report.page import report_page
-from dnakit.tuning.ladder import LADDER, UNTREATED, Tuning
+from dnakit.tuning.ladder import SETTINGS, UNTREATED, Tuning
 from dnakit.tuning.trials import Trial
 
 
@@ -14,7 +14,8 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
     name = result.chosen
     if name == UNTREATED:
         name = min(result.rungs[1:], key=lambda rung: rung.wer).name
-    settings = Settings({**LADDER[name], "offline": offline})
+    # The examples are of one channel.
+    settings = Settings({**SETTINGS[name], "offline": offline}).without(["beamform"])
     long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
     examples = []
     for key in long_enough[:MAX_EXAMPLES]:

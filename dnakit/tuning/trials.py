@@ -37,6 +37,11 @@ class Trial(NamedTuple):
         """What the recogniser gets of it untreated."""
         return self.channels.mean(axis=1)
 
+    @property
+    def has_several_channels(self) -> bool:
+        """Silent ones and copies do not count."""
+        return len({channel.tobytes() for channel in self.channels.T if channel.any()}) > 1
+
 
 def _spread_out(keys: list[str]) -> list[str]:
     """An order of which any start is a fair sample, and which stays the same when data is added."""
@@ -66,7 +71,8 @@ def load_trials(data: DataDir, minutes: float) -> dict[str, Trial]:
     several = sum(trial.channels.shape[1] > 1 for trial in trials.values())
     if several:
         log.info(
-            "%d utterance(s) have several channels: the recogniser gets their mean, after each is denoised. "
+            "%d utterance(s) have several channels: the recogniser gets their mean, after each is denoised, "
+            "or what --beamform makes of them. "
             "To give it one channel, name that in 'segments'",
             several,
         )

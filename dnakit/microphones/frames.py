@@ -1,0 +1,43 @@
+"""Short-time spectra of several channels, laid out as (bins, channels, frames) so that each bin is a matrix."""
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from scipy import fft
+
+
+class Frames:
+    """Frames of about `seconds`, of which `overlap` cover each sample. Filters work through the window twice."""
+
+    def __init__(self, rate: float, seconds: float, overlap: int) -> None:
+        self.hop = fft.next_fast_len(round(rate * seconds / overlap), real=True)
+        self.size = overlap * self.hop
+        self.hertz = np.fft.rfftfreq(self.size, 1 / rate)
+        self.per_second = rate / self.hop
+        sine = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size)
+        self._window = (sine if overlap == 2 else sine**2).astype(np.float32)
+        coverage = np.square(self._window).reshape(overlap, self.hop).sum(axis=0)
+        self._synthesis = self._window / np.tile(coverage, overlap)
+
+    def analyse(self, samples: np.ndarray) -> np.ndarray:
+        """The whole frames in samples (channels, n)."""
+        frames = sliding_window_view(samples, self.size, axis=1)[:, :: self.hop]
+        spectra = np.empty((len(self.hertz), *frames.shape[:2]), np.complex64)
+        for channel, own in enumerate(frames):
+            spectra[:, channel] = fft.rfft(own * self._window).T
+        return spectra
+
+    def synthesise(self, spectra: np.ndarray) -> np.ndarray:
+        """Overlap-add one channel (bins, frames). The first and the last `size - hop` samples are incomplete."""
+        count = spectra.shape[1]
+        parts = (fft.irfft(spectra.T, self.size) * self._synthesis).reshape(count, -1, self.hop)
+        output = np.zeros((count + parts.shape[1] - 1, self.hop), np.float32)
+        for part in range(parts.shape[1]):
+            output[part : part + count] += parts[:, part]
+        return output.ravel()
+
+    def analyse_all(self, samples: np.ndarray) -> np.ndarray:
+        """With zeros around the samples, so that `synthesise_all` gives every one of them back."""
+        return self.analyse(np.pad(samples, ((0, 0), (self.size - self.hop, self.size - 1))))
+
+    def synthesise_all(self, spectra: np.ndarray, length: int) -> np.ndarray:
+        return self.synthesise(spectra)[self.size - self.hop :][:length]

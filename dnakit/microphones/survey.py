@@ -1,0 +1,138 @@
+"""What the channels are: microphones in one place, copies, dead ones, or the parties of a call."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnakit.microphones.filters import TINY, power
+from dnakit.microphones.frames import Frames
+
+_SPEECH_HERTZ = (200, 3400)
+_DEAD = 1e-7  # of a channel's loud frames' power
+_CLIPPED_SHARE = 0.01
+# Contrast is how far a channel's loud frames lie above its quiet ones. Steady noise has a few decibels.
+_EVENTFUL_DB = 9
+_TOO_GOOD_DB = 15  # above the other microphones of an array
+_WORTH_A_CHANGE_DB = 3
+# In one room, the difference between two microphones' levels swings by less than this.
+_SWING_DB = 26
+_COHERENT = 0.02  # above what chance gives
+_CHANCE = 3.0  # over the number of frames
+_LEAST_FRAMES = 8
+_FRAMES_TO_DOUBT = 60
+_COPY = 0.995
+
+
+class Plan(NamedTuple):
+    """The channels that make the output, the reference first."""
+
+    members: tuple[int, ...]
+    is_array: bool  # if not, each is a party of its own
+    left_out: dict[int, str]  # with the reason
+
+
+def clipped(samples: np.ndarray) -> np.ndarray:
+    """For each channel of (channels, n), whether it spends a notable time at its peak."""
+    peaks = [np.mean(np.abs(own) > 0.999 * np.abs(own).max(initial=0)) for own in samples]
+    return np.array(peaks) > max(_CLIPPED_SHARE, 4 / samples.shape[1])
+
+
+class Survey:
+    """A stretch of all channels (bins, channels, frames), as far as it lies in the band of speech."""
+
+    def __init__(self, spectra: np.ndarray, frames: Frames) -> None:
+        self._spectra = spectra[slice(*np.searchsorted(frames.hertz, _SPEECH_HERTZ))]
+        self.powers = power(self._spectra).mean(axis=0, dtype=np.float64)  # (channels, frames)
+        self.is_live = self.powers > _DEAD * np.quantile(self.powers, 0.95, axis=1, keepdims=True) + TINY
+        self._levels_db = 10 * np.log10(self.powers + TINY)
+        self._contrasts_db = np.array([self._contrast_db(channel) for channel in range(len(self.powers))])
+
+    def _contrast_db(self, channel: int) -> float:
+        levels_db = self._levels_db[channel, self.is_live[channel]]
+        return float(np.ptp(np.quantile(levels_db, [0.15, 0.95]))) if len(levels_db) else 0.0
+
+    def _shared(self, first: int, second: int) -> tuple[np.ndarray, np.ndarray]:
+        both = self.is_live[first] & self.is_live[second]
+        return self._spectra[:, first, both], self._spectra[:, second, both]
+
+    def _coherence(self, first: int, second: int) -> float:
+        """Of the phases alone, so that every frame and every bin counts alike."""
+        one, other = self._shared(first, second)
+        products = one * other.conj()
+        return float(power((products / (np.abs(products) + TINY)).mean(axis=1)).mean())
+
+    def are_copies(self, first: int, second: int) -> bool:
+        """Whether one is the other times a number."""
+        one, other = (part.astype(np.complex128) for part in self._shared(first, second))
+        return bool(np.vdot(one, other).real ** 2 > _COPY * power(one).sum() * power(other).sum())
+
+    def are_together(self, first: int, second: int) -> bool | None:
+        """Whether they hear the same sounds in one place. None if this stretch cannot tell."""
+        both = self.is_live[first] & self.is_live[second]
+        count = np.count_nonzero(both)
+        if count < _LEAST_FRAMES:
+            take_turns = min((self.is_live[channel] & ~both).sum() for channel in (first, second)) >= _LEAST_FRAMES
+            return False if take_turns else None
+        differences_db = (self._levels_db[first] - self._levels_db[second])[both]
+        if np.ptp(np.quantile(differences_db, [0.05, 0.95])) > _SWING_DB:
+            return False
+        if self._coherence(first, second) > _COHERENT + _CHANCE / count:
+            return True
+        is_eventful = max(self._contrasts_db[first], self._contrasts_db[second]) > _EVENTFUL_DB
+        return False if is_eventful and count >= _FRAMES_TO_DOUBT else None
+
+    def groups(self, channels: Sequence[int], earlier: np.ndarray) -> np.ndarray:
+        """A label for every channel, equal for those in one place. Where nothing tells, the `earlier` labels hold."""
+        labels = earlier.copy()
+        rest = list(channels)
+        while rest:
+            anchor = rest.pop(0)
+            labels[anchor] = anchor
+            for channel in list(rest):
+                verdict = self.are_together(anchor, channel)
+                if verdict or (verdict is None and earlier[anchor] == earlier[channel]):
+                    labels[channel] = anchor
+                    rest.remove(channel)
+        return labels
+
+    def _without_strangers(self, members: list[int], is_clipped: np.ndarray, left_out: dict[int, str]) -> list[int]:
+        """No linear filter explains clipping, or what a USB array makes of its own microphones."""
+        usual_db = np.median(self._contrasts_db[members])
+        for channel in members:
+            if is_clipped[channel] and not is_clipped[members].all():
+                left_out[channel] = "is clipped"
+            elif len(members) > 2 and self._contrasts_db[channel] > usual_db + _TOO_GOOD_DB:
+                left_out[channel] = "looks processed, or like playback"
+        return [channel for channel in members if channel not in left_out] or members
+
+    def _best_first(self, members: list[int], named: int, earlier: int) -> list[int]:
+        """The reference is there nearly all the time, and has the most contrast."""
+        if named in members:
+            return sorted(members, key=lambda channel: channel != named)
+        live_frames = self.is_live.sum(axis=1)
+        is_lasting = live_frames >= 0.9 * live_frames[members].max()
+        merits = self._contrasts_db + _WORTH_A_CHANGE_DB * (np.arange(len(live_frames)) == earlier)
+        return sorted(members, key=lambda channel: (not is_lasting[channel], -merits[channel]))
+
+    def plan(
+        self, channels: Sequence[int], labels: np.ndarray, is_clipped: np.ndarray, named: int, earlier: int
+    ) -> Plan:
+        """`channels` are the live ones. `named` is the user's reference and `earlier` the last one, or -1."""
+        left_out = {channel: "is silent" for channel in range(len(labels)) if channel not in channels}
+        groups = [[channel for channel in channels if labels[channel] == label] for label in np.unique(labels)]
+        largest = max(groups, key=lambda group: (named in group and len(group) > 1, len(group)))
+        if len(largest) < 2:
+            parties = self._best_first(list(channels), named, earlier) if channels else [0]
+            return Plan(tuple(parties), False, left_out)
+        left_out |= {channel: "does not hear what the others do" for channel in channels if channel not in largest}
+        usable = self._without_strangers(largest, is_clipped, left_out)
+        if named in largest and named not in usable:
+            usable.append(named)
+        members: list[int] = []
+        for channel in self._best_first(usable, named, earlier):
+            if any(self.are_copies(member, channel) for member in members):
+                left_out[channel] = "is a copy of another"
+            else:
+                members.append(channel)
+        return Plan(tuple(members), True, {channel: why for channel, why in left_out.items() if channel not in members})

@@ -1,0 +1,69 @@
+"""Steering through a recording in which talkers take turns or move, and the noise changes.
+
+Time is cut into chunks. Each takes the speech's covariance from the chunks that sound from the same place, however far
+apart, and the noise's from its neighbours. So one talker who keeps still gets the whole recording's statistics.
+"""
+
+import numpy as np
+
+from dnakit.microphones.filters import TINY, diagonal, power, scatter, steering_filter
+
+CHUNK_FRAMES = 4
+# In seconds: how fast a chunk's weight falls with its distance.
+_SIGNATURE_REACH = 0.25
+_SPEECH_REACH = 10.0
+_NOISE_REACH = 1.0
+_SHARPNESS = 4.0  # a chunk from an unrelated place counts e to the minus this
+_OVERALL_NOISE_SHARE = 0.15
+_WHITENING_LOADING = 1e-3
+
+
+def _in_chunks(values: np.ndarray) -> np.ndarray:
+    """From (..., frames) to (chunks, ..., CHUNK_FRAMES)."""
+    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % CHUNK_FRAMES)])
+    return np.moveaxis(padded.reshape(*values.shape[:-1], -1, CHUNK_FRAMES), -2, 0)
+
+
+def _mixed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Weighted sums over the first axis."""
+    as_reals = matrices.reshape(len(matrices), -1).view(np.float32)
+    return (weights.astype(np.float32) @ as_reals).view(np.complex64).reshape(matrices.shape)
+
+
+def _nearness(count: int, reach: float, frames_per_second: float) -> np.ndarray:
+    seconds = np.arange(count) * CHUNK_FRAMES / frames_per_second
+    # Cut off, since products with denormal numbers are slow.
+    return np.exp(-np.minimum(np.abs(seconds[:, None] - seconds) / reach, 25))
+
+
+def signatures(spectra: np.ndarray, masks: np.ndarray, frames_per_second: float) -> np.ndarray:
+    """(chunks, n) vectors that say where the speech comes from, whatever is said. Faint speech gives short ones."""
+    channels = spectra.shape[1]
+    noise_weights = np.square(1 - masks)
+    noise = scatter(spectra, noise_weights / (noise_weights.sum(axis=1, keepdims=True) + 1)).astype(np.complex128)
+    loading = _WHITENING_LOADING * diagonal(noise).mean(axis=1) + 1e-9 * power(spectra).mean() + TINY
+    whitening = np.linalg.inv(np.linalg.cholesky(noise + loading[:, None, None] * np.eye(channels)))
+    speech = scatter(_in_chunks(whitening.astype(np.complex64) @ spectra), _in_chunks(np.square(masks)))
+    speech = _mixed(_nearness(len(speech), _SIGNATURE_REACH, frames_per_second), speech)
+    mean_power = diagonal(speech).mean(axis=-1)[..., None, None]
+    directions = (speech - mean_power * np.eye(channels, dtype=np.float32)) / (mean_power + CHUNK_FRAMES)
+    return directions.reshape(len(directions), -1).view(np.float32)
+
+
+def speech_weights(products: np.ndarray, frames_per_second: float) -> np.ndarray:
+    """How much each chunk's speech counts for each other's, from the inner products of their signatures."""
+    lengths = np.sqrt(np.diag(products)) + 1e-9
+    cosines = products / lengths / lengths[:, None]
+    return np.exp(_SHARPNESS * (cosines - 1)) * _nearness(len(products), _SPEECH_REACH, frames_per_second)
+
+
+def steered(spectra: np.ndarray, masks: np.ndarray, weights: np.ndarray, frames_per_second: float) -> np.ndarray:
+    """From (bins, channels, frames) to (bins, frames). `weights` come from `speech_weights`."""
+    chunks = _in_chunks(spectra)
+    speech = _mixed(weights, scatter(chunks, _in_chunks(np.square(masks))))
+    nearness = _nearness(len(chunks), _NOISE_REACH, frames_per_second)
+    shares = nearness / nearness.sum(axis=1, keepdims=True) + _OVERALL_NOISE_SHARE / len(chunks)
+    noise = _mixed(shares / CHUNK_FRAMES, scatter(chunks, _in_chunks(np.square(1 - masks))))
+    level = power(spectra).mean(axis=-1)
+    output = np.einsum("jfc,jfct->fjt", steering_filter(speech, noise, level).conj(), chunks)
+    return output.reshape(len(spectra), -1)[:, : spectra.shape[-1]]

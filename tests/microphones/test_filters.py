@@ -1,0 +1,89 @@
+"""The linear filters against literal float64 versions, and the dereverberation against nara_wpe."""
+
+import numpy as np
+import pytest
+
+from dnakit.microphones import alignment, filters, turns
+from dnakit.microphones.frames import Frames
+
+
+def complex_noise(seed, *shape):
+    return np.random.default_rng(seed).normal(size=(*shape, 2)).astype(np.float32).view(np.complex64)[..., 0]
+
+
+@pytest.fixture
+def echoing():
+    spectra = complex_noise(0, 3, 2, 300) * np.random.default_rng(1).uniform(0.5, 2, 300).astype(np.float32)
+    spectra[..., 3:] += 0.6 * spectra[:, ::-1, :-3].copy()
+    return spectra
+
+
+def ours(spectra):
+    return filters.dereverberated(spectra, filters.delayed(spectra, [2, 3, 4]), filters.power(spectra).mean(axis=1))
+
+
+def test_dereverberation_against_its_equations(echoing):
+    for y, fast in zip(echoing.astype(complex), ours(echoing), strict=True):
+        padded = np.pad(y, ((0, 0), (4, 0)))
+        past = [np.concatenate([padded[:, t + 4 - lag] for lag in (2, 3, 4)]) for t in range(300)]
+        variances = np.mean(np.abs(y) ** 2, axis=0)
+        big_r = sum(np.outer(past[t], past[t].conj()) / variances[t] for t in range(300))
+        big_p = sum(np.outer(past[t], y[:, t].conj()) / variances[t] for t in range(300))
+        big_g = np.linalg.inv(big_r) @ big_p
+        np.testing.assert_allclose(fast, y - big_g.conj().T @ np.transpose(past), atol=5e-3)
+
+
+def test_dereverberation_against_nara_wpe(echoing):
+    wpe = pytest.importorskip("nara_wpe.wpe", reason="needs the dev extra")
+    theirs = wpe.wpe(echoing.astype(complex), taps=3, delay=2, iterations=1)
+    assert np.abs(theirs - echoing).mean() > 0.2
+    np.testing.assert_allclose(ours(echoing), theirs, atol=5e-3)
+
+
+def test_steering_is_the_mvdr_filter_for_one_talker():
+    towards = complex_noise(2, 4).astype(complex)
+    noise = np.cov(complex_noise(3, 4, 12))
+    textbook = np.linalg.inv(noise) @ towards
+    textbook *= towards[0].conj() / (towards.conj() @ textbook)
+    weights = filters.steering_filter(np.outer(towards, towards.conj())[None], noise[None], np.zeros((1, 4)))[0]
+    np.testing.assert_allclose(weights, textbook, atol=1e-3)
+    assert weights.conj() @ towards == pytest.approx(towards[0], abs=1e-5)
+
+
+def test_steering_without_any_sound_passes_the_reference():
+    nothing = np.zeros((1, 3, 3), np.complex64)
+    np.testing.assert_array_equal(filters.steering_filter(nothing, nothing, np.zeros((1, 3))), [[1, 0, 0]])
+
+
+def test_steering_through_time_against_its_definition():
+    spectra = complex_noise(4, 2, 3, 40)
+    random = np.random.default_rng(5)
+    masks = random.random((2, 40), np.float32)
+    weights = random.random((10, 10))
+    fast = turns.steered(spectra, masks, weights, 32)
+    for y, mask, output in zip(spectra.astype(complex), masks, fast, strict=True):
+        outers = np.einsum("at,bt->tab", y, y.conj())
+        for chunk in range(10):
+            nearness = np.exp(-np.abs(np.arange(10) - chunk) * 4 / 32)
+            shares = np.repeat(nearness / nearness.sum() + 0.15 / 10, 4) / 4
+            noise = np.einsum("t,tab->ab", shares * (1 - mask) ** 2, outers)
+            noise += np.diag(1e-4 * np.diag(noise) + 3e-4 * np.mean(np.abs(y) ** 2, axis=1))
+            ratio = np.linalg.inv(noise) @ np.einsum("t,tab->ab", np.repeat(weights[chunk], 4) * mask**2, outers)
+            w = (ratio @ ratio)[:, 0] / np.trace(ratio @ ratio)
+            frames = slice(4 * chunk, 4 * chunk + 4)
+            np.testing.assert_allclose(output[frames], w.conj() @ y[:, frames], atol=1e-4)
+
+
+@pytest.mark.parametrize(("rate", "seconds", "overlap"), [(16000, 0.128, 4), (44100, 0.032, 2)])
+@pytest.mark.parametrize("length", [1, 5000])
+def test_frames_give_the_samples_back(rate, seconds, overlap, length):
+    frames = Frames(rate, seconds, overlap)
+    samples = np.random.default_rng(0).normal(size=(1, length)).astype(np.float32)
+    np.testing.assert_allclose(frames.synthesise_all(frames.analyse_all(samples)[:, 0], length), samples[0], atol=1e-5)
+
+
+@pytest.mark.parametrize("lag", [-20000, 3000])
+def test_a_recorder_that_started_at_another_moment_is_found(talker, din, lag):
+    first, second, third, _ = (talker + din).T
+    lags = alignment.lags_behind(np.array([first, alignment.advanced(second, -lag), third]), 0, 16000)
+    assert lags == [0, pytest.approx(lag, abs=10), 0]
