@@ -90,7 +90,10 @@ def test_noise_alone_is_turned_down_evenly():
         for x in (*(dnakit.denoise_audio(noise, 16000, refine=r, gain_floor=-30) for r in (False, True)), noise)
     )
     np.testing.assert_allclose(plain - before, -30, atol=1)
-    # The refiner's gate also presses the knocks.
+    # The gate starts open, in case of a word. From 3 s on it also presses the knocks.
+    assert (refined - before).max() < -25
+    refined = refined[30:]
+    before = before[30:]
     assert (refined - before).max() < -29
     assert refined.max() - np.median(refined) < before.max() - np.median(before) - 3
 
