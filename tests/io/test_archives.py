@@ -198,7 +198,8 @@ def test_a_full_disk_is_one_line_and_leaves_nothing(shell, here, noisy):
     import soundfile
 
     soundfile.write("a.wav", noisy / 32768, 16000)
-    for line in ("copy-feats ark:a.ark ark,scp:out.ark,out.scp", "denoise-wav --method=specsub a.wav out.wav"):
+    denoising = "denoise-wav --method=specsub --preset=classic a.wav out.wav"
+    for line in ("copy-feats ark:a.ark ark,scp:out.ark,out.scp", denoising):
         shell(f"dnakit {line}; rm out.*")
         done = shell(f"trap '' XFSZ; ulimit -f 100; dnakit {line}", check=False)
         assert (done.returncode, done.stderr.count("\n")) == (1, 1), done.stderr

@@ -76,5 +76,7 @@ def test_forbidden_commands_stay_so_whatever_is_exported(cli, here, stand_ins, m
     (here / "wav.scp").write_text("a touch ran |\n")
     monkeypatch.setenv("DNAKIT_FORBID_COMMANDS", "1")
     job = [sys.executable, "-m", "dnakit", "compute-fbank-feats", "scp:wav.scp", "ark:a.ark"]
-    assert "forbidden" in cli.fails("slurm-jobs", "--export=PATH", "JOB=1:1", "JOB.log", *job)
+    outcome = cli.run("slurm-jobs", "--export=PATH", "JOB=1:1", "JOB.log", *job)
+    assert outcome.status == 1
+    assert "commands in tables are forbidden" in outcome.err
     assert not (here / "ran").exists()
