@@ -11,11 +11,22 @@ _HIGH_FRAMES = 40
 _SINKING_FRAMES = 20
 # Looking ahead, DNA finds the noise in any recording that is longer than this.
 LONGEST_CLIP = 100
+# But in one up to this length it may still find no speech where there is some.
+_LONGEST_IN_DOUBT = 300
+_ERASED_DB = -20
 
 
 def initial_state() -> np.ndarray:
     """The frames that are left of the opening."""
     return np.array([_HIGH_FRAMES + _SINKING_FRAMES])
+
+
+def spare_whole_clip(gains: np.ndarray, log_energies: np.ndarray) -> None:
+    """Where the gains (T, bands) of a short clip would leave nothing of these energies, raise the floor, in place."""
+    energies = np.exp(log_energies - log_energies.max())
+    kept = np.sum(energies * np.square(gains)) / energies.sum()
+    if len(gains) <= _LONGEST_IN_DOUBT and kept < 10 ** (_ERASED_DB / 10):
+        np.maximum(gains, np.float32(10 ** (_FIRST_FLOOR_DB / 20)), out=gains)
 
 
 def spare_first_word(gains: np.ndarray, floor_db: float, state: np.ndarray) -> None:

@@ -136,6 +136,8 @@ class AudioDenoiser:
         gains = np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
         frames_left = self._learned["opening"]
         if not self._denoiser.causal and len(gains) > opening.LONGEST_CLIP:
+            if frames_left[0] > 0 and self._denoiser.method == DEFAULT_METHOD:
+                opening.spare_whole_clip(gains, np.logaddexp(estimate.clean, estimate.noise))
             frames_left[0] = 0
         if frames_left[0] > 0 and self._denoiser.method == DEFAULT_METHOD:
             opening.spare_first_word(gains, self.options.gain_floor, frames_left)

@@ -186,3 +186,9 @@ def test_plot(cli, here, wav, speech, name, start):
     soundfile.write("clean.wav", to_int16(speech[:32000]), 16000)
     cli("plot", "--clean=clean.wav", "--method=dna1r", "in.wav", name)
     assert (here / name).read_bytes().startswith(start)
+
+
+def test_without_the_refiner_a_short_clip_is_never_erased_whole():
+    steady = np.random.default_rng(0).normal(0, 1000, 64000)
+    short, long = (dnakit.denoise_audio(steady[:n], 16000, refine=False).std() / 1000 for n in (32000, 64000))
+    assert 20 * np.log10(short) > -20 > 20 * np.log10(long)
