@@ -72,8 +72,8 @@ if stage 3 "the refiner for streams"; then
   in_rounds stream true
 fi
 
-if stage 4 "the refiner for files, started from it"; then
-  in_rounds file false exp/stream.refiner
+if stage 4 "the refiner for files, started from its first round"; then
+  in_rounds file false exp/stream/final.refiner
   echo "The refiners are $PWD/exp/stream.refiner and file.refiner."
 fi
 
