@@ -16,12 +16,12 @@ from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
-from dnakit.setups.features import build_denoiser, resolve_prior
+from dnakit.setups.features import FeatureSetup, resolve_prior
+from dnakit.setups.presets import Treatment
 
 if TYPE_CHECKING:
     from dnakit.enhance.stream import AudioDenoiser
     from dnakit.microphones.denoiser import ArrayDenoiser
-    from dnakit.setups.presets import Treatment
 
 _WARM_UP_FRAMES = 32
 
@@ -36,9 +36,11 @@ def create_denoiser(
     """A denoiser of log-Mel features.
 
     `features` says how they were made: it chooses the shipped prior (by default 23 bands at 16 kHz), or is
-    checked against `prior`. `options` are the method's, as `dnakit denoise-feats --method=M --help` lists them.
+    checked against `prior`. `options` are those that `dnakit denoise-feats --method=M --help` lists.
     """
-    denoiser = build_denoiser(method, resolve_prior(prior, features), options)
+    resolved = resolve_prior(prior, features)
+    treatment = Treatment.check(method, None if prior is None else resolved, Settings(options))
+    denoiser = FeatureSetup.choose(treatment, resolved, features).build()
     # Loading the kernels takes a second, which must not fall into a live stream's first call.
     denoiser.denoise(np.resize(denoiser.prior.gmm.means, (_WARM_UP_FRAMES, denoiser.prior.num_bands)))
     denoiser.reset()
@@ -86,10 +88,8 @@ def create_audio_denoiser(
     return build_array_denoiser(treatment, beamforming, sample_rate, int(channels))
 
 
-def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> "Treatment":
+def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> Treatment:
     """Check the options of `denoise-wav`, and load the files that they name."""
-    from dnakit.setups.presets import Treatment
-
     return Treatment.check(method, None if prior is None else resolve_prior(prior, None), settings)
 
 

@@ -5,7 +5,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Container, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -14,11 +14,14 @@ import numpy as np
 from dnakit.errors import DnakitError
 
 MAX_CONTAINER_BYTES = 1 << 30
+_MAX_HEADER_BYTES = 1 << 20
+_DAMAGE = (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, EOFError, RuntimeError)
 # The newest version of each format. A reader of version N must also read every earlier one.
 FORMAT_VERSIONS = {
     "prior": 1,
     "acoustic model": 2,
     "denoiser state": 2,
+    "refined denoiser state": 1,
     "audio denoiser state": 3,
     "array denoiser state": 1,
     "refiner": 2,
@@ -62,6 +65,24 @@ def _read_array(name: str, data: bytes) -> np.ndarray:
     return array
 
 
+def holds(kind: str, data: bytes) -> bool:
+    """Whether the bytes say that they are of this kind. `unpack` finds any damage."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(data)) as archive, archive.open("header.json") as header:
+            return json.loads(header.read(_MAX_HEADER_BYTES))["format"] == f"dnakit {kind}"
+    except _DAMAGE:
+        return False
+
+
+def check_like(stored: Mapping[str, np.ndarray], own: Mapping[str, np.ndarray], growing: Container[str] = ()) -> None:
+    """Refuse a state whose arrays are unlike our own. Those that are `growing` may have any number of rows."""
+    for name, array in own.items():
+        found = stored[name]
+        fixed = slice(1 if name in growing else 0, None)
+        if (found.dtype, found.ndim, found.shape[fixed]) != (array.dtype, array.ndim, array.shape[fixed]):
+            raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+
+
 @contextmanager
 def unpack(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], dict[str, np.ndarray]]]:
     """Yield (header, arrays). A missing or misshapen part met inside the block is reported as damage."""
@@ -81,5 +102,5 @@ def unpack(kind: str, data: bytes) -> Iterator[tuple[dict[str, Any], dict[str, n
         yield header, arrays
     except DnakitError:
         raise
-    except (zipfile.BadZipFile, zlib.error, LookupError, TypeError, ValueError, EOFError, RuntimeError) as error:
+    except _DAMAGE as error:
         raise DnakitError(f"not a dnakit {kind}, or damaged ({type(error).__name__}: {error})") from None

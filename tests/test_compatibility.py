@@ -58,7 +58,7 @@ def test_version_2_states_and_the_version_1_refiner():
 
 def test_version_3_audio_state_and_the_version_2_refiner():
     expected = np.load(STORED / "v3_audio_expected.npz")
-    stream = dnakit.create_audio_denoiser(22050, refiner=STORED / "v2.refiner")
+    stream = dnakit.create_audio_denoiser(22050, refiner=STORED / "v2.refiner", gain_floor=-30, talker_frames=100)
     stream.load_state((STORED / "v3_audio.state").read_bytes())
     np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
 

@@ -17,15 +17,13 @@ from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Denoiser, Estimate
 from dnakit.errors import DnakitError, located
 from dnakit.features.cepstra import check_log_mel
-from dnakit.gmm.prior import Prior, prior_digest
 from dnakit.io.archive import MatrixWriter
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import parse_wspecifier
 from dnakit.io.streams import atomic_file, is_command
 from dnakit.io.tables import Table
-from dnakit.options import Settings
 from dnakit.progress import audio_progress
-from dnakit.setups.features import build_denoiser
+from dnakit.setups.features import FeatureSetup
 from dnakit.version import __version__
 
 # A task ends with the first change of speaker after the least number of frames. A longer entry is streamed here.
@@ -37,11 +35,15 @@ _FRAMES_A_SECOND = 100
 class _Entry(NamedTuple):
     key: str
     speaker: str | None
-    frames: np.ndarray
+    blocks: list[np.ndarray]  # as they were read, so that the network rounds alike however the work is shared
+
+    @property
+    def num_frames(self) -> int:
+        return sum(map(len, self.blocks))
 
 
 class _Task(NamedTuple):
-    prior: Prior
+    setup: FeatureSetup
     entries: list[_Entry]
     states: dict[str, bytes]  # of its speakers, before it
 
@@ -52,19 +54,17 @@ _Result = tuple[list[Estimate], dict[str, bytes]]
 class _Work:
     """With a `journal`, each task's result is kept in that folder, under a digest of all that it depends on."""
 
-    def __init__(self, method: str, settings: Settings, journal: Path | None) -> None:
-        self._method = method
-        self._settings = settings
+    def __init__(self, journal: Path | None) -> None:
         self._journal = journal
         self._denoisers: dict[str, Denoiser[Any]] = {}
 
     def estimates(
-        self, prior: Prior, speaker: str | None, blocks: Iterable[np.ndarray], states: dict[str, bytes]
+        self, setup: FeatureSetup, speaker: str | None, blocks: Iterable[np.ndarray], states: dict[str, bytes]
     ) -> Iterator[Estimate]:
-        digest = prior_digest(prior)
-        if digest not in self._denoisers:
-            self._denoisers[digest] = build_denoiser(self._method, prior, self._settings)
-        denoiser = self._denoisers[digest]
+        identity = json.dumps(setup.identity())
+        if identity not in self._denoisers:
+            self._denoisers[identity] = setup.build()
+        denoiser = self._denoisers[identity]
         denoiser.reset()
         if speaker is not None and speaker in states:
             denoiser.load_state(states[speaker])
@@ -73,15 +73,16 @@ class _Work:
             states[speaker] = denoiser.save_state()
 
     def _compute(self, task: _Task) -> _Result:
-        runs = (self.estimates(task.prior, entry.speaker, [entry.frames], task.states) for entry in task.entries)
+        runs = (self.estimates(task.setup, entry.speaker, entry.blocks, task.states) for entry in task.entries)
         return list(map(Estimate.concatenate, runs)), task.states
 
     def __call__(self, task: _Task) -> _Result:
         if not self._journal:
             return self._compute(task)
-        layout = [(entry.speaker, len(entry.frames)) for entry in task.entries]
-        made_by = [__version__, self._method, self._settings, prior_digest(task.prior), layout]
-        parts = json.dumps(made_by, sort_keys=True).encode(), *(e.frames.tobytes() for e in task.entries)
+        layout = [(entry.speaker, entry.num_frames) for entry in task.entries]
+        made_by = [__version__, task.setup.identity(), layout]
+        frames = (block.tobytes() for entry in task.entries for block in entry.blocks)
+        parts = json.dumps(made_by, sort_keys=True).encode(), *frames
         path = self._journal / hashlib.sha256(b"".join([*parts, *task.states.values()])).hexdigest()[:32]
         if path.exists():
             with located(path), container.unpack("finished part", path.read_bytes()) as (header, arrays):
@@ -106,22 +107,18 @@ def _journal_for(wspecifier: str) -> Path:
 
 
 class FeatureDenoiser:
-    """`prior_for` sees each entry's first frames, and `speaker_of` its key, in the table's order."""
+    """`setup_for` sees each entry's first frames, and `speaker_of` its key, in the table's order."""
 
     def __init__(
         self,
-        method: str,
-        settings: Settings,
-        prior_for: Callable[[np.ndarray], Prior],
+        setup_for: Callable[[np.ndarray], FeatureSetup],
         speaker_of: Callable[[str], str | None],
         options: CorpusOptions,
     ) -> None:
-        self._method = method
-        self._settings = settings
         self._options = options
-        self._prior_for = prior_for
+        self._setup_for = setup_for
         self._speaker_of = speaker_of
-        self._prior: Prior | None = None
+        self._setup: FeatureSetup | None = None
         self._states: dict[str, bytes] = {}
         self._held: list[_Entry] = []
         self._busy: set[str] = set()  # speakers whose state is with a worker
@@ -145,12 +142,12 @@ class FeatureDenoiser:
     def _send(self) -> None:
         entries = self._held
         self._held = []
-        if entries and self._prior:
+        if entries and self._setup:
             speakers = sorted({entry.speaker for entry in entries if entry.speaker is not None})
             while not self._busy.isdisjoint(speakers):
                 self._workers.finish_oldest()
             self._busy.update(speakers)
-            task = _Task(self._prior, entries, {name: self._states[name] for name in speakers if name in self._states})
+            task = _Task(self._setup, entries, {name: self._states[name] for name in speakers if name in self._states})
             self._workers.submit(task, partial(self._settle, [entry.key for entry in entries]))
 
     def _catch_up(self) -> None:
@@ -170,24 +167,24 @@ class FeatureDenoiser:
             self._write(key, [])
             return
         speaker = self._speaker_of(key)
-        prior = self._prior_for(first)
-        if prior is not self._prior:
+        setup = self._setup_for(first)
+        if setup is not self._setup:
             self._catch_up()
-            self._prior = prior
+            self._setup = setup
             self._states = {}
         if stream.rows > _MOST_FRAMES or not (self._options.nj > 1 or self._options.resume):
             self._catch_up()
-            self._write(key, self._work.estimates(prior, speaker, chain([first], blocks), self._states))
+            self._write(key, self._work.estimates(setup, speaker, chain([first], blocks), self._states))
             return
-        entry = _Entry(key, speaker, np.concatenate([first, *blocks]))
-        held = sum(len(e.frames) for e in self._held)
+        entry = _Entry(key, speaker, [first, *blocks])
+        held = sum(earlier.num_frames for earlier in self._held)
         if held >= (_MOST_FRAMES if speaker and self._held and speaker == self._held[-1].speaker else _LEAST_FRAMES):
             self._send()
         self._held.append(entry)
 
     def run(self, table: Table[MatrixStream], wspecifier: str, tracks: TrackWriter) -> None:
         journal = _journal_for(wspecifier) if self._options.resume else None
-        self._work = _Work(self._method, self._settings, journal)
+        self._work = _Work(journal)
         self._tracks = tracks
         with (
             MatrixWriter(wspecifier) as self._writer,

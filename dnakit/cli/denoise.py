@@ -12,7 +12,7 @@ from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
-from dnakit.cli.priors import FEATURE_OPTIONS, WAV_PIPE
+from dnakit.cli.priors import FEATURE_OPTIONS
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
@@ -23,6 +23,7 @@ from dnakit.io.specifiers import is_table, table_file
 from dnakit.io.streams import Name, is_command
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
+from dnakit.setups.presets import TREATMENT_OPTIONS
 
 if TYPE_CHECKING:
     from dnakit.batch.recordings import BatchDenoiser
@@ -42,6 +43,11 @@ def _announce_compiling() -> None:
     on_first_compilation(lambda: logging.getLogger("dnakit").info(message))
 
 
+def _advise_on_presets(settings: Settings) -> None:
+    if "preset" not in settings and not settings.config_files:
+        logging.getLogger("dnakit").info(_PRESET_ADVICE)
+
+
 def _names(*kinds: type[Options]) -> list[str]:
     return [name for kind in kinds for name in kind.names()]
 
@@ -52,15 +58,9 @@ class MethodOptions(Options):
     prior: str = option("", "A prior from train-prior, or a Kaldi DiagGmm; by default one that ships")
 
 
-def _method_help(settings: Settings) -> list[Options]:
+def _treatment_help(settings: Settings) -> list[Options]:
     method = MethodOptions.from_mapping(settings.only(["method"])).method
-    return [method_options(method, for_whole_recordings(method, {}))]
-
-
-def _audio_help(settings: Settings) -> list[Options]:
-    from dnakit.setups.presets import TREATMENT_OPTIONS
-
-    return [*(kind() for kind in TREATMENT_OPTIONS), *_method_help(settings)]
+    return [*(kind() for kind in TREATMENT_OPTIONS), method_options(method, for_whole_recordings(method, {}))]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,7 +71,7 @@ class SpeakerOptions(Options):
 
 @command(
     "RSPECIFIER WSPECIFIER",
-    more=lambda settings: [*_method_help(settings), FbankOptions()],
+    more=lambda settings: [*_treatment_help(settings), FbankOptions()],
     choice=MethodOptions,
     speakers=SpeakerOptions,
     tracks=TrackOutputs,
@@ -87,8 +87,9 @@ def denoise_feats(
     corpus: CorpusOptions,
     settings: Settings,
 ) -> None:
-    """Denoise log-Mel features. Each entry is one recording, unless --utt2spk joins a speaker's.
+    """Denoise log-Mel features. For a recogniser that was trained on noise, pass --preset=neural.
 
+    Each entry is one recording, unless --utt2spk joins a speaker's.
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
     or are checked against --prior. Without them the sample rate is guessed from the features.
     --resume keeps finished work beside the archive until it is whole, so pass it from the first run.
@@ -99,12 +100,11 @@ def denoise_feats(
     _announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
-    audio_only = sorted(values.keys() & {"preset", "refine", "refiner"})
-    if audio_only:
-        values.fail(audio_only[0], f"--{audio_only[0]} is for audio: {WAV_PIPE}")
-    method_options(choice.method, values)
+    treatment = checked_treatment(choice.method, choice.prior or None, values)
+    if treatment.model:
+        _advise_on_presets(values)
     table = matrix_table(source)
-    chooser = PriorChooser(choice.prior, settings)
+    chooser = PriorChooser(treatment, choice.prior, settings)
     speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
     utt2spk = read_utt2spk(speaker_table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
 
@@ -114,7 +114,7 @@ def denoise_feats(
         return utt2spk.get(key)
 
     with TrackWriter(tracks) as track_writer:
-        FeatureDenoiser(choice.method, values, chooser, speaker_of, corpus).run(table, target, track_writer)
+        FeatureDenoiser(chooser, speaker_of, corpus).run(table, target, track_writer)
     chooser.finish()
 
 
@@ -155,7 +155,7 @@ def _output_file(source: str, target: str) -> Name:
 
 @command(
     "IN OUT",
-    more=lambda settings: [BeamformOptions(), *_audio_help(settings)],
+    more=lambda settings: [BeamformOptions(), *_treatment_help(settings)],
     choice=MethodOptions,
     bits=BitsOptions,
     corpus=CorpusOptions,
@@ -192,8 +192,7 @@ def denoise_wav(
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
-    if "preset" not in values and not settings.config_files:
-        logging.getLogger("dnakit").info(_PRESET_ADVICE)
+    _advise_on_presets(values)
     beamforming, values = BeamformOptions.taken_from(values)
     treatment = checked_treatment(choice.method, choice.prior or None, values)
     denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits, beamforming)
@@ -215,7 +214,7 @@ class PlotOptions(Options):
     seconds: float = option(30.0, "How much of the start to show", 0.1, 600)
 
 
-@command("NOISY OUT", more=_audio_help, choice=MethodOptions, options=PlotOptions)
+@command("NOISY OUT", more=_treatment_help, choice=MethodOptions, options=PlotOptions)
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
     """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
     from dnakit.report import examples

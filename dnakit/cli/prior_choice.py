@@ -9,19 +9,22 @@ from dnakit.errors import located
 from dnakit.features.guessing import RateGuesser, oddity
 from dnakit.gmm.prior import Prior
 from dnakit.options import Settings
-from dnakit.priors import default_prior, load_prior
-from dnakit.setups.features import resolve_prior
+from dnakit.priors import default_prior
+from dnakit.setups.features import FeatureSetup, resolve_prior
+from dnakit.setups.presets import Treatment
 
 _JUDGED_FRAMES = 1500
 log = logging.getLogger("dnakit")
 
 
 class PriorChooser:
-    """Call it with each entry's first frames, and `finish` at the end."""
+    """Call it with each entry's first frames, and `finish` at the end. `name` is that of the treatment's own prior."""
 
-    def __init__(self, given: str, settings: Settings) -> None:
-        self._name = given
-        self._given = load_prior(given) if given else None
+    def __init__(self, treatment: Treatment, name: str, settings: Settings) -> None:
+        self._treatment = treatment
+        self._name = name
+        self._given = treatment.prior
+        self._setup: FeatureSetup | None = None
         self._settings = settings
         self._guesser = RateGuesser()
         self._guesses: list[int] = []
@@ -64,7 +67,7 @@ class PriorChooser:
                 log.warning("these may not be Kaldi's log-Mel features, and would then be harmed: %s", reason)
                 log.warning("denoise the audio instead: %s", WAV_PIPE)
 
-    def __call__(self, log_mel: np.ndarray) -> Prior:
+    def _prior_for(self, log_mel: np.ndarray) -> Prior:
         if self._last and self._last.num_bands != log_mel.shape[1]:
             self._judge()
         self._last = self._check_given(self._given, log_mel) if self._given else self._shipped(log_mel)
@@ -73,6 +76,12 @@ class PriorChooser:
             if sum(map(len, self._sample)) >= _JUDGED_FRAMES:
                 self._judge()
         return self._last
+
+    def __call__(self, log_mel: np.ndarray) -> FeatureSetup:
+        prior = self._prior_for(log_mel)
+        if not self._setup or self._setup.prior is not prior:
+            self._setup = FeatureSetup.choose(self._treatment, prior, stated_features(self._settings, prior.num_bands))
+        return self._setup
 
     def finish(self) -> None:
         self._judge()

@@ -202,9 +202,7 @@ class Denoiser(Generic[Config]):
                 self._restore(arrays)
 
     def _restore(self, arrays: dict[str, np.ndarray]) -> None:
-        for name, array in self._state.items():
-            if arrays[name].shape != array.shape or arrays[name].dtype != array.dtype:
-                raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+        container.check_like(arrays, self._state)
         self._check_state(arrays)
         self._held = self._checked(arrays["held"])
         for name, array in self._state.items():

@@ -1,8 +1,8 @@
 """Denoising audio: a feature denoiser's band gains, or the refiner's, applied to the short-time spectrum."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -18,7 +18,7 @@ from dnakit.features.extract import checked_samples
 from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
 from dnakit.refine.inputs import RefinerInputs, blank_planes
-from dnakit.refine.options import GainOptions, Refinement
+from dnakit.refine.options import EarlierParts, GainOptions, Parts, Refinement
 from dnakit.refine.refiner import GainSettings, Refiner
 
 # Frames in one pass: few enough to stay in the processor's cache.
@@ -26,18 +26,6 @@ _BLOCK_FRAMES = 128
 _EMPTY = np.zeros(0, np.float32)
 # Stored arrays whose length varies.
 _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
-
-
-class Parts(NamedTuple):
-    """What an audio denoiser is made of."""
-
-    denoiser: Denoiser[Any]
-    options: GainOptions
-    refinement: Refinement | None = None
-
-
-# From what made a saved state to the parts that go on with it: the caller's own, or those of an earlier default.
-EarlierParts = Callable[[dict[str, Any]], Parts]
 
 
 def _features_of(denoiser: Denoiser[Any], sample_rate: float) -> FbankOptions:
@@ -90,8 +78,7 @@ class AudioDenoiser:
         if (self.features.frame_length, self.features.frame_shift) != (25, 10):
             raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
         inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response())
-        settings = GainSettings(refinement.options.caution, self.options.gain_floor, refinement.talker_frames)
-        return Refiner(refinement.model, inputs, settings)
+        return Refiner(refinement.model, inputs, GainSettings.of(refinement, self.options))
 
     @property
     def delay(self) -> int:
@@ -258,11 +245,7 @@ class AudioDenoiser:
             self._restore(header, arrays)
 
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
-        for name, own in self._arrays().items():
-            stored = arrays[name]
-            fixed = slice(1 if name in _GROWING else 0, None)
-            if (stored.dtype, stored.ndim, stored.shape[fixed]) != (own.dtype, own.ndim, own.shape[fixed]):
-                raise DnakitError(f"the state's '{name}' has the wrong shape or type")
+        container.check_like(arrays, self._arrays(), _GROWING)
         owed = self._refiner.check_state(arrays) if self._refiner else 0
         if arrays["opening"][0] > opening.initial_state()[0]:
             raise DnakitError("the state's frame count is damaged")

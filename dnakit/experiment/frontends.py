@@ -9,7 +9,7 @@ import numpy as np
 
 from dnakit.api import checked_treatment, create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
-from dnakit.denoise.registry import METHODS, for_whole_recordings, method_options
+from dnakit.denoise.registry import METHODS, for_whole_recordings
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.peers import PEERS, PeerOptions, denoise_with_peer
 from dnakit.experiment.noise_tracks import TrackOptions, noise_tracker
@@ -48,10 +48,8 @@ def check_front_end(config: FrontEndConfig) -> None:
             elif method not in METHODS:
                 known = (*METHODS, *PEERS) if is_audio else METHODS
                 stage.fail("method", f"unknown method '{method}'; expected one of {', '.join(known)}")
-            elif is_audio:
-                checked_treatment(method, None, options.without(["refiner"]))
             else:
-                method_options(method, options)
+                checked_treatment(method, None, options.without(["refiner"]))
     for stage in config.noise_track:
         TrackOptions.from_mapping(stage.only(TrackOptions.names()))
         ParticleOptions.from_mapping(stage.without(TrackOptions.names()))

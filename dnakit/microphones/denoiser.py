@@ -94,14 +94,11 @@ class ArrayDenoiser:
         return container.pack(_FORMAT, {"made_by": self._identity}, arrays)
 
     def _front_state(self, arrays: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
-        state = {}
-        for name, own in self._front.state.items():
-            stored = arrays[name]
-            like = _as_reals(own)
-            fixed = slice(-1 if name in self._front.growing else None)
-            if (stored.dtype, stored.ndim, stored.shape[fixed]) != (like.dtype, like.ndim, like.shape[fixed]):
-                raise DnakitError(f"the state's '{name}' has the wrong shape or type")
-            state[name] = stored.view(own.dtype)
+        own = self._front.state
+        # The front's arrays grow along their last axis.
+        like = {name: _as_reals(array).T for name, array in own.items()}
+        container.check_like({name: arrays[name].T for name in own}, like, self._front.growing)
+        state = {name: arrays[name].view(array.dtype) for name, array in own.items()}
         if not self._front.is_sound(state):
             raise DnakitError("the state's counts are damaged")
         return state

@@ -1,10 +1,14 @@
 """The options that stand between a denoiser's estimate and its output, for audio and features alike."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from dnakit.denoise.base import Denoiser
 from dnakit.options import Options, option
 from dnakit.refine.model import RefinerModel
+
+NO_BACKGROUND = -200.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +18,9 @@ class RefinerOptions(Options):
     refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
     refiner: str = option("", "A refiner from recipes/refiner; by default one that ships")
     caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)
+    background: float = option(
+        NO_BACKGROUND, "Nothing is turned down below this level, in dB under the peak; the preset chooses it", -200, 0
+    )
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,9 +31,25 @@ class GainOptions(Options):
     dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
 
 
+# Without a refiner, features get no floor unless one is asked for.
+NO_GAIN_LIMITS = GainOptions(gain_floor=-200)
+
+
 class Refinement(NamedTuple):
     """The refiner's part in a denoiser."""
 
     model: RefinerModel
     options: RefinerOptions
     talker_frames: int
+
+
+class Parts(NamedTuple):
+    """What a denoiser of audio, or a refined one of features, is made of."""
+
+    denoiser: Denoiser[Any]
+    options: GainOptions
+    refinement: Refinement | None = None
+
+
+# From what made a saved state to the parts that go on with it: the caller's own, or those of an earlier default.
+EarlierParts = Callable[[dict[str, Any]], Parts]

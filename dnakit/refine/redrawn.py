@@ -4,10 +4,44 @@ import numpy as np
 
 from dnakit.features.mel import ENERGY_FLOOR, between, mel_centres, mel_weights
 from dnakit.features.options import FbankOptions
+from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.refine.inputs import CENTRES, EMPHASIS, LEAST_ENERGY, NUM_BANDS, RefinerInputs
 
 _AT_THE_FLOOR = np.log(ENERGY_FLOOR) + 0.05
 _MOST_NATS = 80  # so that an energy fits float32
+# The network knows Kaldi's and Lhotse's filter banks, and those that are much like them.
+_FEWEST_BANDS = 20
+_HIGHEST_LOW_EDGE = 150
+_MOST_UNSEEN = 700  # hertz below the Nyquist frequency
+
+
+def obstacle(features: FbankOptions) -> str:
+    """Why the refiner cannot serve these features; empty if it can."""
+    nyquist = features.sample_frequency / 2
+    obstacles = {
+        "frames of 25 ms, every 10 ms": (features.frame_length, features.frame_shift) != (25, 10),
+        "a sample rate of 8 or 16 kHz": nyquist not in (4000, 8000),
+        f"at least {_FEWEST_BANDS} bands": features.num_mel_bins < _FEWEST_BANDS,
+        f"a low-freq of at most {_HIGHEST_LOW_EDGE} Hz": features.low_freq > _HIGHEST_LOW_EDGE,
+        f"a high-freq of at least {nyquist - _MOST_UNSEEN:g} Hz": features.top_freq < nyquist - _MOST_UNSEEN,
+        "a window that is not rectangular": features.window_type == "rectangular",
+    }
+    return next((f"it needs {need}" for need, is_unmet in obstacles.items() if is_unmet), "")
+
+
+@kernel_without_allocation
+def _share_kept(
+    shares: np.ndarray, spans: np.ndarray, gains: np.ndarray, energies: np.ndarray, kept: np.ndarray
+) -> None:
+    """`spans` (F, 2) holds the first and the last of our bands that add to each Mel band."""
+    for t in range(len(gains)):
+        for f in range(len(spans)):
+            before = after = 0.0
+            for band in range(spans[f, 0], spans[f, 1] + 1):
+                energy = shares[f, band] * energies[t, band]
+                before += energy
+                after += energy * gains[t, band] * gains[t, band]
+            kept[t, f] = after / before
 
 
 class Redrawing:
@@ -26,7 +60,8 @@ class Redrawing:
         # How much each of our bands adds to each Mel band, for equal energies.
         places = np.interp(hertz, CENTRES, np.arange(NUM_BANDS))
         triangles = np.maximum(1 - np.abs(places - np.arange(NUM_BANDS)[:, None]), 0)
-        self._shares = triangles @ weights / np.exp(EMPHASIS)[:, None]
+        self._shares = np.ascontiguousarray((triangles @ weights).T / np.exp(EMPHASIS))
+        self._spans = np.array([np.flatnonzero(row)[[0, -1]] for row in self._shares], np.uint32)
 
     def energies(self, log_mel: np.ndarray) -> np.ndarray:
         """From (T, F) to (T, NUM_BANDS): a spectrum that runs straight between the centres of the Mel bands."""
@@ -41,7 +76,6 @@ class Redrawing:
 
     def log_gains(self, gains: np.ndarray, energies: np.ndarray) -> np.ndarray:
         """What amplitude gains (T, NUM_BANDS) on that spectrum do to the log energy of each Mel band (T, F)."""
-        # Not a matrix product: BLAS rounds differently for different numbers of rows.
-        after = np.einsum("tb,bf->tf", energies * gains * gains, self._shares)
-        before = np.einsum("tb,bf->tf", energies, self._shares)
-        return np.log(after / before).astype(np.float32)
+        kept = np.empty((len(gains), len(self._flat)), np.float32)
+        _share_kept(self._shares, self._spans, gains, energies, kept)
+        return np.log(kept)

@@ -1,5 +1,6 @@
 """The refiner: a small network that corrects causal DNA's gains, at four times their resolution."""
 
+from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,15 +9,17 @@ from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError
 from dnakit.kernels.elementary import exp, log
 from dnakit.kernels.jit import kernel_without_allocation
-from dnakit.kernels.lanes import LANES, load, maximum, store
+from dnakit.kernels.lanes import LANES, load, maximum, minimum, sqrt, store
 from dnakit.refine import first_gate, gate
-from dnakit.refine.inputs import COMPRESSION, NUM_BANDS, OVER_NOISE, RefinerInputs
+from dnakit.refine.inputs import COMPRESSION, NUM_BANDS, OVER_NOISE, OVER_PEAK, SCALE, RefinerInputs
 from dnakit.refine.model import RefinerModel
+from dnakit.refine.options import NO_BACKGROUND, GainOptions, Refinement
 
 # A refiner for files works on blocks of frames, and sees some more on either side.
 _BLOCK = 1000
 _CONTEXT = 60
 _LEAST_COMPRESSED = 1e-4
+_NATS_PER_DB = float(np.log(10) / 10)
 
 
 class GainSettings(NamedTuple):
@@ -25,6 +28,13 @@ class GainSettings(NamedTuple):
     caution: float
     floor_db: float
     hold_frames: int  # for which the gate stays open after a talker; with 0 there is no gate
+    background_db: float = NO_BACKGROUND
+
+    @classmethod
+    def of(cls, refinement: Refinement, limits: GainOptions) -> "GainSettings":
+        return cls(
+            refinement.options.caution, limits.gain_floor, refinement.talker_frames, refinement.options.background
+        )
 
 
 class Refined(NamedTuple):
@@ -44,14 +54,26 @@ _NOTHING = Refined(*(np.zeros(shape, np.float32) for shape in ((0, NUM_BANDS), (
 
 
 @kernel_without_allocation
-def _expand(compressed: np.ndarray, caution: float, floor: float, openness: np.ndarray, gains: np.ndarray) -> None:
+def _expand(
+    compressed: np.ndarray,
+    over_peak: np.ndarray,
+    openness: np.ndarray,
+    caution: float,
+    floor: float,
+    background: float,
+    gains: np.ndarray,
+) -> None:
+    """`background` is in nats over the peak."""
     for t in range(len(gains)):
         for band in range(0, NUM_BANDS, LANES):
             likely = load(compressed, (0, t, band))
             chosen = likely + (load(compressed, (1, t, band)) - likely) * caution
             gain = exp(log(maximum(chosen, _LEAST_COMPRESSED)) / COMPRESSION)
             # Added to the floor and not cut off at it, so that faint speech keeps its contours.
-            store(gains, (t, band), gain * ((1 - floor) * openness[t]) + floor)
+            gain = gain * ((1 - floor) * openness[t]) + floor
+            # What is left of the noise is then even, as in a quiet room, and a clean recording keeps its own.
+            filled = exp(minimum(background - load(over_peak, (t, band)) / SCALE, 0.0))
+            store(gains, (t, band), sqrt(gain * gain + (1.0 - gain * gain) * filled))
 
 
 class Refiner:
@@ -77,10 +99,10 @@ class Refiner:
 
     def identity(self) -> dict[str, Any]:
         """What a saved state must agree with."""
-        caution, floor_db, hold_frames = self._settings
-        return {"refiner": self.model.digest, "caution": caution, "gain_floor": floor_db, "talker_frames": hold_frames}
+        names = "caution", "gain_floor", "talker_frames", "background"
+        return {"refiner": self.model.digest, **dict(zip(names, self._settings, strict=True))}
 
-    def check_state(self, arrays: dict[str, np.ndarray]) -> int:
+    def check_state(self, arrays: Mapping[str, np.ndarray]) -> int:
         """Refuse a damaged state. Returns the number of frames whose gains it still owes."""
         held = len(arrays["planes"])
         done = int(arrays["done"][0])
@@ -98,14 +120,16 @@ class Refiner:
 
     def _refine(self, planes: np.ndarray, first: int = 0, stop: int | None = None) -> Refined:
         """The frames from `first` to `stop`; the others are context."""
-        caution, floor_db, hold_frames = self._settings
+        caution, floor_db, hold_frames, background_db = self._settings
         memory = {name: self.state[name] for name in self._memory_names}
         compressed, speech = self.model.run(planes, memory)
         self.state |= memory
         compressed = np.ascontiguousarray(compressed[:, first:stop])
         speech = speech[first:]
         gains = np.empty(compressed.shape[1:], np.float32)
-        _expand(compressed, caution, self._floor, self._openness(speech, len(gains)), gains)
+        over_peak = np.ascontiguousarray(planes[OVER_PEAK, first:stop])
+        openness = self._openness(speech, len(gains))
+        _expand(compressed, over_peak, openness, caution, self._floor, background_db * _NATS_PER_DB, gains)
         if self.model.version == 1 and hold_frames:
             over_noise = planes[OVER_NOISE, first:stop]
             looks_ahead = not self.model.causal

@@ -3,9 +3,10 @@
 from functools import partial
 from typing import Any
 
-from dnakit.enhance.stream import AudioDenoiser, Parts
+from dnakit.enhance.stream import AudioDenoiser
 from dnakit.errors import DnakitError
 from dnakit.priors import default_prior
+from dnakit.refine.options import Parts
 from dnakit.setups.features import build_denoiser
 from dnakit.setups.presets import Treatment
 

@@ -1,18 +1,25 @@
 """From a method's name, a prior and options to a denoiser of features."""
 
+import logging
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import denoiser_class, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
-from dnakit.gmm.prior import Prior
+from dnakit.gmm.prior import Prior, prior_digest
 from dnakit.io.streams import Name
 from dnakit.priors import TRAINING_HINT, default_prior, load_prior
+from dnakit.refine.features import RefinedDenoiser
+from dnakit.refine.options import NO_GAIN_LIMITS, GainOptions, Parts
+from dnakit.refine.redrawn import obstacle
+from dnakit.setups.presets import Treatment
 
 # The shipped priors follow the channel, so these differences from their features do no harm.
 _SHIPPED_TOLERATES = ("low-freq", "high-freq", "window-type", "preemphasis", "remove-dc", "round-to", "blackman")
+log = logging.getLogger("dnakit")
 
 
 def resolve_prior(prior: Prior | Name | None, features: FbankOptions | None) -> Prior:
@@ -36,3 +43,45 @@ def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Deno
     options = method_options(method, values)
     noise_file = getattr(options, "noise_prior", "")
     return denoiser_class(method)(method, prior, options, load_prior(noise_file) if noise_file else None)
+
+
+def _limits(treatment: Treatment) -> GainOptions:
+    if treatment.model or "gain_floor" in treatment.given:
+        return treatment.gains
+    return replace(NO_GAIN_LIMITS, dry_mix=treatment.gains.dry_mix)
+
+
+class FeatureSetup(NamedTuple):
+    """All that a denoiser of features is built from."""
+
+    treatment: Treatment
+    prior: Prior
+    features: FbankOptions
+
+    @classmethod
+    def choose(cls, treatment: Treatment, prior: Prior, features: FbankOptions | None) -> "FeatureSetup":
+        """Without the refiner, and with a warning, where that cannot serve. The default `features` are the prior's."""
+        # A Kaldi GMM does not say what it was trained on.
+        features = features or prior.features or FbankOptions(num_mel_bins=max(prior.num_bands, 3))
+        if treatment.model and obstacle(features):
+            log.warning("the refiner cannot serve these features, as %s; running DNA alone", obstacle(features))
+            treatment = treatment._replace(model=None)
+        return cls(treatment, prior, features)
+
+    def identity(self) -> dict[str, object]:
+        """All that the output depends on."""
+        limits = _limits(self.treatment).as_dict()
+        return self.treatment.identity() | limits | {"prior": prior_digest(self.prior), "of": self.features.as_dict()}
+
+    def _parts(self, treatment: Treatment) -> Parts:
+        tracker = build_denoiser(treatment.method, self.prior, treatment.of_tracker)
+        return Parts(tracker, _limits(treatment), treatment.refinement)
+
+    def _parts_as_saved(self, made_by: dict[str, Any]) -> Parts:
+        return self._parts(self.treatment.as_saved(made_by))
+
+    def build(self) -> Denoiser[Any]:
+        parts = self._parts(self.treatment)
+        if not parts.refinement and parts.options == NO_GAIN_LIMITS:
+            return parts.denoiser
+        return RefinedDenoiser(self.features, parts, self._parts_as_saved)

@@ -10,7 +10,7 @@ from dnakit.setups.presets import Treatment
 
 def _guide_for(treatment: Treatment) -> Treatment:
     """Masks must be sharp whatever the preset. A gate would shut out a microphone that faces away."""
-    sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution"])
+    sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution", "background"])
     ungated = {"talker_frames": 0} if treatment.method == DEFAULT_METHOD else {}
     return treatment._replace(given=Settings({**sharp, **ungated}))
 

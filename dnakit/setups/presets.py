@@ -18,7 +18,7 @@ _PRESETS: dict[tuple[str, int | None], dict[str, float]] = {
     ("neural", None): {"dry_mix": 0.5},
     ("classic", 1): {},
     ("neural", 1): {"dry_mix": 0.45},
-    ("classic", 2): {"talker_frames": 100},
+    ("classic", 2): {"talker_frames": 100, "gain_floor": -60, "background": -40},
     ("neural", 2): {"talker_frames": 100, "dry_mix": 0.45},
 }
 
@@ -36,6 +36,7 @@ class PresetOptions(Options):
 
 TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions)
 _OWN_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
+_UNSET = RefinerOptions()
 
 
 def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
@@ -45,8 +46,9 @@ def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
     refines = asked.refine and (is_named or (method == DEFAULT_METHOD and prior is None))
     if refines and method != DEFAULT_METHOD:
         raise DnakitError(f"the refiner corrects the method {DEFAULT_METHOD} alone, not {method}")
-    if not refines and (asked.refiner or asked.caution):
-        raise DnakitError(f"{'refiner' if asked.refiner else 'caution'} has no effect without refine=true")
+    unused = [name for name in ("refiner", "caution", "background") if getattr(asked, name) != getattr(_UNSET, name)]
+    if unused and not refines:
+        raise DnakitError(f"{unused[0]} has no effect without refine=true")
     return refines
 
 
@@ -70,16 +72,17 @@ class Treatment(NamedTuple):
     @classmethod
     def check(cls, method: str, prior: Prior | None, given: Settings) -> "Treatment":
         given.refuse_unknown([*_OWN_NAMES, *method_options(method, {}).names()])
-        offline = getattr(method_options(method, given.without(_OWN_NAMES)), "offline", False)
-        refines = _refines(method, prior, given)
-        name = RefinerOptions.from_mapping(given.only(["refiner"])).refiner
-        treatment = cls(method, prior, given, _refiner_model(name, offline) if refines else None)
+        treatment = cls(method, prior, given, model=None)
+        if _refines(method, prior, given):
+            treatment = treatment._replace(model=_refiner_model(treatment.refiner.refiner, treatment.offline))
         treatment.identity()  # which reads every option
         return treatment
 
     def _values(self) -> Settings:
         preset = PresetOptions.from_mapping(self.given.only(["preset"])).preset
         values = Settings(_PRESETS[preset, self.model.version if self.model else None])
+        if "gain_floor" in self.given:
+            values.pop("background", None)  # which would hide a deep floor that was asked for
         values.merge(self.given)
         return values
 

@@ -1,5 +1,7 @@
 """What every method promises, and what the trackers are for."""
 
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -13,6 +15,7 @@ from dnakit.denoise.default.environment import environment_in
 VARIANTS = [(method, {}) for method in dnakit.METHODS] + [("dna", {"offline": True}), ("dna1r", {"num_modes": 3})]
 FIELDS = ("clean", "variance", "noise", "log_gain", "snr_db", "speech_probability", "restart_probability")
 every_variant = pytest.mark.parametrize(("method", "options"), VARIANTS)
+alone = partial(dnakit.create_denoiser, refine=False)
 
 
 def assert_same(first, second):
@@ -76,13 +79,13 @@ def test_dna1r_has_the_level_back_within_a_second_of_a_20_db_step():
 @pytest.mark.parametrize("decibels", [20, -20])
 def test_dna_follows_steps(decibels):
     frames, level = step_up(decibels)
-    assert level_error_db(dnakit.create_denoiser().denoise(frames), level, 450) < 1.5
+    assert level_error_db(alone().denoise(frames), level, 450) < 1.5
 
 
 @pytest.mark.parametrize("offline", [False, True])
 @pytest.mark.parametrize("decibels", [-20, 20])
 def test_dna_does_not_depend_on_the_recording_level(noisy_mel, decibels, offline):
-    denoiser, shift = dnakit.create_denoiser(offline=offline), decibels * np.log(10) / 10
+    denoiser, shift = alone(offline=offline), decibels * np.log(10) / 10
     difference = denoiser.denoise(noisy_mel + shift).clean - shift - denoiser.denoise(noisy_mel).clean
     assert np.abs(difference).mean() < 0.01
 
@@ -92,7 +95,7 @@ def test_dna_recovers_from_an_odd_start(noisy, noisy_mel, start):
     cut = 115
     lead = noisy[cut * 160 :] if start == "speech" else np.pad(noisy, (32000, 0))
     frames = dnakit.compute_fbank(lead, dnakit.FbankOptions(dither=int(start != "digital silence")))
-    denoiser = dnakit.create_denoiser()
+    denoiser = alone()
     tracked, reference = denoiser.denoise(frames).noise[-700:], denoiser.denoise(noisy_mel).noise[-700:]
     assert np.abs(tracked - reference).mean() < 0.25
 
@@ -101,7 +104,7 @@ def test_clatter_does_not_tilt_the_channel():
     generator = np.random.default_rng(0)
     frames = dnakit.compute_fbank(generator.normal(0, 300, 16000 * 30))
     frames[generator.random(len(frames)) < 0.1] += np.clip(np.arange(-11, 12) / 3, 0, 3)
-    denoiser = dnakit.create_denoiser()
+    denoiser = alone()
     denoiser.denoise(frames)
     channel = environment_in(denoiser._state).channel
     assert abs(channel[12:].mean() - channel[:12].mean()) < 0.5
@@ -110,7 +113,7 @@ def test_clatter_does_not_tilt_the_channel():
 def test_bands_that_never_hold_speech_do_not_sink_for_ever(noisy):
     frames = dnakit.compute_fbank(noisy)
     frames[:, 15:] = np.random.default_rng(0).normal(14, 0.3, frames[:, 15:].shape)
-    denoiser = dnakit.create_denoiser(channel_rate=0.01)
+    denoiser = alone(channel_rate=0.01)
     means = [denoiser.process(frames).clean.mean(axis=0) for _ in range(60)]
     assert means[-1][15:].min() > 0
     assert np.abs(means[-1] - means[20])[:15].max() < 0.5
@@ -120,7 +123,7 @@ def test_bands_that_never_hold_speech_do_not_sink_for_ever(noisy):
 def test_shipped_priors(speech, noisy, rate, bands):
     options, step = dnakit.FbankOptions(sample_frequency=rate, num_mel_bins=bands), 16000 // rate
     clean, frames = (dnakit.compute_fbank(samples[::step], options) for samples in (speech, noisy))
-    denoiser = dnakit.create_denoiser(features=options)
+    denoiser = alone(features=options)
     estimate = denoiser.denoise(frames)
     assert np.mean((estimate.clean - clean) ** 2) < 0.5 * np.mean((frames - clean) ** 2)
     denoiser.reset()
@@ -128,7 +131,7 @@ def test_shipped_priors(speech, noisy, rate, bands):
 
 
 def test_snr_and_speech_probability_follow_the_speech(clean_mel, noisy_mel):
-    estimate, level = dnakit.create_denoiser().denoise(noisy_mel), clean_mel.mean(axis=1)
+    estimate, level = alone().denoise(noisy_mel), clean_mel.mean(axis=1)
     loud, pause = level > np.quantile(level, 0.8), level < np.quantile(level, 0.3)
     assert estimate.speech_probability[loud].mean() > 0.9
     assert estimate.speech_probability[pause].mean() < 0.4

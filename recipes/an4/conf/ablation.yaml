@@ -3,9 +3,9 @@ defaults:
   models: [exp/hmm_cmn]
   decode: {lm: exp/lm/lm.arpa, lm-scales: [14], word-penalties: [10], beam: 600}
 systems:
-  two_passes: {denoise: dna}
-  two_passes_no_dynamics: {denoise: {method: dna, dynamics: false}}
-  causal: {denoise: &causal {method: dna, offline: false}}
+  two_passes: {denoise: &alone {method: dna, refine: false}}
+  two_passes_no_dynamics: {denoise: {<<: *alone, dynamics: false}}
+  causal: {denoise: &causal {<<: *alone, offline: false}}
   no_correlation: {denoise: {<<: *causal, band-correlation: false}}
   no_dynamics: {denoise: {<<: *causal, dynamics: false}}
   no_learned_covariance: {denoise: {<<: *causal, covariance-rate: 0}}

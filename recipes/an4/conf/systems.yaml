@@ -5,5 +5,5 @@ defaults:
 systems:
   none: {}
   dna1r: {denoise: dna1r}
-  dna_causal: {denoise: {method: dna, offline: false}}
-  dna: {denoise: dna}
+  dna_causal: {denoise: {method: dna, refine: false, offline: false}}
+  dna: {denoise: {method: dna, refine: false}}

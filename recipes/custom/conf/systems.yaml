@@ -5,4 +5,4 @@ defaults:
 systems:
   none: {}
   dna1r: {denoise: dna1r}
-  dna: {denoise: dna}
+  dna: {denoise: {method: dna, refine: false}}

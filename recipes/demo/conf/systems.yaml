@@ -6,4 +6,4 @@ systems:
   none: {}
   dna1: {denoise: dna1}
   dna1r: {denoise: dna1r}
-  dna: {denoise: dna}
+  dna: {denoise: {method: dna, refine: false}}

@@ -7,4 +7,4 @@ systems:
   algonquin: {denoise: algonquin}
   dna1: {denoise: dna1}
   dna1r: {denoise: dna1r}
-  dna: {denoise: dna}
+  dna: {denoise: {method: dna, refine: false}}
