@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
     from dnakit.denoise.base import Denoiser, Estimate
     from dnakit.denoise.registry import METHODS
+    from dnakit.enhance.fixed_delay import FixedDelay
     from dnakit.enhance.stream import AudioDenoiser
     from dnakit.errors import DnakitError
     from dnakit.features.cepstra import fbank_to_mfcc
@@ -29,6 +30,7 @@ __all__ = [
     "DnakitError",
     "Estimate",
     "FbankOptions",
+    "FixedDelay",
     "MatrixWriter",
     "MfccOptions",
     "Prior",
@@ -51,6 +53,7 @@ __all__ = [
 # Imported on first use, so that the command line pays only for what a command needs.
 _HOMES = {
     "api": ("create_audio_denoiser", "create_denoiser", "denoise_audio"),
+    "enhance.fixed_delay": ("FixedDelay",),
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),
     "denoise.registry": ("METHODS",),

@@ -24,6 +24,7 @@ FORMAT_VERSIONS = {
     "refined denoiser state": 1,
     "audio denoiser state": 3,
     "array denoiser state": 1,
+    "fixed delay state": 1,
     "refiner": 2,
     "finished part": 1,
 }

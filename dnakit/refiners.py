@@ -1,6 +1,6 @@
 """Refiners as users meet them: loaded, saved, or taken from those that ship."""
 
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -14,19 +14,25 @@ from dnakit.refine.model import RefinerModel
 _DATA = Path(__file__).parent / "data"
 
 
-def _read(name: Name) -> RefinerModel:
-    with open_input(name) as file:
-        data = file.read()
-    with located(describe(name)), container.unpack("refiner", data) as (header, arrays):
+def _unpacked(data: bytes) -> RefinerModel:
+    with container.unpack("refiner", data) as (header, arrays):
         return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"])
+
+
+@lru_cache(maxsize=4)
+def _checked(data: bytes) -> RefinerModel:
+    """Kept, so that a server's streams share one copy of the weights."""
+    model = _unpacked(data)
+    check_refiner(model)
+    return model
 
 
 def load_refiner(name: Name) -> RefinerModel:
     """Read a refiner's file, and check its network before anything is denoised with it."""
-    model = _read(name)
+    with open_input(name) as file:
+        data = file.read()
     with located(describe(name)):
-        check_refiner(model)
-    return model
+        return _checked(data)
 
 
 def save_refiner(model: RefinerModel, name: Name) -> None:
@@ -38,7 +44,8 @@ def save_refiner(model: RefinerModel, name: Name) -> None:
 
 @cache
 def _shipped(name: str) -> RefinerModel:
-    return _read(_DATA / name)
+    with located(_DATA / name):
+        return _unpacked((_DATA / name).read_bytes())
 
 
 def shipped_refiner(causal: bool) -> RefinerModel:

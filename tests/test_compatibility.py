@@ -119,7 +119,8 @@ def test_exports_exist_and_are_documented(name):
 
 
 @pytest.mark.parametrize("name", COMMANDS)
-def test_commands_have_help_and_refuse_bad_usage(cli, name):
+def test_commands_have_help_and_refuse_bad_usage(cli, monkeypatch, name):
+    monkeypatch.delenv("DNAKIT_CACHE_DIR", raising=False)
     assert cli(name, "--help").out.startswith(f"Usage: dnakit {name}")
     assert "error:" in (cli.fails(name, "surplus") if name == "benchmark" else cli.fails(name))
 

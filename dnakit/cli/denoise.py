@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from dnakit.api import checked_treatment
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
-from dnakit.cli.command import JobOptions, command
+from dnakit.cli.command import JobOptions, UsageError, command
 from dnakit.cli.matrices import read_speakers
 from dnakit.cli.priors import FEATURE_OPTIONS
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
@@ -206,6 +206,21 @@ def denoise_wav(
                 denoiser.raw(source, target, pcm.sample_frequency, pcm.channels, listener)
             else:
                 denoiser.file(source, _output_file(source, target), listener)
+
+
+@command("[FOLDER]")
+def fill_cache(folder: str = "") -> None:
+    """Compile the denoisers once, as when an image is built. FOLDER is $DNAKIT_CACHE_DIR unless it is named.
+
+    With that variable set to it, any user on any x86 processor with AVX2 then starts warm, even if it is read-only.
+    """
+    from dnakit.batch import warming
+
+    folder = folder or os.environ.get("DNAKIT_CACHE_DIR", "")
+    if not folder:
+        raise UsageError("name a FOLDER, or set DNAKIT_CACHE_DIR")
+    logging.getLogger("dnakit").info("compiling, which takes a minute or two")
+    logging.getLogger("dnakit").info("%s: %d kernels", folder, warming.fill_cache(Path(folder)))
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -23,6 +23,7 @@ _GROUPS = {
         "denoise-wav": "denoise audio: files, folders, wav.scp or raw PCM",
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file",
+        "fill-cache": "compile once, so that containers start warm",
     }),
     "microphones": ("Several microphones", {
         "join-channels": "join a file for each microphone, for denoise-wav --beamform",

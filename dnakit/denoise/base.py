@@ -133,7 +133,7 @@ class Denoiser(Generic[Config]):
         estimate = Estimate._blank(len(frames), self.prior.num_bands)
         if len(frames):
             self._run(frames, estimate._bands, estimate._scalars)
-            self._state["frames_done"] += len(frames)
+            self._state["frames_done"][0] += len(frames)
         return estimate
 
     def _checked(self, log_mel: np.ndarray) -> np.ndarray:

@@ -15,7 +15,7 @@ _POWER, _EARLIER_POWER, _POWER_BELOW, _ADVANCE, _, _TWIST, _ = range(7)
 _NUM_SUMS = 7
 
 
-class _Bins(NamedTuple):
+class Bins(NamedTuple):
     """Each bin up to TOP_HERTZ lies between the centres of two bands."""
 
     lower: np.ndarray  # (bins,) the lower of the two
@@ -23,6 +23,7 @@ class _Bins(NamedTuple):
     advance: np.ndarray  # (bins,) undoes the turn that a tone at the bin's centre makes from frame to frame
     twist: complex  # undoes the turn that a click in the frame's middle makes from bin to bin
     scale: np.ndarray  # (NUM_BANDS,) from a sum to a mean, with the emphasis
+    sums: np.ndarray  # (_NUM_SUMS, NUM_BANDS) to work in
 
 
 @helper
@@ -37,9 +38,10 @@ def _share_out(sums: np.ndarray, row: int, band: int, upper_share: float, value:
 
 
 @kernel_without_allocation
-def _analyse(
-    bins: _Bins, spectra: np.ndarray, earlier: np.ndarray, sums: np.ndarray, energies: np.ndarray, planes: np.ndarray
+def analyse_bands(
+    bins: Bins, spectra: np.ndarray, earlier: np.ndarray, energies: np.ndarray, planes: np.ndarray
 ) -> None:
+    sums = bins.sums
     for t in range(len(spectra)):
         for band in range(NUM_BANDS):
             for row in range(_NUM_SUMS):
@@ -83,13 +85,13 @@ class Analysis:
         hertz = stft.hertz[stft.hertz <= TOP_HERTZ]
         places = np.interp(hertz, CENTRES, np.arange(NUM_BANDS))
         self.triangles = np.maximum(1 - np.abs(places[:, None] - np.arange(NUM_BANDS)), 0)  # (bins, NUM_BANDS)
-        self._bins = _Bins(
+        self.bins = Bins(
             *between(places, NUM_BANDS),
             advance=np.exp(-2j * np.pi * hertz * stft.hop / rate),
             twist=complex(np.exp(1j * np.pi * (stft.size - 1) / stft.fft_size)),
             scale=np.exp(EMPHASIS) / np.maximum(self.triangles.sum(axis=0), 1e-3),
+            sums=np.zeros((_NUM_SUMS, NUM_BANDS)),
         )
-        self._sums = np.zeros((_NUM_SUMS, NUM_BANDS))
 
     def initial_state(self) -> dict[str, np.ndarray]:
         return {"earlier": np.zeros((len(self.triangles), 2), np.float32)}
@@ -97,5 +99,5 @@ class Analysis:
     def energies(self, spectra: np.ndarray, state: dict[str, np.ndarray], planes: np.ndarray) -> np.ndarray:
         """From spectra (T, 2 bins) to energies (T, NUM_BANDS). The phases in `planes` are filled on the way."""
         energies = np.empty((len(spectra), NUM_BANDS))
-        _analyse(self._bins, spectra, state["earlier"], self._sums, energies, planes)
+        analyse_bands(self.bins, spectra, state["earlier"], energies, planes)
         return energies

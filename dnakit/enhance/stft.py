@@ -1,17 +1,66 @@
 """Streaming short-time analysis and overlap-add synthesis at any sample rate."""
 
-import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from typing import NamedTuple
 
+import numpy as np
+
+from dnakit.enhance.fourier import Fourier, forward, fourier_for, inverse
 from dnakit.errors import DnakitError
 from dnakit.features.mel import analysis_window
 from dnakit.features.options import FbankOptions
+from dnakit.kernels.jit import kernel_without_allocation
 
 
 def _fft_size(window_size: int) -> int:
     """A product of small primes, with a quarter to spare against the wrap-around that a gain causes."""
     sizes = (odd << shift for odd in (1, 3, 5, 9) for shift in range(1, 22))
     return min(size for size in sizes if size >= 1.25 * window_size)
+
+
+class Framing(NamedTuple):
+    hop: int
+    window: np.ndarray
+    synthesis: np.ndarray
+    fourier: Fourier
+    frame: np.ndarray  # (FFT size,) to work in
+
+
+@kernel_without_allocation
+def analyse_frames(framing: Framing, samples: np.ndarray, spectra: np.ndarray, offsets: np.ndarray) -> None:
+    window = framing.window
+    frame = framing.frame
+    for t in range(len(spectra)):
+        own = samples[t * framing.hop :]
+        weighted = weight = 0.0
+        for n in range(len(window)):
+            weighted += own[n] * window[n]
+            weight += window[n]
+        offset = offsets[t] = np.float32(weighted / weight)
+        for n in range(len(frame)):
+            frame[n] = 0
+        for n in range(len(window)):
+            frame[n] = (own[n] - offset) * window[n]
+        forward(framing.fourier, frame, spectra[t])
+
+
+@kernel_without_allocation
+def synthesise_frames(
+    framing: Framing, spectra: np.ndarray, offsets: np.ndarray, offset_gain: float, tail: np.ndarray, output: np.ndarray
+) -> None:
+    frame = framing.frame
+    unfinished = frame[framing.hop :]
+    for t in range(len(spectra)):
+        inverse(framing.fourier, spectra[t], frame)
+        offset = np.float32(offsets[t] * offset_gain)
+        for n in range(len(framing.window)):
+            frame[n] = (frame[n] + offset * framing.window[n]) * framing.synthesis[n]
+        for n in range(len(tail)):
+            frame[n] += tail[n]
+        finished = output[t * framing.hop :]
+        for n in range(framing.hop):
+            finished[n] = frame[n]
+        for n in range(len(tail)):
+            tail[n] = unfinished[n]
 
 
 class Stft:
@@ -32,36 +81,25 @@ class Stft:
         window = analysis_window(features, self.size)
         taper = np.hanning(self.size + 2)[1:-1]
         coverage = np.bincount(np.arange(self.size) % self.hop, window * taper)
-        self._window = window.astype(np.float32)
-        self._synthesis = (taper / coverage[np.arange(self.size) % self.hop]).astype(np.float32)
-        self._hops = -(-self.size // self.hop)
+        synthesis = taper / coverage[np.arange(self.size) % self.hop]
+        windows = window.astype(np.float32), synthesis.astype(np.float32)
+        self.framing = Framing(self.hop, *windows, fourier_for(self.fft_size), np.zeros(self.fft_size, np.float32))
 
-    def frames(self, samples: np.ndarray) -> np.ndarray:
-        """A view (T, size) of the whole frames in these samples."""
-        if len(samples) < self.size:
-            return np.zeros((0, self.size), np.float32)
-        return sliding_window_view(samples, self.size)[:: self.hop]
+    def num_frames(self, num_samples: int) -> int:
+        return max((num_samples - self.overlap) // self.hop, 0)
 
-    def analyse(self, frames: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Spectra (T, bins), divided by the FFT size, of frames less their DC offsets; and those offsets (T,)."""
-        offsets = np.einsum("tn,n->t", frames, self._window / self._window.sum())
-        padded = np.zeros((len(frames), self.fft_size), np.float32)
-        np.subtract(frames, offsets[:, None], out=padded[:, : self.size])
-        padded[:, : self.size] *= self._window
-        return np.fft.rfft(padded, norm="forward"), offsets
+    def analyse(self, samples: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Of the whole frames in these float32 samples: spectra (T, 2 bins), and the DC offsets (T,) taken off first.
 
-    def synthesise(self, spectra: np.ndarray, offsets: np.ndarray, tail: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Overlap-add onto the unfinished `tail`; return the finished samples and the new tail."""
-        count = len(spectra)
-        frames = np.zeros((count, self._hops * self.hop), np.float32)
-        np.multiply(offsets[:, None], self._window, out=frames[:, : self.size])
-        frames[:, : self.size] += np.fft.irfft(spectra * np.float32(self.fft_size), self.fft_size)[:, : self.size]
-        frames[:, : self.size] *= self._synthesis
-        output = np.zeros((count + self._hops, self.hop), np.float32)
-        output.ravel()[: self.overlap] = tail
-        # Oldest frame first, as when frames come one at a time: rounding then does not depend on chunking.
-        for part in reversed(range(self._hops)):
-            output[part : part + count] += frames[:, part * self.hop : (part + 1) * self.hop]
-        flat = output.ravel()
-        finished = count * self.hop
-        return flat[:finished], flat[finished : finished + self.overlap].copy()
+        The spectra are divided by the FFT size, and hold real and imaginary parts in turn.
+        """
+        spectra = np.empty((self.num_frames(len(samples)), 2 * len(self.hertz)), np.float32)
+        offsets = np.empty(len(spectra), np.float32)
+        analyse_frames(self.framing, samples, spectra, offsets)
+        return spectra, offsets
+
+    def synthesise(self, spectra: np.ndarray, offsets: np.ndarray, offset_gain: float, tail: np.ndarray) -> np.ndarray:
+        """Overlap-add onto the unfinished `tail`, which is brought up to date. Returns the finished samples."""
+        output = np.empty(len(spectra) * self.hop, np.float32)
+        synthesise_frames(self.framing, spectra, offsets, offset_gain, tail, output)
+        return output

@@ -8,10 +8,12 @@ import numpy as np
 
 from dnakit import container, older_states
 from dnakit.denoise.base import Denoiser, Estimate, check_made_by
+from dnakit.denoise.default.dna import Dna
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance import opening, treble
 from dnakit.enhance.analysis import TOP_HERTZ, Analysis
-from dnakit.enhance.bands import mel_bands, refiner_bands
+from dnakit.enhance.bands import MelBands, refiner_bands
+from dnakit.enhance.live import LiveLoop, Spectral
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
@@ -23,6 +25,7 @@ from dnakit.refine.refiner import GainSettings, Refiner
 
 # Frames in one pass: few enough to stay in the processor's cache.
 _BLOCK_FRAMES = 128
+_NOT_BEGUN = -1
 _EMPTY = np.zeros(0, np.float32)
 # Stored arrays whose length varies.
 _GROWING = ("unframed", "dry", "spectra", "offsets", "planes")
@@ -45,6 +48,8 @@ class AudioDenoiser:
     after that input went in.
     """
 
+    channels = 1
+
     def __init__(
         self,
         sample_rate: float,
@@ -60,16 +65,15 @@ class AudioDenoiser:
     def _assemble(self, parts: Parts) -> None:
         self._denoiser = parts.denoiser
         self.options = parts.options
-        self._floor = np.float32(10 ** (self.options.gain_floor / 20))
+        self._floor = 10 ** (self.options.gain_floor / 20)
         self.features = _features_of(parts.denoiser, self.sample_rate)
         self._stft = Stft(self.sample_rate, self.features)
-        self._mel = mel_bands(self._stft, self.sample_rate, self.features)
+        self._mel = MelBands(self._stft, self.sample_rate, self.features)
         self._gain_bands = refiner_bands(self._stft) if parts.refinement else self._mel
         self._refiner = self._make_refiner(parts.refinement) if parts.refinement else None
         self._analysis = Analysis(self._stft, self.sample_rate)
-        self._first_treble_bin = int(np.count_nonzero(self._stft.hertz <= TOP_HERTZ))
         has_treble = parts.refinement is not None and parts.refinement.model.version > 1
-        self._treble_bins = len(self._stft.hertz) - self._first_treble_bin if has_treble else 0
+        self._treble_bins = int(np.count_nonzero(self._stft.hertz > TOP_HERTZ)) if has_treble else 0
         # Loading the kernels takes a second, which must not fall into a live stream's first call.
         list(self.stream([np.ones(2 * self._stft.size, np.float32)]))
         self.reset()
@@ -77,8 +81,18 @@ class AudioDenoiser:
     def _make_refiner(self, refinement: Refinement) -> Refiner:
         if (self.features.frame_length, self.features.frame_shift) != (25, 10):
             raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
-        inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response())
+        inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response)
         return Refiner(refinement.model, inputs, GainSettings.of(refinement, self.options))
+
+    @property
+    def causal(self) -> bool:
+        """Whether `delay` holds. If not, samples are held back until `flush` at the latest."""
+        return self._refiner.model.causal if self._refiner else self._denoiser.causal
+
+    @property
+    def _owed(self) -> int:
+        """Samples that went in and have not come out."""
+        return len(self._state["dry"])
 
     @property
     def delay(self) -> int:
@@ -111,30 +125,40 @@ class AudioDenoiser:
             "unframed": _EMPTY,  # input that the next frame starts with
             "dry": _EMPTY,  # input whose output is still owed
             "tail": np.zeros(self._stft.overlap, np.float32),
-            "lead": np.array([-1]),  # output samples to drop, being the reflected start; -1 before it is made
         }
+        self._lead = _NOT_BEGUN  # output samples to drop, being the reflected start
+        self._live = self._live_loop()
 
-    def _gains(self, spectra: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool) -> np.ndarray:
-        """Amplitude gains (T, bands) for the oldest frames that wait."""
+    def _live_loop(self) -> LiveLoop | None:
+        dna = self._denoiser
+        if not (self._refiner and self._refiner.model.is_stepped and isinstance(dna, Dna) and dna.can_step):
+            return None
+        tables = self._stft.framing, self._mel.weights, self._analysis.bins, self._gain_bands.places
+        state = self._learned["earlier"], self._learned["treble"], self._state["tail"]
+        return LiveLoop(Spectral(*tables, self._floor, *state), dna, self._refiner.stepper())
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_live": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes)
+        self._live = self._live_loop()
+
+    def _gains(self, spectra: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool = False) -> np.ndarray:
+        """Take the newest frames. Returns amplitude gains (T, bands) for the oldest that lack them."""
+        self._estimates.append(estimate)
         if self._refiner:
             planes = blank_planes(len(spectra))
             energies = self._analysis.energies(spectra, self._learned, planes)
             return self._refiner.process(planes, energies, log_mel, estimate, ending).gains
         gains = np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
-        frames_left = self._learned["opening"]
-        if not self._denoiser.causal and len(gains) > opening.LONGEST_CLIP:
-            if frames_left[0] > 0 and self._denoiser.method == DEFAULT_METHOD:
-                opening.spare_whole_clip(gains, np.logaddexp(estimate.clean, estimate.noise))
-            frames_left[0] = 0
-        if frames_left[0] > 0 and self._denoiser.method == DEFAULT_METHOD:
-            opening.spare_first_word(gains, self.options.gain_floor, frames_left)
+        if self._denoiser.method == DEFAULT_METHOD:
+            opening.spare(gains, estimate, self.options.gain_floor, not self._denoiser.causal, self._learned["opening"])
         return gains
 
-    def _finish(self, newest: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool = False) -> np.ndarray:
-        """The output that the newest spectra, and the estimates that came with them, complete."""
-        self._estimates.append(estimate)
-        gains = self._gains(newest, log_mel, estimate, ending)
-        outputs = [_EMPTY]
+    def _finish(self, gains: np.ndarray) -> np.ndarray:
+        """The output of the oldest frames that wait."""
+        outputs = []
         while len(gains):
             spectra, offsets = self._waiting.popleft()
             count = min(len(gains), len(spectra))
@@ -142,67 +166,68 @@ class AudioDenoiser:
                 self._waiting.appendleft((spectra[count:], offsets[count:]))
             outputs.append(self._synthesise(spectra[:count], offsets[:count], gains[:count]))
             gains = gains[count:]
-        return np.concatenate(outputs)
+        return np.concatenate([_EMPTY, *outputs])
 
     def _synthesise(self, spectra: np.ndarray, offsets: np.ndarray, gains: np.ndarray) -> np.ndarray:
-        state = self._state
         if self._treble_bins:
-            floor = float(self._floor)
-            treble.turn_down_steady_noise(self._first_treble_bin, floor, gains, self._learned["treble"], spectra)
+            treble.turn_down_steady_noise(self._floor, gains, self._learned["treble"], spectra)
         self._gain_bands.apply(gains, spectra)
-        output, state["tail"] = self._stft.synthesise(spectra.view(np.complex64), offsets * self._floor, state["tail"])
-        lead = int(state["lead"][0])
-        state["lead"][0] = max(lead - len(output), 0)
-        return self._with_dry(output[lead : lead + len(state["dry"])])
+        return self._aligned(self._stft.synthesise(spectra, offsets, self._floor, self._state["tail"]))
 
-    def _with_dry(self, denoised: np.ndarray) -> np.ndarray:
-        dry, self._state["dry"] = np.split(self._state["dry"], [len(denoised)])
-        mix = np.float32(self.options.dry_mix)
-        if mix == 0:
-            return denoised
-        if mix == 1:
-            return dry
-        return denoised * (1 - mix) + dry * mix
+    def _aligned(self, output: np.ndarray) -> np.ndarray:
+        """Less the reflections, and with its share of the input."""
+        dry = self._state["dry"]
+        if self._lead or len(output) > len(dry):
+            lead = self._lead
+            self._lead = max(lead - len(output), 0)
+            output = output[lead : lead + len(dry)]
+        self._state["dry"] = dry[len(output) :]
+        mix = self.options.dry_mix
+        if mix:
+            output *= 1 - mix
+            output += mix * dry[: len(output)]
+        return output
 
-    def _next_frames(self, samples: np.ndarray, ending: bool) -> np.ndarray:
-        """The frames that these samples complete. The recording is reflected at its start and at its end."""
+    def _reflect(self, unframed: np.ndarray, ending: bool) -> np.ndarray:
+        """The recording is reflected at its start and at its end."""
         stft = self._stft
-        unframed = np.concatenate([self._state["unframed"], samples])
-        has_begun = self._state["lead"][0] >= 0
-        if not has_begun and len(unframed) and (ending or len(unframed) >= stft.overlap):
+        if self._lead == _NOT_BEGUN and len(unframed) and (ending or len(unframed) >= stft.overlap):
             unframed = np.pad(unframed, (stft.overlap, 0), "symmetric")
-            self._state["lead"][0] = stft.overlap
-        if ending and len(unframed):
-            unframed = np.pad(unframed, (0, stft.size - 1), "symmetric")
-        frames = stft.frames(unframed)
-        self._state["unframed"] = unframed[len(frames) * stft.hop :]
-        return frames
+            self._lead = stft.overlap
+        return np.pad(unframed, (0, stft.size - 1), "symmetric") if ending and len(unframed) else unframed
 
     def _advance(self, samples: np.ndarray, ending: bool = False) -> np.ndarray:
-        frames = self._next_frames(samples, ending)
-        if not len(frames):
-            return _EMPTY
-        complex_spectra, offsets = self._stft.analyse(frames)
-        spectra = complex_spectra.view(np.float32)
+        """A live stream comes through here for every chunk, so each NumPy call on the way counts."""
+        unframed = self._state["unframed"] = self._reflect(np.concatenate((self._state["unframed"], samples)), ending)
+        count = self._stft.num_frames(len(unframed))
+        if not count:
+            return _EMPTY.copy()
+        self._state["unframed"] = unframed[count * self._stft.hop :]
+        if self._live:
+            output, estimate = self._live.denoise(unframed, count)
+            self._estimates.append(estimate)
+            return self._aligned(output)
+        spectra, offsets = self._stft.analyse(unframed)
+        log_mel = self._mel.log_energies(spectra)
         self._waiting.append((spectra, offsets))
-        log_mel = np.log(self._mel.energies(spectra)).astype(np.float32)
-        return self._finish(spectra, log_mel, self._denoiser.process(log_mel))
+        return self._finish(self._gains(spectra, log_mel, self._denoiser.process(log_mel)))
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """Take the next samples and return the denoised ones that are ready, as float32."""
         samples = checked_samples(samples)
         self._estimates = []
-        self._state["dry"] = np.concatenate([self._state["dry"], samples])
+        self._state["dry"] = np.concatenate((self._state["dry"], samples))
         step = _BLOCK_FRAMES * self._stft.hop
-        outputs = [self._advance(samples[start : start + step]) for start in range(0, len(samples), step)]
-        return np.concatenate([_EMPTY, *outputs])
+        if len(samples) <= step:
+            return self._advance(samples)
+        return np.concatenate([self._advance(samples[start : start + step]) for start in range(0, len(samples), step)])
 
     def flush(self) -> np.ndarray:
         """End the stream and return the rest of the output. What was learned about the noise is kept."""
         self._estimates = []
         framed = self._advance(_EMPTY, ending=True)
         no_log_mel = np.zeros((0, self._denoiser.prior.num_bands), np.float32)
-        held_back = self._finish(self._no_spectra(), no_log_mel, self._denoiser.flush(), ending=True)
+        held_back = self._finish(self._gains(self._no_spectra(), no_log_mel, self._denoiser.flush(), ending=True))
         self._restart_stream()
         return np.concatenate([framed, held_back])
 
@@ -219,8 +244,9 @@ class AudioDenoiser:
     def _arrays(self) -> dict[str, np.ndarray]:
         return {
             **self._state,
+            "lead": np.array([self._lead]),
             **self._learned,
-            **(self._refiner.state if self._refiner else {}),
+            **(self._refiner.arrays() if self._refiner else {}),
             "spectra": np.concatenate([self._no_spectra(), *(spectra for spectra, _ in self._waiting)]),
             "offsets": np.concatenate([_EMPTY, *(offsets for _, offsets in self._waiting)]),
         }
@@ -247,7 +273,7 @@ class AudioDenoiser:
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         container.check_like(arrays, self._arrays(), _GROWING)
         owed = self._refiner.check_state(arrays) if self._refiner else 0
-        if arrays["opening"][0] > opening.initial_state()[0]:
+        if not 0 <= arrays["opening"][0] <= opening.initial_state()[0] or arrays["lead"][0] < _NOT_BEGUN:
             raise DnakitError("the state's frame count is damaged")
         if not owed <= len(arrays["spectra"]) == len(arrays["offsets"]):
             raise DnakitError("the state's waiting frames are damaged")
@@ -258,8 +284,10 @@ class AudioDenoiser:
         self._check_state(arrays)
         self._denoiser.load_state(arrays["denoiser"].tobytes())
         self._state = {name: arrays[name] for name in self._state}
+        self._lead = int(arrays["lead"][0])
         self._learned = {name: arrays[name] for name in self._learned}
         if self._refiner:
-            self._refiner.state = {name: arrays[name] for name in self._refiner.state}
+            self._refiner.restore(arrays)
         self._estimates = []
         self._waiting = deque([(arrays["spectra"], arrays["offsets"])] if len(arrays["spectra"]) else [])
+        self._live = self._live_loop()

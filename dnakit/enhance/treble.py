@@ -17,10 +17,9 @@ def initial_state(num_bins: int) -> np.ndarray:
 
 
 @kernel_without_allocation
-def turn_down_steady_noise(
-    first_bin: int, floor: float, gains: np.ndarray, state: np.ndarray, spectra: np.ndarray
-) -> None:
+def turn_down_steady_noise(floor: float, gains: np.ndarray, state: np.ndarray, spectra: np.ndarray) -> None:
     """In place, on spectra (T, 2 bins) that `gains` (T, bands) will be applied to. Together they keep the floor."""
+    first_bin = spectra.shape[1] // 2 - state.shape[1]
     for t in range(len(spectra)):
         least = min(floor / gains[t, -1], 1.0)
         for k in range(state.shape[1]):

@@ -139,7 +139,7 @@ def checked_samples(samples: np.ndarray) -> np.ndarray:
     samples = samples[:, 0] if samples.shape[1:] == (1,) else samples
     if samples.ndim != 1:
         raise DnakitError(f"expected one channel of samples, got an array of shape {samples.shape}")
-    if not (np.abs(samples) < _MAX_AMPLITUDE).all():
+    if not np.maximum.reduce(np.abs(samples), initial=0) < _MAX_AMPLITUDE:
         raise DnakitError("the samples hold NaN, infinite or absurdly large values")
     return samples
 

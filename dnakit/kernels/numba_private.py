@@ -5,6 +5,7 @@ what this Numba lacks; a test fails on it, so that a move is noticed before user
 """
 
 import importlib
+import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
@@ -27,6 +28,9 @@ _KNOWN_OPTIONS = _find("numba.core.cpu", "CPUTargetOptions")
 _Listener = _find("numba.core.event", "Listener")
 _runtime = _find("numba.core.runtime", "rtsys")
 _item_pointer = _find("numba.core.cgutils", "get_item_pointer")
+_dumps = _find("numba.core.serialize", "dumps")
+_CompileResult = _find("numba.core.compiler", "CompileResult")
+_CAN_STORE = _dumps is not None and hasattr(_CompileResult, "_reduce") and hasattr(_CompileResult, "_rebuild")
 
 
 def unavailable() -> list[str]:
@@ -35,6 +39,8 @@ def unavailable() -> list[str]:
         "cgutils.get_item_pointer": _item_pointer is not None,
         "event.Listener": _Listener is not None,
         "runtime.rtsys": hasattr(_runtime, "initialize"),
+        "Dispatcher.get_overload": hasattr(_find("numba.core.dispatcher", "Dispatcher"), "get_overload"),
+        "CompileResult._reduce": _CAN_STORE,
         "Cache._load_overload": hasattr(_find("numba.core.caching", "Cache"), "_load_overload"),
     }
     return [name for name, present in found.items() if not present]
@@ -100,6 +106,40 @@ def loading_lightly(dispatcher: Any) -> Any:
             if compiled:
                 return compiled
         return in_full(signature, context)
+
+    store.load_overload = load
+    return dispatcher
+
+
+def for_these_types(dispatcher: Any, *arguments: Any) -> Callable[..., Any]:
+    """A kernel that does not work out its arguments' types at each call. They must always be those of these."""
+    if not hasattr(dispatcher, "get_overload"):
+        return dispatcher
+    signature = tuple(map(numba.typeof, arguments))
+    dispatcher.compile(signature)
+    return dispatcher.get_overload(signature)
+
+
+def compiled_code(dispatcher: Any) -> dict[object, bytes]:
+    """By argument types, what `with_fallback` can load. The kernel must have been made with a cache."""
+    if not _CAN_STORE:
+        return {}
+    return {signature: _dumps(result._reduce()) for signature, result in getattr(dispatcher, "overloads", {}).items()}
+
+
+def with_fallback(dispatcher: Any, stored_code: Callable[[Any, object], bytes | None]) -> Any:
+    """Before compiling, the kernel asks `stored_code` with its Python function and its argument types."""
+    store: Any = getattr(dispatcher, "_cache", None)
+    if not (_CAN_STORE and hasattr(_runtime, "initialize") and hasattr(store, "load_overload")):
+        return dispatcher
+    own = store.load_overload
+
+    def load(signature: Any, context: Any) -> Any:
+        code = stored_code(dispatcher.py_func, signature)
+        if code is None:
+            return own(signature, context)
+        _runtime.initialize(context)
+        return _CompileResult._rebuild(context, *pickle.loads(code))
 
     store.load_overload = load
     return dispatcher

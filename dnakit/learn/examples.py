@@ -9,7 +9,7 @@ import numpy as np
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance.analysis import Analysis
-from dnakit.enhance.bands import mel_bands
+from dnakit.enhance.bands import MelBands
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
 from dnakit.features.extract import compute_fbank
@@ -66,14 +66,14 @@ class _AsAudio:
         features = FbankOptions(sample_frequency=16000 if rate >= 16000 else 8000)
         self._denoiser = _dna(features.sample_frequency, features.num_mel_bins)
         self._stft = Stft(rate, features)
-        self._mel = mel_bands(self._stft, rate, features)
+        self._mel = MelBands(self._stft, rate, features)
         self._analysis = Analysis(self._stft, rate)
         self._triangles = self._analysis.triangles.astype(np.float32)
-        self._inputs = RefinerInputs(mel_centres(features), self._mel.flat_response())
+        self._inputs = RefinerInputs(mel_centres(features), self._mel.flat_response)
 
     def _spectra(self, samples: np.ndarray) -> np.ndarray:
-        frames = self._stft.frames(np.pad(samples, (self._stft.overlap, 0), "symmetric"))[:FRAMES]
-        return self._stft.analyse(frames)[0]
+        reflected = np.pad(samples.astype(np.float32), (self._stft.overlap, 0), "symmetric")
+        return self._stft.analyse(reflected)[0][:FRAMES].view(np.complex64)
 
     def _energies(self, spectra: np.ndarray, planes: np.ndarray) -> np.ndarray:
         return self._analysis.energies(spectra.view(np.float32), self._analysis.initial_state(), planes)
@@ -91,7 +91,7 @@ class _AsAudio:
         clean = self._energies(clean_spectra, planes)
         speech = clean if mixture.clean.any() else self._energies(self._spectra(mixture.speech_if_any), planes)
         noisy = self._energies(spectra, planes)  # last, so that the phases that stay are the mixture's
-        log_mel = np.log(self._mel.energies(spectra.view(np.float32))).astype(np.float32)
+        log_mel = self._mel.log_energies(spectra.view(np.float32))
         peaks = self._inputs.fill(planes, noisy, log_mel, self._denoiser.denoise(log_mel), self._inputs.initial_state())
         return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra))
 

@@ -10,10 +10,9 @@ from onnx import numpy_helper
 from torch import Tensor, nn
 
 from dnakit.learn.network import Memory, Network
-from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.refine.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
 from dnakit.refine.model import RefinerModel
-
-_STORED = "stored."
+from dnakit.refine.onnx_bytes import STORED, weights_in
 
 
 class _Exported(nn.Module):
@@ -35,7 +34,7 @@ def _halve_weights(graph: onnx.GraphProto) -> None:
         name = tensor.name
         values = numpy_helper.to_array(tensor)
         if values.ndim > 1:
-            tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), _STORED + name))
+            tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), STORED + name))
             graph.node.insert(0, onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
 
 
@@ -45,6 +44,10 @@ def export(network: Network) -> RefinerModel:
     planes = torch.zeros(1, NUM_PLANES, 8, NUM_BANDS)
     buffer = io.BytesIO()
     with torch.no_grad(), warnings.catch_warnings(action="ignore"):
+        if not network.dna_inputs:
+            # A stream is stepped from the weights alone, so they must be blind too.
+            network.enter.conv.weight[:, DNA_PLANES] = 0
+            network.trust.zero_()
         past = [torch.zeros(kept.shape) for kept in wrapped(planes)[2:]]
         # Without constant folding the weights keep their names, and so training can go on from them.
         torch.onnx.export(
@@ -65,9 +68,4 @@ def export(network: Network) -> RefinerModel:
 
 def weights_of(model: RefinerModel) -> dict[str, Tensor]:
     """By the names that `Network` gives them."""
-    graph = onnx.load_from_string(model.graph).graph
-    weights = {t.name.removeprefix(_STORED): numpy_helper.to_array(t).astype(np.float32) for t in graph.initializer}
-    # The exporter keeps one copy of equal tensors.
-    copies = {node.output[0]: node.input[0] for node in graph.node if node.op_type == "Identity"}
-    weights |= {name: weights[source] for name, source in copies.items() if source in weights}
-    return {name.removeprefix("network."): torch.from_numpy(values) for name, values in weights.items()}
+    return {name: torch.from_numpy(values) for name, values in weights_in(model.graph).items()}

@@ -39,6 +39,16 @@ class ArrayDenoiser:
         self._estimates: list[Estimate] = []
 
     @property
+    def causal(self) -> bool:
+        """Whether it is a stream, and does not wait for blocks of many seconds."""
+        return isinstance(self._front, LiveFront) and self._last.causal
+
+    @property
+    def _owed(self) -> int:
+        """Samples that went in and have not come out."""
+        return self._front.owed + self._last._owed
+
+    @property
     def delay(self) -> int:
         """For a stream, the most samples by which the output follows the input."""
         return self._front.delay + self._last.delay

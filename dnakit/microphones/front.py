@@ -39,6 +39,11 @@ class Front:
         """The most samples by which the output follows the input."""
         raise NotImplementedError
 
+    @property
+    def owed(self) -> int:
+        """Samples that went in and have not come out."""
+        raise NotImplementedError
+
     def process(self, samples: np.ndarray) -> np.ndarray:
         raise NotImplementedError
 

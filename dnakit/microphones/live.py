@@ -78,6 +78,10 @@ class LiveFront(Front):
         return self._frames.size - 1
 
     @property
+    def owed(self) -> int:
+        return self.state["unframed"].shape[1] + (self._frames.hop if self.state["counts"][_TAKEN] else 0)
+
+    @property
     def _members(self) -> np.ndarray:
         return self.state["members"][: self.state["counts"][_NUM_MEMBERS]]
 
@@ -220,7 +224,7 @@ class LiveFront(Front):
 
     def flush(self) -> np.ndarray:
         hop = self._frames.hop
-        owed = self.state["unframed"].shape[1] + (hop if self.state["counts"][_TAKEN] else 0)
+        owed = self.owed
         notes = list(self.notes)
         output = self.process(np.zeros((len(self._channels), 2 * hop), np.float32))[:owed]
         self.reset()

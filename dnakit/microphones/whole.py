@@ -65,6 +65,10 @@ class WholeFront(Front):
         """The last block may be half as long again, so that none is short."""
         return self._block + max(self._block // 2, self._context)
 
+    @property
+    def owed(self) -> int:
+        return self.state["held"].shape[1] - self._lead
+
     def _aligned(self, samples: np.ndarray) -> np.ndarray:
         anchor = self._named if self._named >= 0 else int(samples.any(axis=1).argmax())
         lags = alignment.lags_behind(samples, anchor, self._rate)

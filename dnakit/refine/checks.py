@@ -1,13 +1,14 @@
 """Checking a refiner that a user names, which may come from a stranger, before it meets any audio."""
 
 import math
-from collections.abc import Iterator
 
 import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.refine.inputs import NUM_BANDS
-from dnakit.refine.model import RefinerModel
+from dnakit.refine.model import GraphRunner, RefinerModel
+from dnakit.refine.onnx_bytes import NOT_ONNX, fields
+from dnakit.refine.step_plan import OTHER_NETWORK
 
 # From onnx.proto: for each kind of message, the fields that lead to tensors or nodes, and their kinds.
 _NESTED = {
@@ -24,55 +25,18 @@ _EXTERNAL_DATA = 13
 _DATA_LOCATION = 14
 _NODE_DOMAIN = 7
 _STANDARD_DOMAINS = (b"", b"ai.onnx")
-# Protocol Buffers' wire types.
-_VARINT = 0
-_SIZED = 2
-_FIXED_SIZES = {1: 8, 5: 4}
 _MAX_DEPTH = 32
 _MAX_MEMORY_VALUES = 1 << 22
 # A single frame, as in a stream, and an even and an odd number of them.
 _TRIAL_FRAMES = (1, 2, 37)
-_NOT_ONNX = "its network is no ONNX graph"
-
-
-def _varint(data: memoryview, position: int) -> tuple[int, int]:
-    """The number at `position`, and the position after it."""
-    value = 0
-    for count, byte in enumerate(data[position : position + 10]):
-        value |= (byte & 0x7F) << (7 * count)
-        if byte < 0x80:
-            return value, position + count + 1
-    raise DnakitError(_NOT_ONNX)
-
-
-def _fields(message: memoryview) -> Iterator[tuple[int, int | memoryview]]:
-    """(field number, value). The `onnx` package could do this, but denoising does not need it otherwise."""
-    position = 0
-    while position < len(message):
-        tag, position = _varint(message, position)
-        number, wire_type = divmod(tag, 8)
-        if wire_type == _VARINT:
-            value, position = _varint(message, position)
-            yield number, value
-            continue
-        if wire_type == _SIZED:
-            size, position = _varint(message, position)
-        elif wire_type in _FIXED_SIZES:
-            size = _FIXED_SIZES[wire_type]
-        else:
-            raise DnakitError(_NOT_ONNX)
-        if position + size > len(message):
-            raise DnakitError(_NOT_ONNX)
-        if wire_type == _SIZED:
-            yield number, message[position : position + size]
-        position += size
+_TOLERANCE = 2e-3
 
 
 def _check_self_contained(message: memoryview, kind: str, depth: int = 0) -> None:
     """ONNX Runtime would read external weights, and some operators of its own, from any file that they name."""
     if depth > _MAX_DEPTH:
-        raise DnakitError(_NOT_ONNX)
-    for number, value in _fields(message):
+        raise DnakitError(NOT_ONNX)
+    for number, value in fields(message):
         if kind == "tensor" and number in (_EXTERNAL_DATA, _DATA_LOCATION) and value != 0:
             raise DnakitError("its network keeps weights in another file; a refiner must hold them all")
         if isinstance(value, int):
@@ -108,9 +72,20 @@ def _check_outputs(model: RefinerModel, frames: int) -> None:
         raise DnakitError("its network gives gains or probabilities outside 0 to 1")
 
 
+def _check_steps(model: RefinerModel) -> None:
+    """We step such a network from its weights alone, so its graph must be the one that training writes."""
+    planes = np.random.default_rng(0).normal(size=(model.num_planes, _TRIAL_FRAMES[-1], NUM_BANDS)).astype(np.float32)
+    ours = model.runner().run(planes)
+    theirs = GraphRunner(model).run(planes)
+    if not all(np.allclose(*pair, rtol=0, atol=_TOLERANCE) for pair in zip(ours, theirs, strict=True)):
+        raise DnakitError(OTHER_NETWORK)
+
+
 def check_refiner(model: RefinerModel) -> None:
     """Refuse a network that reaches outside its file, or does not take and give what the refiner needs."""
     _check_self_contained(memoryview(model.graph), "model")
     _check_inputs(model)
     for frames in _TRIAL_FRAMES:
         _check_outputs(model, frames)
+    if model.is_stepped:
+        _check_steps(model)

@@ -101,7 +101,7 @@ class RefinedDenoiser(Denoiser[Any]):
         return {**self._refiner.identity(), **self._limits.as_dict(), **edges}
 
     def _arrays(self) -> dict[str, np.ndarray]:
-        return self._state | (self._refiner.state if self._refiner else {})
+        return self._state | (self._refiner.arrays() if self._refiner else {})
 
     def save_state(self) -> bytes:
         if self._is_plain:
@@ -131,7 +131,7 @@ class RefinedDenoiser(Denoiser[Any]):
         if not self._is_plain:
             self._state = {name: arrays[name] for name in self._state}
         if self._refiner:
-            self._refiner.state = {name: arrays[name] for name in self._refiner.state}
+            self._refiner.restore(arrays)
 
     def _check_waiting(self, arrays: Mapping[str, np.ndarray], tracker_state: bytes) -> None:
         container.check_like(arrays, self._arrays(), (*_WAITING, "planes"))

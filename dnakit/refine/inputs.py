@@ -43,7 +43,7 @@ _SILENT = 10 * LEAST_ENERGY
 _FRAMES, _LEVEL, _PEAK = range(3)
 
 
-class _FromDna(NamedTuple):
+class FromDna(NamedTuple):
     lower: np.ndarray  # (NUM_BANDS,) the band of DNA below each of ours
     upper_share: np.ndarray
     offsets: np.ndarray  # from DNA's log energies to ours
@@ -71,15 +71,15 @@ def _scaled(nats: float) -> float:
 
 
 @helper
-def _at_band(table: _FromDna, values: np.ndarray, band: int) -> float:
+def _at_band(table: FromDna, values: np.ndarray, band: int) -> float:
     """One of DNA's rows (F,), at one of our bands."""
     below = values[table.lower[band]]
     return below + table.upper_share[band] * (values[table.lower[band] + 1] - below)
 
 
 @kernel_without_allocation
-def _fill_planes(
-    table: _FromDna,
+def fill_planes(
+    table: FromDna,
     energies: np.ndarray,
     log_mel: np.ndarray,
     bands: np.ndarray,
@@ -121,7 +121,7 @@ class RefinerInputs:
     def __init__(self, dna_centres: np.ndarray, dna_flat: np.ndarray) -> None:
         places = np.interp(CENTRES, dna_centres, np.arange(len(dna_centres)))
         offsets = EMPHASIS - np.interp(CENTRES, dna_centres, dna_flat)
-        self._table = _FromDna(*between(places, len(dna_centres)), offsets.astype(np.float32))
+        self.table = FromDna(*between(places, len(dna_centres)), offsets.astype(np.float32))
 
     @staticmethod
     def initial_state() -> dict[str, np.ndarray]:
@@ -142,7 +142,7 @@ class RefinerInputs:
         peaks = np.empty(len(energies))
         bands = estimate._bands
         scalars = estimate._scalars
-        _fill_planes(self._table, energies, log_mel, bands, scalars, state["mean"], state["levels"], planes, peaks)
+        fill_planes(self.table, energies, log_mel, bands, scalars, state["mean"], state["levels"], planes, peaks)
         return peaks
 
 

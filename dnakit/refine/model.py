@@ -1,4 +1,4 @@
-"""The refiner's network, as ONNX Runtime runs it."""
+"""The refiner's network, and what runs it."""
 
 import hashlib
 from collections.abc import Iterator
@@ -10,8 +10,11 @@ from typing import Any
 import numpy as np
 
 from dnakit.errors import DnakitError
+from dnakit.kernels.lanes import to_lanes
 from dnakit.onnx_runtime import onnx_session
-from dnakit.refine.inputs import DNA_CLEAN, NUM_PLANES
+from dnakit.refine.inputs import DNA_CLEAN, NUM_BANDS, NUM_PLANES
+from dnakit.refine.step_plan import StepPlan, plan_steps
+from dnakit.refine.steps import step_through
 
 # What a causal network carries from one chunk to the next, by the name of its input.
 Memory = dict[str, np.ndarray]
@@ -64,8 +67,53 @@ class RefinerModel:
         with _as_one_line():
             return session.run(None, {"planes": np.ascontiguousarray(planes)[None], **memory})
 
-    def run(self, planes: np.ndarray, memory: Memory) -> tuple[np.ndarray, np.ndarray]:
-        """Compressed gains (2, T, bands) and the speech probability (T,). `memory` is brought up to date."""
-        gains, speech, *kept = self.outputs(planes, memory)
-        memory.update(zip(list(memory), kept, strict=True))
+    @property
+    def is_stepped(self) -> bool:
+        """Whether `steps.py` runs it, and not ONNX Runtime."""
+        return self.causal and self.version > 1
+
+    @cached_property
+    def step_plan(self) -> StepPlan:
+        return plan_steps(self.graph)
+
+    def runner(self) -> "GraphRunner | StepRunner":
+        """For one recording. All runners of a model share its weights."""
+        return StepRunner(self) if self.is_stepped else GraphRunner(self)
+
+
+class GraphRunner:
+    """A network under way, in ONNX Runtime."""
+
+    def __init__(self, model: RefinerModel) -> None:
+        self._model = model
+        self.memory = model.blank_memory()
+
+    def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """From planes (planes, T, bands) to compressed gains (2, T, bands) and the speech probability (T,)."""
+        gains, speech, *kept = self._model.outputs(planes[: self._model.num_planes], self.memory)
+        self.memory = dict(zip(self.memory, kept, strict=True))
         return gains[0], speech[0]
+
+
+class StepRunner:
+    """Like a `GraphRunner`, with the same `memory`."""
+
+    def __init__(self, model: RefinerModel) -> None:
+        self._model = model
+        self.values = to_lanes(model.step_plan.values)
+
+    @property
+    def memory(self) -> Memory:
+        return {name: self.values[places] for name, places in self._model.step_plan.memory.items()}
+
+    @memory.setter
+    def memory(self, memory: Memory) -> None:
+        for name, places in self._model.step_plan.memory.items():
+            self.values[places] = memory[name]
+
+    def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        plan = self._model.step_plan
+        gains = np.empty((2, planes.shape[1], NUM_BANDS), np.float32)
+        speech = np.empty(planes.shape[1], np.float32)
+        step_through(plan.operations, plan.weights, plan.ends, self.values, planes, gains, speech)
+        return gains, speech

@@ -7,18 +7,15 @@ import numpy as np
 
 from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError
-from dnakit.kernels.elementary import exp, log
-from dnakit.kernels.jit import kernel_without_allocation
-from dnakit.kernels.lanes import LANES, load, maximum, minimum, sqrt, store
-from dnakit.refine import first_gate, gate
-from dnakit.refine.inputs import COMPRESSION, NUM_BANDS, OVER_NOISE, OVER_PEAK, SCALE, RefinerInputs
-from dnakit.refine.model import RefinerModel
+from dnakit.refine import first_gate, gate, stepping
+from dnakit.refine.gains import Shaping, expand
+from dnakit.refine.inputs import NUM_BANDS, OVER_NOISE, RefinerInputs
+from dnakit.refine.model import RefinerModel, StepRunner
 from dnakit.refine.options import NO_BACKGROUND, GainOptions, Refinement
 
 # A refiner for files works on blocks of frames, and sees some more on either side.
 _BLOCK = 1000
 _CONTEXT = 60
-_LEAST_COMPRESSED = 1e-4
 _NATS_PER_DB = float(np.log(10) / 10)
 
 
@@ -53,49 +50,33 @@ class Refined(NamedTuple):
 _NOTHING = Refined(*(np.zeros(shape, np.float32) for shape in ((0, NUM_BANDS), (2, 0, NUM_BANDS), 0)))
 
 
-@kernel_without_allocation
-def _expand(
-    compressed: np.ndarray,
-    over_peak: np.ndarray,
-    openness: np.ndarray,
-    caution: float,
-    floor: float,
-    background: float,
-    gains: np.ndarray,
-) -> None:
-    """`background` is in nats over the peak."""
-    for t in range(len(gains)):
-        for band in range(0, NUM_BANDS, LANES):
-            likely = load(compressed, (0, t, band))
-            chosen = likely + (load(compressed, (1, t, band)) - likely) * caution
-            gain = exp(log(maximum(chosen, _LEAST_COMPRESSED)) / COMPRESSION)
-            # Added to the floor and not cut off at it, so that faint speech keeps its contours.
-            gain = gain * ((1 - floor) * openness[t]) + floor
-            # What is left of the noise is then even, as in a quiet room, and a clean recording keeps its own.
-            filled = exp(minimum(background - load(over_peak, (t, band)) / SCALE, 0.0))
-            store(gains, (t, band), sqrt(gain * gain + (1.0 - gain * gain) * filled))
-
-
 class Refiner:
-    """Band energies and DNA's estimates in, amplitude gains out. All that it remembers is in the arrays of `state`."""
+    """Band energies and DNA's estimates in, amplitude gains out."""
 
     def __init__(self, model: RefinerModel, inputs: RefinerInputs, settings: GainSettings) -> None:
         self.model = model
         self._inputs = inputs
         self._settings = settings
-        self._floor = 10 ** (settings.floor_db / 20)
-        self._memory_names = list(model.blank_memory())
+        self._shaping = Shaping(settings.caution, 10 ** (settings.floor_db / 20), settings.background_db * _NATS_PER_DB)
         self.reset()
 
     def reset(self) -> None:
-        self.state = {
+        self._runner = self.model.runner()
+        self._state = {
             **self._inputs.initial_state(),
-            **self.model.blank_memory(),
             "gate": first_gate.initial_state() if self.model.version == 1 else gate.initial_state(),
             # Of the frames that a block still needs, and how many of those are context, whose gains have gone out.
             "planes": np.zeros((0, self.model.num_planes, NUM_BANDS), np.float32),
             "done": np.zeros(1, np.int64),
         }
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """All that it remembers."""
+        return self._state | self._runner.memory
+
+    def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
+        self._state = {name: arrays[name] for name in self._state}
+        self._runner.memory = {name: arrays[name] for name in self._runner.memory}
 
     def identity(self) -> dict[str, Any]:
         """What a saved state must agree with."""
@@ -110,35 +91,47 @@ class Refiner:
             raise DnakitError("the refiner's state is damaged")
         return held - done
 
+    def stepper(self) -> stepping.Stepper:
+        """For a model that `is_stepped`. It is valid until `reset` or `restore`."""
+        assert isinstance(self._runner, StepRunner)
+        plan = self.model.step_plan
+        return stepping.Stepper(
+            self._inputs.table, self._state["mean"], self._state["levels"],
+            plan.operations, plan.weights, plan.ends, self._runner.values,
+            self._settings.hold_frames, self._state["gate"], self._shaping,
+            peaks=np.zeros(1),
+            compressed=np.zeros((2, 1, NUM_BANDS), np.float32),
+            speech=np.zeros(1, np.float32),
+            openness=np.zeros(1, np.float32),
+        )  # fmt: skip
+
     def _openness(self, speech: np.ndarray, count: int) -> np.ndarray:
         """For the first `count` of these probabilities."""
         if self.model.version == 1 or not self._settings.hold_frames:
             return np.ones(count, np.float32)
         openness = np.zeros(count, np.float32) if self.model.causal else gate.ahead_of_speech(speech)[:count]
-        gate.follow(speech, self._settings.hold_frames, self.state["gate"], openness)
+        gate.follow(speech, self._settings.hold_frames, self._state["gate"], openness)
         return openness
 
     def _refine(self, planes: np.ndarray, first: int = 0, stop: int | None = None) -> Refined:
         """The frames from `first` to `stop`; the others are context."""
-        caution, floor_db, hold_frames, background_db = self._settings
-        memory = {name: self.state[name] for name in self._memory_names}
-        compressed, speech = self.model.run(planes, memory)
-        self.state |= memory
-        compressed = np.ascontiguousarray(compressed[:, first:stop])
-        speech = speech[first:]
+        _, floor_db, hold_frames, _ = self._settings
+        compressed, speech = self._runner.run(planes)
+        if not self.model.causal:
+            planes, compressed = (np.ascontiguousarray(array[:, first:stop]) for array in (planes, compressed))
+            speech = speech[first:]
         gains = np.empty(compressed.shape[1:], np.float32)
-        over_peak = np.ascontiguousarray(planes[OVER_PEAK, first:stop])
         openness = self._openness(speech, len(gains))
-        _expand(compressed, over_peak, openness, caution, self._floor, background_db * _NATS_PER_DB, gains)
+        expand(self._shaping, compressed, planes, openness, gains)
         if self.model.version == 1 and hold_frames:
-            over_noise = planes[OVER_NOISE, first:stop]
+            over_noise = planes[OVER_NOISE]
             looks_ahead = not self.model.causal
-            gains = first_gate.gated(gains, speech, over_noise, floor_db, hold_frames, self.state["gate"], looks_ahead)
+            gains = first_gate.gated(gains, speech, over_noise, floor_db, hold_frames, self._state["gate"], looks_ahead)
         return Refined(gains, compressed, speech[: len(gains)])
 
     def _in_blocks(self, planes: np.ndarray, ending: bool) -> Refined:
-        held = np.concatenate([self.state["planes"], planes.swapaxes(0, 1)])
-        done = int(self.state["done"][0])
+        held = np.concatenate([self._state["planes"], planes.swapaxes(0, 1)])
+        done = int(self._state["done"][0])
         parts = []
         while len(held) >= done + _BLOCK + _CONTEXT:
             stop = done + _BLOCK
@@ -150,16 +143,15 @@ class Refiner:
                 parts.append(self._refine(held.swapaxes(0, 1), done))
             held = held[:0]
             done = 0
-        self.state["planes"] = held
-        self.state["done"][0] = done
+        self._state["planes"] = held
+        self._state["done"][0] = done
         return Refined.concatenate(parts)
 
     def process(
         self, planes: np.ndarray, energies: np.ndarray, log_mel: np.ndarray, estimate: Estimate, ending: bool
     ) -> Refined:
         """Take the next frames, as `RefinerInputs.fill` does. Gives those that are ready; all, if `ending`."""
-        self._inputs.fill(planes, energies, log_mel, estimate, self.state)
-        planes = planes[: self.model.num_planes]
+        self._inputs.fill(planes, energies, log_mel, estimate, self._state)
         if not self.model.causal:
-            return self._in_blocks(planes, ending)
+            return self._in_blocks(planes[: self.model.num_planes], ending)
         return self._refine(planes) if len(energies) else _NOTHING

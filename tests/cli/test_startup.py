@@ -9,13 +9,13 @@ import pytest
 
 import dnakit
 from dnakit.io.audio_output import write_audio
-from dnakit.kernels.jit import WITH_KERNELS, fingerprint
+from dnakit.kernels.folders import WITH_KERNELS, fingerprint
 
 PYTHON = f"'{sys.executable}'"
 SCRIPT = """
 import numpy as np
 from dnakit.denoise.default import talker
-from dnakit.kernels.jit import cache_dir
+from dnakit.kernels.folders import cache_dir
 talker.talker_presence(np.ones((3, 4), "f4"), np.ones(3, "f4"), 5, False, talker.initial_talker_state())
 print(cache_dir(), sum(talker.talker_presence.stats.cache_hits.values()))
 """
@@ -49,6 +49,7 @@ def test_an_edited_kernel_helper_or_constant_gets_a_new_cache(tmp_path, module):
     before = fingerprint(package)
     with open(package / module, "a") as source:
         source.write("EDITED = 1\n")
+    fingerprint.cache_clear()
     assert fingerprint(package) != before
 
 
@@ -76,5 +77,5 @@ def test_help_leads_with_denoising_and_ends_with_what_scripts_call(cli):
 
 def test_every_package_with_kernels_is_in_the_fingerprint():
     package = Path(dnakit.__file__).parent
-    users = {path.relative_to(package).parts[0] for path in package.rglob("*.py") if "kernels.jit" in path.read_text()}
-    assert users == set(WITH_KERNELS)
+    users = {path.relative_to(package).parts[0] for path in package.rglob("*.py") if "\n@kernel" in path.read_text()}
+    assert users | {"kernels"} == set(WITH_KERNELS)

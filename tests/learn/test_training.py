@@ -89,7 +89,7 @@ def test_the_exported_network_is_the_trained_one(torch, shards, causal):
     planes = shards[0]["planes"][:200].transpose(2, 0, 1) * np.float32(examples.PLANE_STEP)
     expected = torch.sigmoid(network(torch.from_numpy(planes)[None])[0][0]).detach().numpy()
     for model in (shipped, export(network)):
-        gains, _ = model.run(planes[: model.num_planes], model.blank_memory())
+        gains, _ = model.runner().run(np.ascontiguousarray(planes))
         np.testing.assert_allclose(gains, expected, atol=1e-4)
 
 

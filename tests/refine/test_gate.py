@@ -7,7 +7,8 @@ import dnakit
 from dnakit.enhance import treble
 from dnakit.io.audio import resample
 from dnakit.refine import gate
-from dnakit.refine.refiner import _expand
+from dnakit.refine.gains import Shaping, expand
+from dnakit.refine.inputs import OVER_PEAK, SCALE
 
 NEWEST = "tests/stored/v2.refiner"
 
@@ -42,10 +43,13 @@ def test_gains_against_their_definition():
     compressed = random.random((2, 7, 96), np.float32)
     openness = random.random(7, np.float32)
     gains = np.empty((7, 96), np.float32)
-    _expand(compressed, 0.3, 0.01, openness, gains)
+    planes = random.uniform(-3.5, 1, (2, 7, 96)).astype(np.float32)
+    expand(Shaping(0.3, 0.01, -9.0), compressed, planes, openness, gains)
     likely, cautious = compressed.astype(float)
     expected = 0.01 + 0.99 * openness[:, None] * (0.7 * likely + 0.3 * cautious) ** (1 / 0.3)
-    np.testing.assert_allclose(gains, expected, rtol=1e-4)
+    energies = np.exp(planes[OVER_PEAK].astype(float) / SCALE)
+    kept = expected**2 * energies + (1 - expected**2) * np.minimum(energies, np.exp(-9))
+    np.testing.assert_allclose(gains, np.sqrt(kept / energies), rtol=1e-4)
 
 
 def test_the_treble_against_its_definition():
@@ -58,7 +62,7 @@ def test_the_treble_against_its_definition():
         smoothed = smoothed + 0.15 * (np.abs(frame[2:]) ** 2 - smoothed)
         noise = np.minimum(noise * 10**0.004, smoothed)
         frame[2:] *= np.maximum(1 - 3 * noise / smoothed, min(0.05 / gains[t, -1], 1))
-    treble.turn_down_steady_noise(2, 0.05, gains, treble.initial_state(4), spectra)
+    treble.turn_down_steady_noise(0.05, gains, treble.initial_state(4), spectra)
     np.testing.assert_allclose(spectra.view(np.complex64), expected, rtol=1e-4)
 
 

@@ -5,7 +5,7 @@ import pytest
 
 import dnakit
 from dnakit.enhance.analysis import Analysis
-from dnakit.enhance.bands import mel_bands
+from dnakit.enhance.bands import MelBands
 from dnakit.enhance.stft import Stft
 from dnakit.features.mel import mel_centres
 from dnakit.io.audio import resample
@@ -63,22 +63,22 @@ def literal_levels(energies, log_mel, flat, estimate):
 def test_planes_against_their_definition(noisy, rate):
     stft = Stft(rate, FEATURES)
     with_a_bang = resample(np.r_[300 * noisy[:1600], noisy[1600:48000]], 16000, rate)
-    spectra = stft.analyse(stft.frames(with_a_bang))[0]
-    mel = mel_bands(stft, rate, FEATURES)
-    log_mel = np.log(mel.energies(spectra.view(np.float32))).astype(np.float32)
+    spectra = stft.analyse(with_a_bang.astype(np.float32))[0].view(np.complex64)
+    mel = MelBands(stft, rate, FEATURES)
+    log_mel = mel.log_energies(spectra.view(np.float32))
     estimate = dnakit.create_denoiser().denoise(log_mel)
 
     planes = inputs.blank_planes(len(spectra))
     analysis = Analysis(stft, rate)
     energies = analysis.energies(spectra.view(np.float32), analysis.initial_state(), planes)
-    fast = inputs.RefinerInputs(mel_centres(FEATURES), mel.flat_response())
+    fast = inputs.RefinerInputs(mel_centres(FEATURES), mel.flat_response)
     fast.fill(planes, energies, log_mel, estimate, fast.initial_state())
 
     exact = spectra.astype(complex)
     weights = triangles(stft.hertz)
     expected = np.abs(exact) ** 2 @ (weights / weights.sum(axis=0)) * EMPHASIS
     np.testing.assert_allclose(energies, expected, rtol=1e-5)
-    levels = literal_levels(expected, log_mel, mel.flat_response(), estimate)
+    levels = literal_levels(expected, log_mel, mel.flat_response, estimate)
     np.testing.assert_allclose(planes, np.concatenate([levels, literal_phases(exact, stft, rate)]), atol=1e-4)
 
 

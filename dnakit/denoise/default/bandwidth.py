@@ -10,7 +10,7 @@ import numpy as np
 from dnakit.denoise.default import constants as tuned
 from dnakit.features.mel import band_edges, mel_scale
 from dnakit.features.options import FbankOptions
-from dnakit.kernels.jit import helper, kernel
+from dnakit.kernels.jit import helper, kernel_without_allocation
 
 # Rows of `spectra` (2, F): the running mean of the log energies, and their upper envelope.
 MEAN, ENVELOPE = range(2)
@@ -63,7 +63,7 @@ def _width(expected: Expectation, spectra: np.ndarray, previous: int) -> int:
     return width if deepest > tuned.EMPTY_BAND else num_bands
 
 
-@kernel
+@kernel_without_allocation
 def find_widths(
     expected: Expectation, frames: np.ndarray, spectra: np.ndarray, extent: np.ndarray, widths: np.ndarray
 ) -> None:

@@ -2,11 +2,12 @@
 
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
 from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARIANCE, Denoiser
-from dnakit.denoise.default import bandwidth, dna_filter
+from dnakit.denoise.default import bandwidth, dna_filter, stepping
 from dnakit.denoise.default import constants as tuned
 from dnakit.denoise.default import environment as env
 from dnakit.denoise.default.pooling import BandPooling
@@ -15,6 +16,8 @@ from dnakit.denoise.default.talker import initial_talker_state, presence_both_wa
 from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import lane_array, to_lanes
 from dnakit.options import Options, option
+
+_CAUSAL_BLOCK_FRAMES = 256
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,13 +43,13 @@ class DnaOptions(Options):
     gain_exponent: float = option(0.3, "Audio gains average power to this exponent; higher is gentler", 0.01, 2)
 
 
-def _fill_unobserved(frames: np.ndarray, width: int, bands: np.ndarray) -> None:
-    """Audio there gets the gain of the last band seen. Features pass through, after two bands of transition."""
-    above = frames[:, width:]
-    fade = np.maximum(1 - np.arange(above.shape[1], dtype=np.float32) / 2, 0)
-    bands[:, CLEAN, width:] = above + fade * (bands[:, CLEAN, width - 1] - frames[:, width - 1])[:, None]
-    bands[:, NOISE, width:] = bands[:, dna_filter.BACKGROUND, width:] = above
-    bands[:, LOG_GAIN, width:] = bands[:, LOG_GAIN, width - 1, None]
+def _runs(widths: np.ndarray, *arrays: np.ndarray) -> list[tuple[Any, ...]]:
+    """For each run of frames with one width: that, and the run's rows of each array."""
+    listed = widths.tolist()
+    if listed.count(listed[0]) == len(listed):
+        return [(listed[0], *arrays)]
+    edges = [0, *np.flatnonzero(np.diff(widths)) + 1, len(widths)]
+    return [(listed[start], *(array[start:stop] for array in arrays)) for start, stop in pairwise(edges)]
 
 
 class Dna(Denoiser[DnaOptions]):
@@ -101,6 +104,15 @@ class Dna(Denoiser[DnaOptions]):
             **bandwidth.initial_bandwidth_state(bands),
         }
 
+    def reset(self) -> None:
+        super().reset()
+        self._environment = env.environment_in(self._state)
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        """Pickling makes copies of views."""
+        vars(self).update(attributes)
+        self._environment = env.environment_in(self._state)
+
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         super()._check_state(arrays)
         if not (np.isfinite(arrays["counters"]).all() and (arrays["counters"] >= 0).all()):
@@ -115,23 +127,22 @@ class Dna(Denoiser[DnaOptions]):
         frames: np.ndarray,
         widths: np.ndarray,
         messages: np.ndarray,
+        scalars: np.ndarray,
         backward: bool = False,
-    ) -> tuple[np.ndarray, np.ndarray]:
-        bands = np.zeros((len(frames), 5, frames.shape[1]), np.float32)
-        scalars = np.zeros((len(frames), 2), np.float32)
+    ) -> np.ndarray:
+        """Fills `scalars`, and returns the bands (T, 5, F)."""
         transitions = self._forward
         settings = self._settings
         if backward:
             # The lesser pass: it has a small share in the result.
             transitions = self._backward
             settings = settings._replace(iterations=1)
-        changes = np.flatnonzero(widths[1:] != widths[:-1]) + 1
-        for start, stop in pairwise([0, *changes, len(frames)]):
-            run = slice(start, stop)
-            width = int(widths[start])
+        bands = np.zeros((len(frames), 5, frames.shape[1]), np.float32)
+        for width, seen, own_messages, own_bands, own_scalars in _runs(widths, frames, messages, bands, scalars):
             tables, scratch = self._marginal(width)
-            env.set_width(state, width, frames[start], self._tables.typical)
-            seen = np.ascontiguousarray(frames[run, :width])
+            if width != state.width[0]:
+                env.set_width(state, width, seen[0], self._tables.typical)
+            narrowed = np.ascontiguousarray(seen[:, :width])
             dna_filter.filter_frames(
                 tables,
                 transitions,
@@ -139,36 +150,56 @@ class Dna(Denoiser[DnaOptions]):
                 self._rates,
                 state,
                 scratch,
-                seen,
-                messages[run],
-                bands[run],
-                scalars[run],
+                narrowed,
+                own_messages,
+                own_bands,
+                own_scalars,
             )
             if width < frames.shape[1]:
-                _fill_unobserved(frames[run], width, bands[run])
-        return bands, scalars
+                stepping.fill_unobserved(seen, width, own_bands)
+        return bands
+
+    @property
+    def can_step(self) -> bool:
+        """Whether `stepping.step` does all that `process` does with a frame."""
+        options = self.options
+        return options.find_bandwidth and not (options.offline or options.talker_frames or self._pooling.active)
+
+    def stepper(self, newest: np.ndarray | None = None) -> stepping.Stepper:
+        """Valid until `reset`, or until it refuses a frame (F,). Make the next one with that frame as `newest`."""
+        state = self._environment
+        if newest is not None:
+            env.set_width(state, int(self._state["extent"][bandwidth.WIDTH]), newest, self._tables.typical)
+        tables, scratch = self._marginal(int(state.width[0]))
+        return stepping.Stepper(
+            tables, self._forward, self._settings, self._rates, state, scratch,
+            self._expected, self._state["spectra"], self._state["extent"], self._state["frames_done"],
+            widths=np.zeros(1, np.int64),
+            seen=np.zeros((1, len(tables.means)), np.float32),
+            message=np.zeros((1, len(state.belief)), np.float32),
+        )  # fmt: skip
 
     def _smooth(
-        self, state: env.Environment, frames: np.ndarray, widths: np.ndarray, messages: np.ndarray
-    ) -> tuple[np.ndarray, ...]:
+        self, state: env.Environment, frames: np.ndarray, widths: np.ndarray, messages: np.ndarray, scalars: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A backward pass tells the forward one which Gaussians suit the future, and how the recording starts.
 
         Also returns the higher of the two noise levels: a step in the noise fools one pass only.
         """
         reverse = env.Environment(*(array.copy() for array in state))
         env.preset_level(reverse, frames[::-1])
-        back_bands = self._filter(reverse, frames[::-1], widths[::-1], messages, backward=True)[0][::-1]
+        back_bands = self._filter(reverse, frames[::-1], widths[::-1], messages, scalars.copy(), backward=True)[::-1]
         if self._frames_done == 0:
             for array, learned in zip(state, reverse, strict=True):
                 array[...] = learned
             # The backward pass may have settled on a wrong channel, so the forward one doubts it anew.
             state.counters[env.SPEECH_FRAMES] = 0
-        bands, scalars = self._filter(state, frames, widths, messages[::-1] * np.float32(tuned.MESSAGE_SCALE))
+        bands = self._filter(state, frames, widths, messages[::-1] * np.float32(tuned.MESSAGE_SCALE), scalars)
         noise = np.maximum(bands[:, NOISE], back_bands[:, NOISE])
         disagreement = (bands[:, CLEAN] - back_bands[:, CLEAN]) ** 2
         bands += tuned.BACKWARD_SHARE * (back_bands - bands)
         bands[:, VARIANCE] += tuned.BACKWARD_SHARE * (1 - tuned.BACKWARD_SHARE) * disagreement
-        return bands, scalars, noise
+        return bands, noise
 
     def _gate(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray, noise: np.ndarray) -> None:
         excess = np.maximum(bands[:, CLEAN] - noise, 0) * scalars[:, SPEECH_PROBABILITY, None]
@@ -183,26 +214,32 @@ class Dna(Denoiser[DnaOptions]):
         bands[:, CLEAN] -= absence * np.maximum(bands[:, CLEAN] - bands[:, dna_filter.BACKGROUND], 0)
         bands[:, LOG_GAIN] += absence * (tuned.CLOSED_LOG_GAIN - bands[:, LOG_GAIN])
 
+    def _run_part(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
+        state = self._environment
+        pooled_frames = self._pooling.frames(frames)
+        widths = np.empty(len(frames), np.int64)
+        if self.options.find_bandwidth:
+            bandwidth.find_widths(self._expected, pooled_frames, self._state["spectra"], self._state["extent"], widths)
+        else:
+            widths[:] = pooled_frames.shape[1]
+        messages = np.zeros((len(frames), len(state.belief)), np.float32)
+        noise = None
+        if self.options.offline:
+            pooled, noise = self._smooth(state, pooled_frames, widths, messages, scalars)
+        else:
+            pooled = self._filter(state, pooled_frames, widths, messages, scalars)
+        if self.options.talker_frames:
+            self._gate(pooled_frames, pooled, scalars, pooled[:, NOISE] if noise is None else noise)
+        pooled = pooled[:, : dna_filter.BACKGROUND]
+        if self._pooling.active:
+            self._pooling.spread(frames, pooled_frames, pooled, bands)
+        else:
+            bands[...] = pooled
+
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        state = env.environment_in(self._state)
-        step = tuned.OFFLINE_BLOCK_FRAMES if self.options.offline else 256
-        for part in (slice(t, t + step) for t in range(0, len(frames), step)):
-            pooled_frames = self._pooling.frames(frames[part])
-            widths = np.full(len(pooled_frames), pooled_frames.shape[1])
-            if self.options.find_bandwidth:
-                bandwidth.find_widths(
-                    self._expected, pooled_frames, self._state["spectra"], self._state["extent"], widths
-                )
-            messages = np.zeros((len(pooled_frames), len(state.belief)), np.float32)
-            if self.options.offline:
-                pooled, scalars[part], noise = self._smooth(state, pooled_frames, widths, messages)
-            else:
-                pooled, scalars[part] = self._filter(state, pooled_frames, widths, messages)
-                noise = pooled[:, NOISE]
-            if self.options.talker_frames:
-                self._gate(pooled_frames, pooled, scalars[part], noise)
-            pooled = pooled[:, : dna_filter.BACKGROUND]
-            if self._pooling.active:
-                self._pooling.spread(frames[part], pooled_frames, pooled, bands[part])
-            else:
-                bands[part] = pooled
+        if self.options.offline or len(frames) <= _CAUSAL_BLOCK_FRAMES:
+            self._run_part(frames, bands, scalars)
+            return
+        for start in range(0, len(frames), _CAUSAL_BLOCK_FRAMES):
+            part = slice(start, start + _CAUSAL_BLOCK_FRAMES)
+            self._run_part(frames[part], bands[part], scalars[part])

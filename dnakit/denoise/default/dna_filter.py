@@ -15,7 +15,7 @@ from dnakit.denoise.default import constants as tuned
 from dnakit.denoise.default import correlated as full
 from dnakit.denoise.default import environment as env
 from dnakit.kernels.elementary import LOG_ZERO, exp, log, softmax
-from dnakit.kernels.jit import helper, kernel_without_allocation
+from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
 from dnakit.kernels.lanes import (
     LANES,
     gather_columns,
@@ -164,7 +164,7 @@ def _set_up_noise(
             )
 
 
-@kernel_without_allocation
+@subroutine
 def _shortlist(tables: Tables, scratch: Scratch) -> None:
     """Choose the best Gaussians, the best pause always among them."""
     model = scratch.model
@@ -203,7 +203,7 @@ def _shortlist(tables: Tables, scratch: Scratch) -> None:
         scratch.is_speech[position] = model.speech[k]
 
 
-@kernel_without_allocation
+@subroutine
 def _lay_out(tables: Tables, channel_doubt: float, scratch: Scratch, g: int) -> None:
     """Bring one group's Gaussians into lanes, and start them from the diagonal posterior."""
     gaussians = scratch.gaussians[g]
