@@ -18,6 +18,7 @@ from dnakit.kernels.numba_private import array_data, item_pointer
 from dnakit.kernels.plain_lanes import LANES, PLAIN
 
 Lanes = Any
+_HALF = LANES // 2
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
 # Fused multiply-add is allowed, reordering is not: results do not depend on how frames are chunked.
@@ -239,18 +240,34 @@ def fraction_of(typing: Any, value: Any) -> Any:
     return _lanewise(build, value)
 
 
+def _halves(builder: Any, vector: Any) -> list[Any]:
+    kind = ir.VectorType(ir.IntType(32), _HALF)
+    orders = (ir.Constant(kind, list(range(start, start + _HALF))) for start in (0, _HALF))
+    return [builder.shuffle_vector(vector, vector, order) for order in orders]
+
+
+def _permuted(builder: Any, table: Any, positions: Any) -> Any:
+    """From a table of half the lanes. In this form LLVM finds the permute instruction of AVX2."""
+    results = []
+    for half in _halves(builder, positions):
+        result = ir.Constant(table.type, None)
+        for lane in map(ir.IntType(32), range(_HALF)):
+            value = builder.extract_element(table, builder.extract_element(half, lane))
+            result = builder.insert_element(result, value, lane)
+        results.append(result)
+    return builder.shuffle_vector(*results, ir.Constant(_INTS, list(range(LANES))))
+
+
 @_operation
 def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
-    """The lanes of `table` at the LANES int32 positions from positions[index] on: one permute instruction."""
+    """The lanes of `table` at the LANES int32 positions from positions[index] on."""
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         pointer = builder.bitcast(_pointer(context, builder, signature, args), _INTS.as_pointer())
         chosen = builder.load(pointer, align=4, typ=_INTS)
-        result = ir.Constant(_FLOATS, None)
-        for lane in map(ir.IntType(32), range(LANES)):
-            value = builder.extract_element(args[2], builder.extract_element(chosen, lane))
-            result = builder.insert_element(result, value, lane)
-        return result
+        within = builder.and_(chosen, _ints(_HALF - 1))
+        lower, upper = (_permuted(builder, half, within) for half in _halves(builder, args[2]))
+        return builder.select(builder.icmp_signed("<", chosen, _ints(_HALF)), lower, upper)
 
     return (_lanes(positions, index, _lanes), lower) if positions.dtype == types.int32 else None
 

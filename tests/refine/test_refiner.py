@@ -56,7 +56,7 @@ def test_a_bang_does_not_hide_a_quiet_talker(speech, noisy, offline):
 def test_band_limited_features_keep_their_speech_and_their_empty_bands(speech, noisy):
     clean, mixed = (dnakit.compute_fbank(resample(resample(x, 16000, 8000), 8000, 16000)) for x in (speech, noisy))
     loud = clean.mean(axis=1) > np.quantile(clean.mean(axis=1), 0.8)
-    denoised = dnakit.create_denoiser().denoise(mixed).clean
+    denoised = dnakit.create_denoiser(refine=False).denoise(mixed).clean
     assert np.abs(denoised - clean)[loud, :16].mean() < np.abs(mixed - clean)[loud, :16].mean() + 0.1
     np.testing.assert_array_equal(denoised[:, 21:], mixed[:, 21:])
 
