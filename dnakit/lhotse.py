@@ -90,8 +90,9 @@ class DenoisedFbank(Fbank):
 
     def __init__(self, config: DenoisedFbankConfig | None = None) -> None:
         config = config or DenoisedFbankConfig()
-        super().__init__(FbankConfig(**{item.name: getattr(config, item.name) for item in fields(FbankConfig)}))
-        self.config = DenoisedFbankConfig(**vars(self.config), denoiser=_storable(getattr(config, "denoiser", {})))
+        plain = FbankConfig(**{item.name: getattr(config, item.name) for item in fields(FbankConfig)})
+        super().__init__(plain)
+        self.config = DenoisedFbankConfig(**vars(plain), denoiser=_storable(getattr(config, "denoiser", {})))
         method, prior, settings = _split(self.config.denoiser)
         features = _as_kaldi_options(self.config)
         treatment = checked_treatment(method, prior, settings)

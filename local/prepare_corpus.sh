@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # Make the data dirs of a known corpus below FOLDER.
-usage="[options] {demo|fsdd|an4|aurora2|librispeech|folder} CORPUS FOLDER"
+usage="[options] {demo|fsdd|an4|aurora2|librispeech|folder|transcribed|pairs|languages} CORPUS FOLDER"
 source utils/step.sh
 (($# == 3)) || die "expected $usage"
 

@@ -113,13 +113,14 @@ def download(name: str, folder: str, *, options: DownloadOptions) -> None:
 def prepare_corpus(name: str, corpus: str, folder: str, *, bits: BitsOptions) -> None:
     """Make data dirs below FOLDER from fsdd, an4, aurora2, librispeech, or any folder of speakers' folders.
 
-    demo is synthesised, and ignores CORPUS.
+    transcribed takes audio files beside a `text`, and pairs the folders noisy and clean.
+    demo and languages are synthesised, and ignore CORPUS.
     """
     from dnakit.corpus.corpora import PREPARERS
 
     if name not in PREPARERS:
         raise DnakitError(f"unknown corpus '{name}'; expected one of {', '.join(PREPARERS)}")
-    if name != "demo" and not Path(corpus).is_dir():
+    if name not in ("demo", "languages") and not Path(corpus).is_dir():
         raise DnakitError(f"{corpus}: no such folder")
     PREPARERS[name](Path(corpus), Path(folder), bits.subtype("FLOAT"))
 

@@ -80,19 +80,24 @@ def compare_systems(config: str, *experiments: str, options: PartOptions) -> Non
 class StoiOptions(Options):
     seconds: float = option(0.0, "Cut each recording to its first so many seconds; 0 keeps it whole", 0)
     peers: tuple[str, ...] = option(
-        (), "Other denoisers to measure", choices=("noisereduce", "rnnoise", "gtcrn", "deepfilternet")
+        (), "Other denoisers to measure", choices=("noisereduce", "rnnoise", "gtcrn", "deepfilternet", "ulunas")
     )
     cache: str = option("", "Folder that keeps their output for other runs")
+    model: str = option("", "For ulunas: the ONNX file of its streaming model")
+    pesq: bool = option(False, "Also print a table of wideband PESQ; needs the pesq package")
 
 
 @command("DATA", options=StoiOptions)
 def compute_stoi(source: str, *, options: StoiOptions) -> None:
-    """Mean STOI of what embed-in-noise wrote, untreated and denoised with the defaults. Needs pystoi."""
-    from dnakit.evaluate.intelligibility import stoi_table
+    """Mean STOI of a data dir that has a clean.scp, untreated and denoised with the defaults. Needs pystoi."""
+    from dnakit.evaluate.intelligibility import quality_tables
+    from dnakit.evaluate.peers import PeerOptions
     from dnakit.io.datadir import DataDir
     from dnakit.report.text_tables import format_table
 
-    print(format_table(stoi_table(DataDir.read(source), options.seconds, options.peers, options.cache)), end="")
+    of_peers = PeerOptions(cache=options.cache, model=options.model)
+    tables = quality_tables(DataDir.read(source), options.seconds, options.peers, of_peers, options.pesq)
+    print("\n".join(map(format_table, tables)), end="")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,7 +128,7 @@ class BenchmarkOptions(Options):
     audio: str = option("", "Audio whose first minute is used; by default synthetic speech in synthetic noise")
     repeats: int = option(3, "Runs of each task; the fastest counts", 1)
     hours: tuple[float, ...] = option(
-        (), "Also stream recordings of these lengths, such as 1,10 (0.3 GB of disk an hour)", 0
+        (), "Also stream recordings of these lengths, such as 1,10 (1.1 GB of disk an hour)", 0
     )
     files: tuple[int, ...] = option((), "Also denoise tables of so many short files, such as 1000,100000", 1)
 
@@ -134,15 +139,19 @@ def benchmark(*, options: BenchmarkOptions) -> None:
     import numpy as np
 
     from dnakit.evaluate import benchmark as bench
+    from dnakit.evaluate import benchmark_commands as commands
+    from dnakit.evaluate import benchmark_streams as streams
     from dnakit.io.audio import read_audio, resample
     from dnakit.report.text_tables import format_table
 
     samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
     samples = np.resize(samples, bench.RATE * bench.SECONDS)
     print(format_table(bench.throughput(samples, options.repeats)), flush=True)
-    print(format_table(bench.live_stream(samples)), flush=True)
-    print(format_table(bench.whole_commands(samples, options.repeats)), flush=True)
+    print(format_table(streams.chunk_costs(samples, options.repeats)), flush=True)
+    print(format_table(streams.many_streams(samples, options.repeats)), flush=True)
+    print(format_table(commands.whole_commands(samples, options.repeats)), flush=True)
     if options.hours:
-        print(format_table(bench.long_recordings(samples, options.hours)))
+        print(format_table(commands.long_recordings(samples, options.hours)))
+        print(format_table(commands.long_array(samples, min(options.hours))))
     if options.files:
-        print(format_table(bench.many_files(samples, options.files)))
+        print(format_table(commands.many_files(samples, options.files)))

@@ -27,6 +27,7 @@ _GROUPS = {
     }),
     "microphones": ("Several microphones", {
         "join-channels": "join a file for each microphone, for denoise-wav --beamform",
+        "mix-in-rooms": "play speech and noise in rooms, to test with",
     }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
@@ -86,7 +87,7 @@ _GROUPS = {
         "score": "score a decoding, and choose its best setting",
         "collect-results": "write results.csv and print the WER table",
         "compare-systems": "error reductions with confidence intervals",
-        "compute-stoi": "intelligibility of noisy and denoised audio",
+        "compute-stoi": "STOI and PESQ of noisy and denoised audio",
         "report": "write the HTML report",
         "benchmark": "time dnakit beside its peers",
     }),

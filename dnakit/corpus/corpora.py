@@ -3,6 +3,7 @@
 import re
 import zlib
 from collections.abc import Callable
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -20,6 +21,7 @@ DIGIT_RATE = 8000
 _FSDD_TAKES = {"test": range(15), "dev": range(15, 20), "train": range(20, 50)}
 _AN4_DEV_EVERY = 8
 _DEMO_PARTS = {2: "test", 5: "dev", 8: "test"}  # by place in each dozen of voices
+_OTHER_LANGUAGES = ["es", "fr", "hi", "tr", "vi", "sw"]
 _AURORA_WORDS = {**{str(digit): word for digit, word in enumerate(DIGITS)}, "Z": "zero", "O": "oh"}
 
 
@@ -183,6 +185,46 @@ def prepare_librispeech(corpus: Path, target: Path, _: str) -> None:
         data.write(target / subset.name)
 
 
+def prepare_transcribed(corpus: Path, target: Path, _: str) -> None:
+    """Audio files beside a `text` whose keys are their names, as the data dir `test`."""
+    data = _read_speaker_folders(corpus)
+    words = read_token_table(corpus / "text")
+    missing = sorted(data.utt2spk.keys() - words.keys())
+    if missing:
+        raise DnakitError(f"{corpus / 'text'}: no transcript for '{missing[0]}'")
+    data.text = {key: words[key] for key in data.utt2spk}
+    data.write(target / "test")
+
+
+def prepare_pairs(corpus: Path, target: Path, _: str) -> None:
+    """The folders `noisy` and `clean`, with files of equal names, as the data dir `test`."""
+    data = _read_speaker_folders(corpus / "noisy")
+    clean = _read_speaker_folders(corpus / "clean").table("wav.scp")
+    unpaired = sorted(data.utt2spk.keys() ^ clean.keys())
+    if unpaired:
+        raise DnakitError(f"{corpus}: '{unpaired[0]}' is not in both noisy and clean")
+    data.tables["clean.scp"] = clean
+    data.write(target / "test")
+
+
+def prepare_languages(_: Path, target: Path, subtype: str) -> None:
+    """Numbers spoken by eSpeak, as the data dirs `english` and `others`: languages that no shipped model has heard."""
+    from dnakit.corpus.espeak import Synthesiser
+
+    synthesiser = Synthesiser()
+    generator = np.random.default_rng(0)
+    for part, languages in (("english", ["en-us"] * len(_OTHER_LANGUAGES)), ("others", _OTHER_LANGUAGES)):
+        data = _new_data()
+        (target / part).mkdir(parents=True, exist_ok=True)
+        for number, (language, variant) in enumerate(product(languages, ("m1", "m3", "m7", "f1", "f2", "f4"))):
+            words = [str(value) for value in generator.integers(100, 10_000, 3)]
+            samples = synthesiser.say(", ".join(words), f"{language}+{variant}", 160, 50)
+            path = target / part / f"{language}-{number:02d}.wav"
+            write_audio(path, [0.3 * resample(samples, synthesiser.rate, 16000)], 16000, subtype=subtype)
+            _add(data, path.stem, language, words, path)
+        data.write(target / part)
+
+
 # Each takes the corpus, the target, and the encoding of any audio that it writes.
 PREPARERS: dict[str, Callable[[Path, Path, str], None]] = {
     "demo": prepare_demo,
@@ -191,4 +233,7 @@ PREPARERS: dict[str, Callable[[Path, Path, str], None]] = {
     "aurora2": prepare_aurora2,
     "librispeech": prepare_librispeech,
     "folder": prepare_folder,
+    "transcribed": prepare_transcribed,
+    "pairs": prepare_pairs,
+    "languages": prepare_languages,
 }

@@ -83,7 +83,10 @@ class FixedDelay:
 
     def save_state(self) -> bytes:
         """Everything needed to go on later, the samples in flight included."""
-        arrays = {"ready": self._ready, "denoiser": np.frombuffer(self.denoiser.save_state(), np.uint8)}
+        arrays: dict[str, np.ndarray] = {
+            "ready": self._ready,
+            "denoiser": np.frombuffer(self.denoiser.save_state(), np.uint8),
+        }
         return container.pack(_FORMAT, {"bytes": self._gives_bytes}, arrays)
 
     def load_state(self, data: bytes) -> None:

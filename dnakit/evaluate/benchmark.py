@@ -1,18 +1,13 @@
-"""Speed and memory beside the peers: one run, the same audio, one core each."""
+"""Speed beside the peers: one run, the same audio, one core each."""
 
 import importlib.util
-import os
-import subprocess
-import sys
-import tempfile
 import time
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
+from dnakit.api import create_denoiser, denoise_audio
 from dnakit.asr.compensation import monte_carlo_noise
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
@@ -22,19 +17,15 @@ from dnakit.corpus.espeak import Synthesiser
 from dnakit.corpus.noises import simulated_car
 from dnakit.corpus.strings import DIGITS
 from dnakit.denoise.published.particles import ParticleOptions
-from dnakit.errors import DnakitError
 from dnakit.evaluate.peers import denoise_with_peer
 from dnakit.features.extract import compute_fbank
 from dnakit.features.options import FbankOptions
-from dnakit.io.archive import load_matrix
 from dnakit.io.audio import resample
-from dnakit.io.audio_output import write_audio
 from dnakit.optional import import_peer
 from dnakit.priors import train_prior
 
 RATE = 16000
 SECONDS = 60
-_DNAKIT = [sys.executable, "-m", "dnakit"]
 _PEER_MODULES = {
     "noisereduce": "noisereduce",
     "rnnoise": "pyrnnoise",
@@ -53,6 +44,12 @@ def synthetic_minute() -> np.ndarray:
     speech = np.resize(speech, RATE * SECONDS)
     noise = simulated_car(RATE * SECONDS, RATE, generator)
     return (0.3 * speech + 0.1 * noise * speech.std() / noise.std()).astype(np.float32)
+
+
+def as_microphones(samples: np.ndarray, count: int) -> np.ndarray:
+    """(samples, count): each hears it a little later than the last, and has a hiss of its own."""
+    array = np.column_stack([np.roll(samples, 2 * channel) for channel in range(count)])
+    return array + np.random.default_rng(0).normal(0, 0.05 * samples.std(), array.shape).astype(np.float32)
 
 
 def _kaldi_native_fbank(samples: list[float], dither: float) -> np.ndarray:
@@ -93,9 +90,17 @@ def _tasks(samples: np.ndarray) -> Iterator[tuple[str, Callable[[], object]]]:
     yield "dna1r, 128 Gaussians", partial(create_denoiser("dna1r").denoise, log_mel)
     yield "dna alone on features, causal", partial(create_denoiser(refine=False).denoise, log_mel)
     yield "dna alone on features, two passes", partial(create_denoiser(refine=False, offline=True).denoise, log_mel)
+    for bands in (23, 80):
+        features = FbankOptions(num_mel_bins=bands)
+        refined = create_denoiser(features=features, offline=True)
+        yield f"the default on features, {bands} bands", partial(refined.denoise, compute_fbank(samples, features))
     yield "DNA alone on audio, two passes", partial(denoise_audio, samples, RATE, refine=False)
     yield "the default on audio, causal", partial(denoise_audio, samples, RATE, offline=False)
     yield "the default on audio", partial(denoise_audio, samples, RATE)
+    for count in (2, 8):
+        beamformed = partial(denoise_audio, as_microphones(samples, count), RATE, beamform=True)
+        yield f"{count} microphones", beamformed
+        yield f"{count} microphones, causal", partial(beamformed, offline=False)
     for peer, module in _PEER_MODULES.items():
         if importlib.util.find_spec(module):
             yield peer, partial(denoise_with_peer, peer, samples, RATE)
@@ -123,108 +128,3 @@ def throughput(samples: np.ndarray, repeats: int) -> Rows:
     seconds = len(samples) / RATE
     rows = [[name, f"{cost / unit:.2f}", f"{seconds / cost:.0f}"] for name, cost in best.items()]
     return [["task", "time in T", "times real time"], *rows]
-
-
-def live_stream(samples: np.ndarray) -> Rows:
-    """Wall time of each call, as a microphone's callback would make them."""
-    stream = create_audio_denoiser(RATE)
-    times = []
-    for chunk in samples.reshape(-1, RATE // 100):
-        began = time.perf_counter()
-        stream.process(chunk)
-        times.append(1000 * (time.perf_counter() - began))
-    figures = max(times[:3]), *np.quantile(times, [0.5, 0.999, 1])
-    return [["a 10 ms chunk", "first", "median", "99.9%", "worst"], ["ms", *(f"{ms:.2f}" for ms in figures)]]
-
-
-# A child inherits its parent's peak memory on Linux, so a small process in between does the measuring.
-_MEASURE = """
-import os, subprocess, sys, time
-began = time.monotonic()
-_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
-print(time.monotonic() - began, usage.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
-sys.exit(os.waitstatus_to_exitcode(status))
-"""
-
-
-def _measure(folder: Path, *command: str) -> tuple[float, float]:
-    """Wall seconds and peak megabytes."""
-    done = subprocess.run([sys.executable, "-c", _MEASURE, *command], cwd=folder, capture_output=True, text=True)
-    if done.returncode:
-        raise DnakitError(f"'{' '.join(command)}' failed: {done.stderr.strip()[-300:]}")
-    seconds, megabytes = map(float, done.stdout.split())
-    return seconds, megabytes
-
-
-def _prepare(folder: Path, name: str, samples: np.ndarray, copies: int = 1) -> list[str]:
-    """Write NAME.wav, and return the command that makes NAME.ark of it."""
-    write_audio(folder / f"{name}.wav", (samples for _ in range(copies)), RATE)
-    (folder / f"{name}.scp").write_text(f"{name} {name}.wav\n")
-    return [*_DNAKIT, "compute-fbank-feats", "--dither=0", f"scp:{name}.scp", f"ark,scp:{name}.ark,{name}.index"]
-
-
-def whole_commands(samples: np.ndarray, repeats: int) -> Rows:
-    """Start-up on a tenth of a second, whole commands on copies of the audio, and two processes against one."""
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        _measure(folder, *_prepare(folder, "long", samples, 5))
-        write_audio(folder / "clip.wav", [samples[: 3 * RATE]], RATE)
-        (folder / "many").mkdir()
-        for number, part in enumerate(np.split(np.tile(samples, 20), 120)):
-            write_audio(folder / "many" / f"{number}.wav", [part], RATE)
-        minutes = f"{5 * len(samples) / RATE / 60:g} min"
-        commands = {
-            "start-up: compute-fbank-feats": _prepare(folder, "short", samples[: RATE // 10]),
-            "start-up: copy-feats": [*_DNAKIT, "copy-feats", "ark:short.ark", "ark:out.ark"],
-            "start-up: denoise-feats": [*_DNAKIT, "denoise-feats", "ark:short.ark", "ark:out.ark"],
-            "python -c 'import numpy, soundfile'": [sys.executable, "-c", "import numpy, soundfile"],
-            "3 s: denoise-wav": [*_DNAKIT, "denoise-wav", "clip.wav", "out.wav"],
-            f"{minutes}: denoise-wav": [*_DNAKIT, "denoise-wav", "long.wav", "out.wav"],
-            "120 files of 10 s: denoise-wav": [*_DNAKIT, "denoise-wav", "many", "out"],
-            "the same with --nj=2": [*_DNAKIT, "denoise-wav", "--nj=2", "many", "out"],
-        }
-        cold = _measure(folder, "env", f"DNAKIT_CACHE_DIR={folder / 'cache'}", *commands["3 s: denoise-wav"])
-        best = {label: min(_measure(folder, *command) for _ in range(repeats)) for label, command in commands.items()}
-    rows = [
-        [label, f"{seconds:.2f}", f"{megabytes:.0f}"]
-        for label, (seconds, megabytes) in ({"first run: denoise-wav": cold} | best).items()
-    ]
-    (in_turn, _), (at_once, _) = list(best.values())[-2:]
-    return [["command", "seconds", "peak MB"], *rows, ["speed-up of 2 jobs over 1", f"{in_turn / at_once:.2f}", ""]]
-
-
-def long_recordings(samples: np.ndarray, hours: tuple[float, ...]) -> Rows:
-    """One minute, repeated. Drift is the worst band's mean change over the second half of the output."""
-    rows = []
-    frames = SECONDS * 100
-    for duration in hours:
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            copies = max(round(duration * 60), 12)
-            features = _measure(folder, *_prepare(folder, "long", np.resize(samples, SECONDS * RATE), copies))
-            audio = _measure(folder, *_DNAKIT, "denoise-wav", "long.wav", "out.wav")
-            os.unlink(folder / "long.wav")
-            os.unlink(folder / "out.wav")
-            denoising = _measure(folder, *_DNAKIT, "denoise-feats", "ark:long.ark", "ark:out.ark")
-            early, late = (
-                load_matrix(f"{folder}/out.ark:5[{n * frames}:{(n + 1) * frames - 1}]")
-                for n in (copies // 2, copies - 2)
-            )
-        costs = [
-            f"{1e6 * seconds / copies / frames:.1f} µs, {peak:.0f} MB" for seconds, peak in (features, audio, denoising)
-        ]
-        rows.append([f"{copies / 60:g}", *costs, f"{np.abs(early - late).mean(axis=0).max():.3f}"])
-    return [["hours", "features, per frame", "denoise-wav, per frame", "denoise-feats, per frame", "drift"], *rows]
-
-
-def many_files(samples: np.ndarray, counts: tuple[int, ...]) -> Rows:
-    """Files of a tenth of a second, so that the cost of a file shows. Start-up is taken off."""
-    rows = []
-    for count in (1, *counts):
-        with tempfile.TemporaryDirectory() as name:
-            folder = Path(name)
-            write_audio(folder / "clip.wav", [samples[RATE : RATE + RATE // 10]], RATE)
-            (folder / "wav.scp").write_text("".join(f"{number} clip.wav\n" for number in range(count)))
-            rows.append((count, *_measure(folder, *_DNAKIT, "denoise-wav", "scp:wav.scp", "out")))
-    costs = [[str(n), f"{1000 * (seconds - rows[0][1]) / n:.1f}", f"{peak:.0f}"] for n, seconds, peak in rows[1:]]
-    return [["files", "ms for each", "peak MB"], *costs]

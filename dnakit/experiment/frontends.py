@@ -1,6 +1,6 @@
 """Running features and a system's front end over the whole recordings of a data dir."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
 from dataclasses import replace
 from pathlib import Path
@@ -11,17 +11,19 @@ from dnakit.api import checked_treatment, create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.denoise.registry import METHODS, for_whole_recordings
 from dnakit.errors import DnakitError, located
+from dnakit.evaluate.array_peers import ARRAY_PEERS, ArrayPeerOptions
 from dnakit.evaluate.peers import PEERS, PeerOptions, denoise_with_peer
 from dnakit.experiment.noise_tracks import TrackOptions, noise_tracker
 from dnakit.experiment.systems import FrontEndConfig
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import MatrixWriter, open_matrix
-from dnakit.io.audio import resample_blocks
+from dnakit.io.audio import Audio, resample_blocks
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import check_table_entry
 from dnakit.io.text import read_table
+from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 
 Blocks = Iterable[np.ndarray]
@@ -36,6 +38,10 @@ def _split_stage(stage: Settings) -> tuple[str, str | None, Settings]:
     )
 
 
+def _takes_all_channels(stage: Settings) -> bool:
+    return stage["method"] in ARRAY_PEERS or BeamformOptions.taken_from(stage)[0].beamform
+
+
 def check_front_end(config: FrontEndConfig) -> None:
     """Refuse unknown methods and options before any job starts."""
     from dnakit.denoise.published.particles import ParticleOptions
@@ -43,13 +49,17 @@ def check_front_end(config: FrontEndConfig) -> None:
     for stages, is_audio in ((config.audio, True), (config.denoise, False)):
         for stage in stages:
             method, _, options = _split_stage(stage)
-            if is_audio and method in PEERS:
+            if _takes_all_channels(stage) and not (is_audio and stage is stages[0]):
+                stage.fail("method", "only the first audio stage can combine microphones")
+            elif method in ARRAY_PEERS:
+                ArrayPeerOptions.from_mapping(options)
+            elif is_audio and method in PEERS:
                 PeerOptions.from_mapping(options)
             elif method not in METHODS:
-                known = (*METHODS, *PEERS) if is_audio else METHODS
+                known = (*METHODS, *PEERS, *ARRAY_PEERS) if is_audio else METHODS
                 stage.fail("method", f"unknown method '{method}'; expected one of {', '.join(known)}")
             else:
-                checked_treatment(method, None, options.without(["refiner"]))
+                checked_treatment(method, None, BeamformOptions.taken_from(options)[1].without(["refiner"]))
     for stage in config.noise_track:
         TrackOptions.from_mapping(stage.only(TrackOptions.names()))
         ParticleOptions.from_mapping(stage.without(TrackOptions.names()))
@@ -119,12 +129,27 @@ def audio_stage(stage: Settings, rate: int) -> Callable[[Blocks], Blocks]:
     return create_audio_denoiser(rate, method, prior, **options).stream
 
 
-def _denoise_audio(data: DataDir, stages: Iterable[Settings], folder: Path, subtype: str) -> DataDir:
+def _one_of_all_channels(stage: Settings, data: DataDir, recording: str, audio: Audio) -> Blocks:
+    method, prior, options = _split_stage(stage)
+    if method not in ARRAY_PEERS:
+        return create_audio_denoiser(audio.rate, method, prior, channels=audio.channels, **options).stream(
+            audio.blocks()
+        )
+    with open_recording(data, recording, "clean.scp") as clean:
+        noisy, speech = (np.concatenate(list(own.blocks())) for own in (audio, clean))
+    return [ARRAY_PEERS[method](noisy, speech, audio.rate, ArrayPeerOptions.from_mapping(options))]
+
+
+def _denoise_audio(data: DataDir, stages: Sequence[Settings], folder: Path, subtype: str) -> DataDir:
     paths = {}
+    combines = _takes_all_channels(stages[0])
     for recording, utterances in data.reco2utt.items():
         with open_recording(data, recording) as audio:
-            blocks: Blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
-            for stage in stages:
+            if combines:
+                blocks = _one_of_all_channels(stages[0], data, recording, audio)
+            else:
+                blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+            for stage in stages[1:] if combines else stages:
                 blocks = audio_stage(stage, audio.rate)(blocks)
             paths[recording] = str(wav_path(folder, recording))
             write_audio(Path(paths[recording]), blocks, audio.rate, subtype=subtype)

@@ -14,7 +14,7 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
     name = result.chosen
     if name == UNTREATED:
         name = min(result.rungs[1:], key=lambda rung: rung.wer).name
-    # The examples are of one channel.
+    note = ", but on the mean of the channels and without --beamform" if "beamform" in SETTINGS[name] else ""
     settings = Settings({**SETTINGS[name], "offline": offline}).without(["beamform"])
     long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
     examples = []
@@ -23,5 +23,5 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
         start = slice(EXAMPLE_SECONDS * rate)
         clean_start = None if clean is None else clean[start]
         example = make_example(key, trials[key].heard[start], clean_start, rate, "dna", "", settings)
-        examples.append(example._replace(title=f"{key}, {name}"))
+        examples.append(example._replace(title=f"{key}, {name}{note}"))
     return report_page(result.verdict, {}, examples, result.rows())

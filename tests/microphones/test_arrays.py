@@ -61,6 +61,10 @@ def hiss(like):
     return np.random.default_rng(9).normal(0, like.std(), len(like))
 
 
+def muffled(samples):
+    return 0.3 * np.convolve(samples, np.full(12, 1 / 12), "same")
+
+
 def silent_in(samples, start, stop):
     return np.r_[samples[:start], 0 * samples[start:stop], samples[stop:]]
 
@@ -76,6 +80,7 @@ UNTIDY = {
     "hiss and one": (lambda a, b, c, clean: [hiss(a), a], "not in one place"),
     "dead": (lambda a, b, c, clean: [0 * a, a, b], "channel 0 where it is silent"),
     "dies": (lambda a, b, c, clean: [silent_in(b, 40000, len(b)), a, c], "channel 0 where it is silent"),
+    "faces away": (lambda a, b, c, clean: [a - clean + muffled(clean), b], ""),
     "playback": (lambda a, b, c, clean: [a, b, c, clean[::-1]], "channel 3"),
     "all silent a while": (lambda a, b, c, clean: [silent_in(own, 0, 7000) for own in (a, b)], ""),
 }

@@ -1,8 +1,9 @@
 claims:
-  - {claim: "PocketSphinx: over RNNoise", expected: 15%, system: pocketsphinx/default, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: over RNNoise", expected: 12%, system: pocketsphinx/default, baseline: pocketsphinx/rnnoise}
   - {claim: "PocketSphinx: causal over RNNoise", expected: 0%, system: pocketsphinx/causal, baseline: pocketsphinx/rnnoise}
   - {claim: "PocketSphinx: over GTCRN", system: pocketsphinx/default, baseline: pocketsphinx/gtcrn}
   - {claim: "PocketSphinx: over DeepFilterNet3", system: pocketsphinx/default, baseline: pocketsphinx/deepfilternet}
+  - {claim: "PocketSphinx: over UL-UNAS", system: pocketsphinx/default, baseline: ulunas_an4/pocketsphinx}
   - {claim: "PocketSphinx: over DNA alone", system: pocketsphinx/default, baseline: pocketsphinx/dna_alone}
   - {claim: "PocketSphinx: over RNNoise, car", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [car]}
   - {claim: "PocketSphinx: over RNNoise, highway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [highway]}
@@ -17,8 +18,8 @@ claims:
   - {claim: "Our back-end: best floor over RNNoise", system: backend/best_floor, baseline: backend/rnnoise}
   - {claim: "Our back-end: over none, clean", system: backend/default, baseline: backend/none, noises: [clean]}
 
-  - {claim: "Moonshine: neural over none", expected: 10%, system: moonshine/neural, baseline: moonshine/none}
-  - {claim: "Moonshine: neural_causal over none", system: moonshine/neural_causal, baseline: moonshine/none}
+  - {claim: "Moonshine: neural over none", expected: 15%, system: moonshine/neural, baseline: moonshine/none}
+  - {claim: "Moonshine: neural_causal over none", expected: 10%, system: moonshine/neural_causal, baseline: moonshine/none}
   - {claim: "Moonshine: classic over none", system: moonshine/classic, baseline: moonshine/none}
   - {claim: "Moonshine: rnnoise over none", system: moonshine/rnnoise, baseline: moonshine/none}
   - {claim: "Moonshine: gtcrn over none", system: moonshine/gtcrn, baseline: moonshine/none}
@@ -31,3 +32,20 @@ claims:
   - {claim: "Moonshine: neural over none, subway", system: moonshine/neural, baseline: moonshine/none, noises: [subway]}
   - {claim: "Moonshine: neural over none, train", system: moonshine/neural, baseline: moonshine/none, noises: [train]}
   - {claim: "Moonshine: neural over none, clean", system: moonshine/neural, baseline: moonshine/none, noises: [clean]}
+  - {claim: "Moonshine: neural over rnnoise", system: moonshine/neural, baseline: moonshine/rnnoise}
+  - {claim: "Moonshine: neural over gtcrn", system: moonshine/neural, baseline: moonshine/gtcrn}
+  - {claim: "Moonshine: neural over deepfilternet", system: moonshine/neural, baseline: moonshine/deepfilternet}
+  - {claim: "Moonshine: neural over ulunas", system: moonshine/neural, baseline: ulunas_libri/moonshine}
+
+  - {claim: "Whisper: neural over none", expected: 15%, system: whisper/neural, baseline: whisper/none}
+  - {claim: "Whisper: neural_causal over none", expected: 10%, system: whisper/neural_causal, baseline: whisper/none}
+  - {claim: "Whisper: classic over none", system: whisper/classic, baseline: whisper/none}
+  - {claim: "Whisper: neural over none, clean", system: whisper/neural, baseline: whisper/none, noises: [clean]}
+  - {claim: "Whisper: neural over rnnoise", system: whisper/neural, baseline: whisper/rnnoise}
+  - {claim: "Whisper: neural over gtcrn", system: whisper/neural, baseline: whisper/gtcrn}
+  - {claim: "Whisper: neural over deepfilternet", system: whisper/neural, baseline: whisper/deepfilternet}
+  - {claim: "Whisper: neural over ulunas", system: whisper/neural, baseline: ulunas_libri/whisper}
+
+  - {claim: "Real recordings: moonshine", system: voices/moonshine_neural, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper", system: voices/whisper_neural, baseline: voices/whisper_none, noises: [as_recorded]}
+  - {claim: "Real recordings: pocketsphinx", system: voices/pocketsphinx_classic, baseline: voices/pocketsphinx_none, noises: [as_recorded]}

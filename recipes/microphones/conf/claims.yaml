@@ -1,0 +1,21 @@
+claims:
+  - {claim: "two", expected: 40%, system: moonshine/beamform, baseline: moonshine/none, noises: [two]}
+  - {claim: "four", expected: 60%, system: moonshine/beamform, baseline: moonshine/none, noises: [four]}
+  - {claim: "turns", expected: 40%, system: moonshine/beamform, baseline: moonshine/none, noises: [turns]}
+  - {claim: "eight", system: moonshine/beamform, baseline: moonshine/none, noises: [eight]}
+  - {claim: "walking", system: moonshine/beamform, baseline: moonshine/none, noises: [walking]}
+  - {claim: "same_direction", system: moonshine/beamform, baseline: moonshine/none, noises: [same_direction]}
+  - {claim: "two, stream", expected: 30%, system: moonshine/stream, baseline: moonshine/none, noises: [two]}
+  - {claim: "four, stream", system: moonshine/stream, baseline: moonshine/none, noises: [four]}
+  - {claim: "turns, stream", system: moonshine/stream, baseline: moonshine/none, noises: [turns]}
+  - {claim: "Over one_channel", system: moonshine/beamform, baseline: moonshine/one_channel}
+  - {claim: "Over best_microphone", system: moonshine/beamform, baseline: moonshine/best_microphone}
+  - {claim: "Over delay_and_sum", system: moonshine/beamform, baseline: moonshine/delay_and_sum}
+  - {claim: "Over wpe_delay_and_sum", system: moonshine/beamform, baseline: moonshine/wpe_delay_and_sum}
+  - {claim: "Over auxiva", system: moonshine/beamform, baseline: moonshine/auxiva}
+  - {claim: "whisper: two", system: whisper/beamform, baseline: whisper/none, noises: [two]}
+  - {claim: "whisper: four", system: whisper/beamform, baseline: whisper/none, noises: [four]}
+  - {claim: "whisper: two, stream", system: whisper/stream, baseline: whisper/none, noises: [two]}
+  - {claim: "pocketsphinx: two", system: pocketsphinx/beamform, baseline: pocketsphinx/none, noises: [two]}
+  - {claim: "pocketsphinx: four", system: pocketsphinx/beamform, baseline: pocketsphinx/none, noises: [four]}
+  - {claim: "pocketsphinx: two, stream", system: pocketsphinx/stream, baseline: pocketsphinx/none, noises: [two]}

@@ -1,0 +1,5 @@
+defaults:
+  recogniser: pocketsphinx
+  decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt, remove-noise: [true, false]}
+systems:
+  pocketsphinx: {audio: {method: ulunas, model: sources/ulunas.onnx, dry-mix: [0, 0.05, 0.15], cache: exp/peer_cache}}
