@@ -4,6 +4,8 @@ import numpy as np
 from scipy import fft
 
 from dnakit.microphones.filters import TINY
+from dnakit.microphones.frames import Frames
+from dnakit.microphones.survey import Survey
 
 _ACOUSTIC_SECONDS = 0.02  # the way across a room, which the filters cover themselves
 _CLEAR = 2.5  # times the highest value within that, and times what chance reaches
@@ -36,3 +38,15 @@ def advanced(samples: np.ndarray, lag: int) -> np.ndarray:
     """One channel, earlier by `lag`. Zeros stand where it has nothing."""
     padded = np.pad(samples, abs(lag))
     return padded[abs(lag) + lag :][: len(samples)]
+
+
+def out_of_step(samples: np.ndarray, anchor: int, rate: float, frames: Frames) -> dict[int, int]:
+    """The lag of each channel that is a microphone beside the anchor, but was started at another moment."""
+    found = {}
+    for channel, lag in enumerate(lags_behind(samples, anchor, rate)):
+        if lag:
+            pair = frames.analyse_all(np.array([samples[anchor], advanced(samples[channel], lag)]))
+            # The parties of a call may share one sound, such as a prompt, and must still keep their places.
+            if Survey(pair, frames).are_together(0, 1):
+                found[channel] = lag
+    return found

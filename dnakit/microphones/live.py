@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from dnakit.microphones import filters, parties
+from dnakit.microphones import alignment, filters, parties
 from dnakit.microphones.frames import Frames
 from dnakit.microphones.front import Front
-from dnakit.microphones.survey import Survey, clipped
+from dnakit.microphones.survey import Plan, Survey, clipped
 
 _FRAME_SECONDS = 0.032
 _FIRST_LAG = 2
@@ -25,6 +25,7 @@ _LEAST_SPEECH = 0.003
 # A frame with more than this many times the noise's power should keep this share of the rest.
 _LOUD = 4.0
 _LEAST_KEPT = 0.4
+_OUT_OF_STEP = -1  # a channel's label
 _TAKEN, _IS_ARRAY, _NUM_MEMBERS = range(3)
 
 
@@ -100,14 +101,24 @@ class LiveFront(Front):
         state = self.state
         samples = self._latest(min(state["counts"][_TAKEN], _SURVEYED_FRAMES))
         survey = Survey(self._frames.analyse(samples), self._frames)
-        live = np.flatnonzero(is_live).tolist()
+        is_out_of_step = (state["labels"] == _OUT_OF_STEP) & (is_live & (state["labels"] != _OUT_OF_STEP)).any()
+        live = np.flatnonzero(is_live & ~is_out_of_step).tolist()
         state["labels"] = survey.groups(live, state["labels"])
         plan = survey.plan(live, state["labels"], clipped(samples), self._named, int(self._members[0]))
+        if not plan.is_array:
+            # A stream cannot wait for a recorder that is late, and as a party of a call it would be an echo.
+            for channel in alignment.out_of_step(samples, plan.members[0], self._rate, self._frames):
+                state["labels"][channel] = _OUT_OF_STEP
+                is_out_of_step[channel] = True
+        late = dict.fromkeys(np.flatnonzero(is_out_of_step).tolist(), "is out of step with the others")
+        plan = Plan(
+            tuple(channel for channel in plan.members if channel not in late), plan.is_array, plan.left_out | late
+        )
         self._note_plan(plan)
         # A party that is silent now may speak at any moment.
         members = list(plan.members)
         if not plan.is_array:
-            members += [channel for channel in range(len(is_live)) if channel not in plan.members]
+            members += [channel for channel in range(len(is_live)) if channel not in (*plan.members, *late)]
         state["members"][: len(members)] = members
         state["counts"][_IS_ARRAY] = plan.is_array
         state["counts"][_NUM_MEMBERS] = len(members)

@@ -71,15 +71,11 @@ class WholeFront(Front):
 
     def _aligned(self, samples: np.ndarray) -> np.ndarray:
         anchor = self._named if self._named >= 0 else int(samples.any(axis=1).argmax())
-        lags = alignment.lags_behind(samples, anchor, self._rate)
-        aligned = samples.copy() if any(lags) else samples
-        for channel in np.flatnonzero(lags):
-            moved = alignment.advanced(samples[channel], lags[channel])
-            pair = self._frames.analyse_all(np.array([samples[anchor], moved]))
-            # The parties of a call may share one sound, such as a prompt, and must still keep their places.
-            if Survey(pair, self._frames).are_together(0, 1):
-                aligned[channel] = moved
-                self._note(f"moved channel {self._channels[channel]} by {-lags[channel] / self._rate:+.2f} s")
+        lags = alignment.out_of_step(samples, anchor, self._rate, self._frames)
+        aligned = samples.copy() if lags else samples
+        for channel, lag in lags.items():
+            aligned[channel] = alignment.advanced(samples[channel], lag)
+            self._note(f"moved channel {self._channels[channel]} by {-lag / self._rate:+.2f} s")
         return aligned
 
     def _dereverberate(self, spectra: np.ndarray) -> None:

@@ -106,6 +106,14 @@ def test_recorders_that_started_at_different_moments(talker, din):
     assert "moved channel 1 by +0.75 s" in notes
 
 
+@pytest.mark.parametrize("lag", [1600, 12000])
+def test_a_stream_leaves_out_a_recorder_that_is_late(talker, din, lag):
+    first, second = (talker + din).T[:2]
+    output, notes = combined(np.c_[first, np.r_[din[-lag:, 3], second[:-lag]]], False, reference_channel=0)
+    np.testing.assert_allclose(output[48000:], first[48000:], atol=0.05)
+    assert "channel 1 where it is out of step" in notes
+
+
 @BOTH_WAYS
 @pytest.mark.parametrize(("line_noise", "crosstalk"), [(0, 0), (30, 0), (30, 0.05)])
 def test_both_parties_of_a_call_survive(speech, offline, line_noise, crosstalk):
