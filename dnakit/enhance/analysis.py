@@ -31,12 +31,6 @@ def _power(value: complex) -> float:
     return value.real * value.real + value.imag * value.imag
 
 
-@helper
-def _share_out(sums: np.ndarray, row: int, band: int, upper_share: float, value: float) -> None:
-    sums[row, band] += value - upper_share * value
-    sums[row, band + 1] += upper_share * value
-
-
 @kernel_without_allocation
 def analyse_bands(
     bins: Bins, spectra: np.ndarray, earlier: np.ndarray, energies: np.ndarray, planes: np.ndarray
@@ -54,13 +48,11 @@ def analyse_bands(
             before = complex(earlier[k, 0], earlier[k, 1] + 0.0)
             advance = value * before.conjugate() * bins.advance[k]
             twist = value * below.conjugate() * bins.twist
-            _share_out(sums, _POWER, band, share, _power(value))
-            _share_out(sums, _EARLIER_POWER, band, share, _power(before))
-            _share_out(sums, _POWER_BELOW, band, share, _power(below))
-            _share_out(sums, _ADVANCE, band, share, advance.real)
-            _share_out(sums, _ADVANCE + 1, band, share, advance.imag)
-            _share_out(sums, _TWIST, band, share, twist.real)
-            _share_out(sums, _TWIST + 1, band, share, twist.imag)
+            # In the order of the rows.
+            terms = _power(value), _power(before), _power(below), advance.real, advance.imag, twist.real, twist.imag
+            for row in range(_NUM_SUMS):
+                sums[row, band] += terms[row] - share * terms[row]
+                sums[row, band + 1] += share * terms[row]
             earlier[k, 0] = value.real
             earlier[k, 1] = value.imag
             below = value

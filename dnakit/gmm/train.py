@@ -13,7 +13,7 @@ _SEED_FRAMES = 20_000
 log = logging.getLogger("dnakit")
 
 
-def _sample(passes: Passes, generator: np.random.Generator) -> tuple[np.ndarray, int]:
+def _sample(passes: Passes, generator: "np.random.Generator") -> tuple[np.ndarray, int]:
     """A uniform sample of the frames (those with the smallest random tickets), and the number of all."""
     kept: list[np.ndarray] = []
     tickets = np.zeros(0)
@@ -31,7 +31,7 @@ def _sample(passes: Passes, generator: np.random.Generator) -> tuple[np.ndarray,
     return (np.concatenate(kept) if kept else np.zeros((0, 1))), count
 
 
-def _spread_centres(sample: np.ndarray, count: int, generator: np.random.Generator) -> np.ndarray:
+def _spread_centres(sample: np.ndarray, count: int, generator: "np.random.Generator") -> np.ndarray:
     """k-means++ seeding."""
     centres = []
     distances = np.full(len(sample), 1e12)

@@ -15,7 +15,7 @@ from dnakit.denoise.default import constants as tuned
 from dnakit.denoise.default import correlated as full
 from dnakit.denoise.default import environment as env
 from dnakit.kernels.elementary import LOG_ZERO, exp, log, softmax
-from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
+from dnakit.kernels.jit import helper, kernel_without_allocation, pasted, subroutine
 from dnakit.kernels.lanes import (
     LANES,
     gather_columns,
@@ -164,7 +164,7 @@ def _set_up_noise(
             )
 
 
-@subroutine
+@pasted
 def _shortlist(tables: Tables, scratch: Scratch) -> None:
     """Choose the best Gaussians, the best pause always among them."""
     model = scratch.model
@@ -260,7 +260,7 @@ def _start_burst(tables: Tables, log_odds: float, scratch: Scratch) -> None:
         store(groups, (BURST_GROUP, full.NOISE, f, 0), maximum(load(groups, (0, full.NOISE, f, 0)), noise))
 
 
-@helper
+@pasted
 def _weigh(tables: Tables, settings: Settings, state: env.Environment, scratch: Scratch) -> tuple[int, float]:
     """Work out every hypothesis and its posterior. Returns the number of lanes in use, and p(speech)."""
     belief = state.belief
