@@ -14,6 +14,7 @@ from dnakit.experiment.scoring import read_results
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = np.load(STORED / "v1_expected.npz")
+SECOND_REFINER = {"refiner": STORED / "v2.refiner", "gain_floor": -30, "talker_frames": 100}
 
 
 @pytest.mark.parametrize("path", [STORED / f"v1_{method}.state" for method in dnakit.METHODS], ids=lambda p: p.stem)
@@ -58,9 +59,19 @@ def test_version_2_states_and_the_version_1_refiner():
 
 def test_version_3_audio_state_and_the_version_2_refiner():
     expected = np.load(STORED / "v3_audio_expected.npz")
-    stream = dnakit.create_audio_denoiser(22050, refiner=STORED / "v2.refiner", gain_floor=-30, talker_frames=100)
+    stream = dnakit.create_audio_denoiser(22050, **SECOND_REFINER)
     stream.load_state((STORED / "v3_audio.state").read_bytes())
     np.testing.assert_allclose(stream.process(expected["samples"]), expected["audio"], atol=0.5)
+
+
+def test_version_1_refined_denoiser_and_fixed_delay_states():
+    expected = np.load(STORED / "v1_wrapped_expected.npz")
+    denoiser = dnakit.create_denoiser(**SECOND_REFINER)
+    denoiser.load_state((STORED / "v1_refined.state").read_bytes())
+    np.testing.assert_allclose(denoiser.process(expected["log_mel"]).clean, expected["clean"], atol=0.01)
+    fixed = dnakit.FixedDelay(dnakit.create_audio_denoiser(8000, **SECOND_REFINER))
+    fixed.load_state((STORED / "v1_fixed_delay.state").read_bytes())
+    np.testing.assert_allclose(fixed.process(expected["samples"]), expected["audio"], atol=0.5)
 
 
 @pytest.mark.parametrize("name", ["stream", "whole"])

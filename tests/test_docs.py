@@ -19,8 +19,8 @@ EXAMPLES = [
 
 @pytest.mark.parametrize(("language", "code"), EXAMPLES)
 def test_example(cli, shell, here, speech, noisy, language, code):
-    if "import pocketsphinx" in code:
-        pytest.importorskip("pocketsphinx")
+    for library in re.findall(r"^(?:import|from) (pocketsphinx|lhotse)", code, re.M):
+        pytest.importorskip(library)
     (here / "recordings").mkdir()
     for name, samples in (("clean", speech), ("noisy", noisy), ("recordings/a", noisy)):
         (here / f"{name}.wav").write_bytes(wav_bytes(samples[:56000], 16000))

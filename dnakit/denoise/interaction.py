@@ -10,7 +10,7 @@ import numpy as np
 from dnakit.denoise.base import CLEAN, LOG_GAIN, VARIANCE
 from dnakit.gmm.prior import Prior
 from dnakit.kernels.elementary import LOG_ZERO, log
-from dnakit.kernels.jit import helper, kernel, kernel_without_allocation
+from dnakit.kernels.jit import helper, kernel, subroutine
 from dnakit.kernels.lanes import LANES, lane_array, largest, load, load_row, splat, store, store_row, to_lanes, total
 from dnakit.kernels.logadd import log_add_by_ratio, power_ratio
 
@@ -44,7 +44,7 @@ def workspaces(prior: Prior, count: int) -> np.ndarray:
     return lane_array(count, 5, prior.num_bands, prior.gmm.num_gauss)
 
 
-@kernel_without_allocation
+@subroutine
 def infer(
     model: SpeechModel,
     observed: np.ndarray,

@@ -177,7 +177,8 @@ def test_correlated_posterior(size):
     group[correlated.PRIOR_MEAN] = np.transpose(mean_x)
     group[correlated.SPEECH], group[correlated.NOISE] = np.transpose(mean_x) - 0.5, mean_n[:, None] + 0.25
     packed = to_lanes(np.array(cov_x)[:, *np.tril_indices(size)].T)
-    correlated.refine(y, packed, mean_n, cov_n, 0.05, 0.2, group, lane_array(rows * (rows + 1) // 2, LANES), scores)
+    refine = numba.njit(correlated.refine.py_func, error_model="numpy")  # it has no entry of its own for Python
+    refine(y, packed, mean_n, cov_n, 0.05, 0.2, group, lane_array(rows * (rows + 1) // 2, LANES), scores)
     for lane, (mean, cov) in enumerate(zip(mean_x, cov_x, strict=True)):
         speech, noise, score = oracles.correlated_posterior(
             y, mean - 0.5, mean_n + 0.25, mean, cov, mean_n, cov_n, 0.05, 0.2

@@ -10,7 +10,7 @@ import numpy as np
 
 from dnakit.denoise.default import constants as tuned
 from dnakit.kernels.elementary import log
-from dnakit.kernels.jit import helper, kernel_without_allocation
+from dnakit.kernels.jit import helper, subroutine
 from dnakit.kernels.lanes import LANES, Lanes, load_row, maximum, minimum, splat, sqrt, store, store_row
 from dnakit.kernels.logadd import linearise
 
@@ -72,7 +72,7 @@ def _factorise(matrix: np.ndarray, size: int) -> Lanes:
     return log_determinant
 
 
-@kernel_without_allocation
+@subroutine
 def refine(
     observed: np.ndarray,
     speech_cov: np.ndarray,
