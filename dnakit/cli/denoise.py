@@ -102,7 +102,7 @@ def denoise_feats(
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
     treatment = checked_treatment(choice.method, choice.prior or None, values)
     if treatment.model:
-        _advise_on_presets(values)
+        _advise_on_presets(settings)
     table = matrix_table(source)
     chooser = PriorChooser(treatment, choice.prior, settings)
     speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
@@ -192,7 +192,7 @@ def denoise_wav(
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
-    _advise_on_presets(values)
+    _advise_on_presets(settings)
     beamforming, values = BeamformOptions.taken_from(values)
     treatment = checked_treatment(choice.method, choice.prior or None, values)
     denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits, beamforming)

@@ -28,12 +28,16 @@ def fingerprint(package: Path) -> str:
     return digest.hexdigest()[:16]
 
 
-def cache_roots() -> Iterator[str]:
+def lasting_roots() -> Iterator[str]:
     chosen = os.environ.get("DNAKIT_CACHE_DIR")
     if chosen:
         yield chosen
     user_cache = os.environ.get("XDG_CACHE_HOME") or os.environ.get("LOCALAPPDATA") or os.path.expanduser("~/.cache")
     yield os.path.join(user_cache, "dnakit")
+
+
+def _cache_roots() -> Iterator[str]:
+    yield from lasting_roots()
     with suppress(FileNotFoundError):
         yield os.path.join(tempfile.gettempdir(), f"dnakit-{os.getuid() if hasattr(os, 'getuid') else 'kernels'}")
 
@@ -43,7 +47,7 @@ def cache_dir() -> str | None:
     """The first usable folder that only this user can write to; None means compiling on every run."""
     # So that unlike nodes do not race for one cache.
     processor = hashlib.sha256(binding.get_host_cpu_features().flatten().encode()).hexdigest()[:8]
-    for root in cache_roots():
+    for root in _cache_roots():
         try:
             os.makedirs(root, 0o700, exist_ok=True)
             status = os.stat(root)

@@ -14,7 +14,7 @@ from typing import Any
 
 from llvmlite import binding
 
-from dnakit.kernels.folders import PACKAGE, cache_roots, fingerprint
+from dnakit.kernels.folders import PACKAGE, fingerprint, lasting_roots
 from dnakit.kernels.numba_private import compiled_code
 
 # What every x86 processor with AVX2 has.
@@ -63,7 +63,7 @@ def _refuse(path: Path | str) -> None:
 
 @cache
 def _usable_folder() -> Path | None:
-    for root in cache_roots():
+    for root in lasting_roots():
         folder = _folder_in(root)
         try:
             needs = (folder / _NEEDS).read_text().split()

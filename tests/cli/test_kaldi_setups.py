@@ -103,7 +103,7 @@ def kaldi(samples, **options):
 def test_odd_features_draw_a_warning_and_ordinary_ones_none(cli, here, noisy, make, warns):
     with dnakit.MatrixWriter("ark:in") as writer:
         writer.write("a", make(noisy).astype(np.float32))
-    said = cli("denoise-feats", "ark:in", "ark:out").err
+    said = cli("denoise-feats", "--preset=classic", "ark:in", "ark:out").err
     assert "denoise-wav" in said if warns else len(said.splitlines()) == 2
 
 

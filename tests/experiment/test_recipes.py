@@ -113,6 +113,7 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
 def test_shipped_configs_are_valid(cli, tmp_path, config):
     from dnakit.asr.options import TrainOptions
     from dnakit.corpus.mixing import MixOptions
+    from dnakit.corpus.scenes import SceneOptions
     from dnakit.experiment.scoring import Claims
     from dnakit.features.options import FbankOptions
     from dnakit.gmm.prior import PriorOptions
@@ -123,6 +124,8 @@ def test_shipped_configs_are_valid(cli, tmp_path, config):
     settings = read_config(config)
     if "refiner" in config.parts[-3]:
         assert (MixtureOptions if "mix" in config.stem else TrainingOptions).from_mapping(settings)
+    elif "scenes" in settings:
+        assert SceneOptions.from_mapping(settings).scenes
     elif "systems" in settings:
         assert len(cli("plan-systems", "--models=m", config, tmp_path).out.splitlines()) == len(settings["systems"])
     else:

@@ -227,5 +227,5 @@ def test_kernels_can_be_stepped_through_without_numba(shell, here, noisy_mel):
     )
     shell(f"NUMBA_DISABLE_JIT=1 '{sys.executable}' step.py")
     for method in ("dna", "dna1r", "dna2011"):
-        expected = dnakit.create_denoiser(method).denoise(noisy_mel[100:108]).clean
+        expected = dnakit.create_denoiser(method, refine=False).denoise(noisy_mel[100:108]).clean
         np.testing.assert_allclose(np.load(f"{method}.npy"), expected, atol=0.01)
