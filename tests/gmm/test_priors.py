@@ -61,7 +61,9 @@ def test_an_unstated_sample_rate_is_guessed(cli, here, arks, noisy):
             frames := dnakit.compute_fbank(resample(noisy, 16000, 8000), dnakit.FbankOptions(sample_frequency=8000)),
         )
     cli("denoise-feats", "ark:8k.ark", "ark:out")
-    expected = dnakit.create_denoiser(features=dnakit.FbankOptions(sample_frequency=8000), offline=True).denoise(frames).clean
+    expected = (
+        dnakit.create_denoiser(features=dnakit.FbankOptions(sample_frequency=8000), offline=True).denoise(frames).clean
+    )
     np.testing.assert_array_equal(dict(dnakit.read_matrices("ark:out"))["a"], expected)
     cli("train-prior", "--num-gauss=4", "ark:8k.ark", "p")
     assert dnakit.load_prior("p").features.sample_frequency == 8000
