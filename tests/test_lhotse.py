@@ -1,5 +1,6 @@
 """Against Lhotse itself."""
 
+import importlib.util
 import subprocess
 import sys
 
@@ -9,10 +10,14 @@ import pytest
 import dnakit
 from dnakit.io.audio_output import wav_bytes
 
-lhotse = pytest.importorskip("lhotse", reason="needs the lhotse extra")
-torch = pytest.importorskip("torch")
+# Not importorskip: a Lhotse that is there and cannot be imported must fail.
+if not importlib.util.find_spec("lhotse"):
+    pytest.skip("needs the lhotse extra", allow_module_level=True)
 
-from dnakit.lhotse import DenoisedFbank, DenoisedFbankConfig, denoise  # noqa: E402
+import lhotse
+import torch
+
+from dnakit.lhotse import DenoisedFbank, DenoisedFbankConfig, denoise
 
 FEATURES = dnakit.FbankOptions(num_mel_bins=80, high_freq=-400)
 
