@@ -1,0 +1,4 @@
+steps: 9000
+learning-rate: 0.0015
+check-every: 500
+seed: 4
