@@ -17,6 +17,8 @@ from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Denoiser, Estimate
 from dnakit.errors import DnakitError, located
 from dnakit.features.cepstra import check_log_mel
+from dnakit.features.options import FbankOptions
+from dnakit.gmm.prior import prior_digest
 from dnakit.io.archive import MatrixWriter
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import parse_wspecifier
@@ -56,15 +58,15 @@ class _Work:
 
     def __init__(self, journal: Path | None) -> None:
         self._journal = journal
-        self._denoisers: dict[str, Denoiser[Any]] = {}
+        self._denoisers: dict[tuple[str, FbankOptions], Denoiser[Any]] = {}
 
     def estimates(
         self, setup: FeatureSetup, speaker: str | None, blocks: Iterable[np.ndarray], states: dict[str, bytes]
     ) -> Iterator[Estimate]:
-        identity = json.dumps(setup.identity())
-        if identity not in self._denoisers:
-            self._denoisers[identity] = setup.build()
-        denoiser = self._denoisers[identity]
+        layout = prior_digest(setup.prior), setup.features  # all that varies within one table
+        if layout not in self._denoisers:
+            self._denoisers[layout] = setup.build()
+        denoiser = self._denoisers[layout]
         denoiser.reset()
         if speaker is not None and speaker in states:
             denoiser.load_state(states[speaker])

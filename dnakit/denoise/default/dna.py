@@ -104,15 +104,6 @@ class Dna(Denoiser[DnaOptions]):
             **bandwidth.initial_bandwidth_state(bands),
         }
 
-    def reset(self) -> None:
-        super().reset()
-        self._environment = env.environment_in(self._state)
-
-    def __setstate__(self, attributes: dict[str, Any]) -> None:
-        """Pickling makes copies of views."""
-        vars(self).update(attributes)
-        self._environment = env.environment_in(self._state)
-
     def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
         super()._check_state(arrays)
         if not (np.isfinite(arrays["counters"]).all() and (arrays["counters"] >= 0).all()):
@@ -167,7 +158,7 @@ class Dna(Denoiser[DnaOptions]):
 
     def stepper(self, newest: np.ndarray | None = None) -> stepping.Stepper:
         """Valid until `reset`, or until it refuses a frame (F,). Make the next one with that frame as `newest`."""
-        state = self._environment
+        state = env.environment_in(self._state)
         if newest is not None:
             env.set_width(state, int(self._state["extent"][bandwidth.WIDTH]), newest, self._tables.typical)
         tables, scratch = self._marginal(int(state.width[0]))
@@ -215,7 +206,7 @@ class Dna(Denoiser[DnaOptions]):
         bands[:, LOG_GAIN] += absence * (tuned.CLOSED_LOG_GAIN - bands[:, LOG_GAIN])
 
     def _run_part(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
-        state = self._environment
+        state = env.environment_in(self._state)
         pooled_frames = self._pooling.frames(frames)
         widths = np.empty(len(frames), np.int64)
         if self.options.find_bandwidth:
