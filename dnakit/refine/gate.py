@@ -1,7 +1,8 @@
 """Whether anyone is talking at all, from the refiner's speech probability.
 
 In noise alone, whatever a denoiser lets through stands out of the quiet around it, and a recogniser makes a word of
-it. So the gate opens at once and as far as speech is likely, stays so for a while, and then closes to the floor.
+it. So only speech that is all but certain holds the gate open, for a while, before it closes to the floor. A sound
+that is merely likely passes in part and for as long as it lasts, which saves the onset of a first word.
 """
 
 import numpy as np
@@ -9,12 +10,12 @@ import numpy as np
 from dnakit.kernels.jit import kernel_without_allocation
 
 OPENNESS, HOLD = range(2)
-# Between these probabilities the gate goes from shut to open.
-_UNLIKELY = 0.3
+# Between these probabilities the gate goes from shut to open. A restaurant reaches the first in one frame of twenty.
 _LIKELY = 0.8
-_CLOSING_FRAMES = 30
+_CERTAIN = 0.98
+_CLOSING_FRAMES = 20
 # A voice detector hands over clips that begin with a word, and may hold no more than that.
-_OPEN_AT_FIRST = 50
+_OPEN_AT_FIRST = 30
 # Where the future is known, the gate opens so many frames early.
 LEAD_FRAMES = 20
 
@@ -27,15 +28,15 @@ def initial_state() -> np.ndarray:
 def follow(speech: np.ndarray, hold_frames: int, state: np.ndarray, openness: np.ndarray) -> None:
     """Raise `openness` (T,) to where the probabilities in `speech` put the gate, from 0 to 1."""
     for t in range(len(openness)):
-        called_for = min(max((speech[t] - _UNLIKELY) / (_LIKELY - _UNLIKELY), 0.0), 1.0)
-        if called_for >= state[OPENNESS]:
-            state[OPENNESS] = called_for
+        if speech[t] >= _CERTAIN:
+            state[OPENNESS] = 1
             state[HOLD] = hold_frames
         elif state[HOLD] > 0:
             state[HOLD] -= 1
         else:
-            state[OPENNESS] = max(state[OPENNESS] - 1 / _CLOSING_FRAMES, called_for)
-        openness[t] = max(openness[t], state[OPENNESS])
+            state[OPENNESS] = max(state[OPENNESS] - 1 / _CLOSING_FRAMES, 0.0)
+        likelihood = min(max((speech[t] - _LIKELY) / (_CERTAIN - _LIKELY), 0.0), 1.0)
+        openness[t] = max(openness[t], state[OPENNESS], likelihood**3)
 
 
 def ahead_of_speech(speech: np.ndarray) -> np.ndarray:

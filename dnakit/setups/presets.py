@@ -18,7 +18,7 @@ _PRESETS: dict[tuple[str, int | None], dict[str, float]] = {
     ("neural", None): {"dry_mix": 0.5},
     ("classic", 1): {},
     ("neural", 1): {"dry_mix": 0.45},
-    ("classic", 2): {"talker_frames": 100, "gain_floor": -60, "background": -40},
+    ("classic", 2): {"talker_frames": 100, "gain_floor": -60, "background": -45},
     ("neural", 2): {"talker_frames": 100, "dry_mix": 0.45},
 }
 

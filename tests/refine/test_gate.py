@@ -21,15 +21,16 @@ def openness_for(speech, hold=100):
 
 def test_the_gate_starts_open_opens_at_once_and_shuts_within_two_seconds():
     openness = openness_for([0] * 300 + [1] * 20 + [0] * 300)
-    assert openness[:50].min() == 1
+    assert openness[:30].min() == 1
     assert openness[100:300].max() == 0
     assert openness[300:420].min() == 1
     assert openness[460:].max() == 0
 
 
-def test_a_doubtful_sound_does_not_keep_the_gate_wide_open():
-    openness = openness_for([1] * 20 + [0.45] * 400)
-    assert 0 < openness[-1] < 0.5
+def test_a_doubtful_sound_passes_in_part_and_does_not_hold_the_gate():
+    openness = openness_for([0] * 100 + [0.95] * 10 + [0.5] * 10)
+    assert np.all((openness[100:110] > 0.3) & (openness[100:110] < 0.8))
+    assert openness[110:].max() == 0
 
 
 def test_looking_ahead_the_gate_opens_before_the_word():
