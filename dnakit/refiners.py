@@ -50,7 +50,7 @@ def _shipped(name: str) -> RefinerModel:
 
 def shipped_refiner(causal: bool) -> RefinerModel:
     """The default for streams, or for files."""
-    return _shipped("stream.refiner" if causal else "file.refiner")
+    return _shipped("stream_v2.refiner" if causal else "file_v2.refiner")
 
 
 def refiner_that_shipped(digest: str) -> RefinerModel | None:

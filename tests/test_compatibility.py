@@ -82,11 +82,7 @@ def test_version_1_array_states(name):
     np.testing.assert_allclose(np.r_[stream.process(expected["samples"]), stream.flush()], expected[name], atol=2)
 
 
-def test_a_stream_keeps_the_refiner_and_the_settings_of_its_time_and_no_later_stream_does(monkeypatch):
-    from dnakit.refiners import load_refiner
-    from dnakit.setups import presets
-
-    monkeypatch.setattr(presets, "shipped_refiner", lambda causal: load_refiner(STORED / "v2.refiner"))
+def test_a_stream_keeps_the_refiner_and_the_settings_of_its_time_and_no_later_stream_does():
     expected = np.load(STORED / "v2_expected.npz")
     stream = dnakit.create_audio_denoiser(16000)
     new_state = stream.save_state()

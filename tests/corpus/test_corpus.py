@@ -114,3 +114,19 @@ def test_the_real_corpora_are_split_as_documented(cli, here, shared):
     train, dev, test = (DataDir.read(f"an4/{part}") for part in parts)
     assert (len(train.utt2spk) + len(dev.utt2spk), len(test.utt2spk)) == (948, 130)
     assert not train.spk2utt.keys() & dev.spk2utt.keys()
+
+
+def test_transcribed_recordings_and_pairs(cli, here, speech):
+    for name in ("real/a", "real/b", "pairs/noisy/a", "pairs/noisy/b", "pairs/clean/a"):
+        (here / name).parent.mkdir(parents=True, exist_ok=True)
+        soundfile.write(f"{name}.wav", speech[:8000] / 32768, 16000)
+    (here / "real/text").write_text("a ONE\n")
+    assert "no transcript for 'b'" in cli.fails("prepare-corpus", "transcribed", "real", "data")
+    assert "'b' is not in both" in cli.fails("prepare-corpus", "pairs", "pairs", "paired")
+
+    (here / "real/text").write_text("a ONE\nb TWO\n")
+    cli("prepare-corpus", "transcribed", "real", "data")
+    assert (here / "data/test/text").read_text() == "a ONE\nb TWO\n"
+    (here / "pairs/noisy/b.wav").unlink()
+    cli("prepare-corpus", "pairs", "pairs", "paired")
+    assert (here / "paired/test/clean.scp").read_text().endswith("clean/a.wav\n")

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -83,19 +84,27 @@ def test_silence_stays_silent_and_clipping_stays_finite(noisy):
     assert np.isfinite(dnakit.denoise_audio(np.clip(noisy * 100, -32768, 32767), 16000)).all()
 
 
-def test_noise_alone_is_turned_down_evenly():
+def levels_db(samples):
+    return 20 * np.log10(samples.reshape(-1, 1600).std(axis=1))
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_noise_alone_is_turned_down_evenly(refine):
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
-    plain, refined, before = (
-        20 * np.log10(x.reshape(-1, 1600).std(axis=1))
-        for x in (*(dnakit.denoise_audio(noise, 16000, refine=r, gain_floor=-30) for r in (False, True)), noise)
-    )
-    np.testing.assert_allclose(plain - before, -30, atol=1)
-    # The gate starts open, in case of a word. From 3 s on it also presses the knocks.
-    assert (refined - before).max() < -25
-    refined = refined[30:]
-    before = before[30:]
-    assert (refined - before).max() < -29
-    assert refined.max() - np.median(refined) < before.max() - np.median(before) - 3
+    denoised = dnakit.denoise_audio(noise, 16000, refine=refine, gain_floor=-30)
+    changes = levels_db(denoised) - levels_db(noise)
+    # The gate starts open, in case of a word.
+    assert changes.max() < -25
+    np.testing.assert_allclose(changes[5:], -30, atol=1)
+
+
+def test_the_gate_of_a_version_1_refiner_presses_knocks_from_3_seconds_on():
+    noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
+    denoised = dnakit.denoise_audio(noise, 16000, refiner=Path(dnakit.__file__).parent / "data/file.refiner")
+    after = levels_db(denoised)[30:]
+    before = levels_db(noise)[30:]
+    assert (after - before).max() < -29
+    assert after.max() - np.median(after) < before.max() - np.median(before) - 3
 
 
 @pytest.mark.parametrize("offline", [False, True])

@@ -64,7 +64,7 @@ def gains_beyond_one(model):
 def test_a_spoilt_network_is_refused_by_name(here, spoil, cause):
     model = onnx.load_from_string(shipped_refiner(False).graph)
     spoil(model)
-    save_refiner(RefinerModel(model.SerializeToString(), False), "spoilt")
+    save_refiner(RefinerModel(model.SerializeToString(), False, shipped_refiner(False).version), "spoilt")
     with pytest.raises(dnakit.DnakitError, match=f"spoilt: .*{cause}"):
         dnakit.denoise_audio(np.zeros(800), 8000, refiner="spoilt")
 
@@ -80,7 +80,7 @@ class Watch:
 
 sys.meta_path.insert(0, Watch())
 import dnakit
-dnakit.create_audio_denoiser(16000)
+dnakit.denoise_audio([0.0] * 800, 16000)
 """
 
 

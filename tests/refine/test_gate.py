@@ -10,8 +10,6 @@ from dnakit.refine import gate
 from dnakit.refine.gains import Shaping, expand
 from dnakit.refine.inputs import OVER_PEAK, SCALE
 
-NEWEST = "tests/stored/v2.refiner"
-
 
 def openness_for(speech, hold=100):
     openness = np.zeros(len(speech), np.float32)
@@ -37,6 +35,25 @@ def test_looking_ahead_the_gate_opens_before_the_word():
     openness = gate.ahead_of_speech(np.array([0] * 100 + [1] * 10, np.float32))
     assert openness[100 - gate.LEAD_FRAMES :].min() == 1
     assert openness[:40].max() == 0
+
+
+@pytest.fixture(scope="module")
+def crowd(speech):
+    """As long as `speech`, and 10 dB under it."""
+    voices = sum(np.roll(speech[::-1], 11111 * number) for number in range(16))
+    return voices * (0.3 * speech.std() / voices.std())
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_the_first_word_after_a_crowd_stays_and_the_crowd_after_it_goes(speech, crowd, offline):
+    said = slice(96000, 112000)
+    clean = np.zeros_like(speech)
+    clean[said] = speech[16000:32000]
+    denoised = dnakit.denoise_audio(clean + crowd, 16000, offline=offline)
+    onset = slice(said.start, said.start + 4000)
+    later = slice(said.stop + 32000, None)
+    assert 20 * np.log10(denoised[onset].std() / clean[onset].std()) > -3
+    assert 20 * np.log10(denoised[later].std() / crowd[later].std()) < -20
 
 
 def test_gains_against_their_definition():
@@ -68,10 +85,10 @@ def test_the_treble_against_its_definition():
 
 
 @pytest.mark.parametrize("offline", [False, True])
-def test_a_whine_above_8_khz_is_turned_down_during_speech_too(request, speech, offline):
+def test_a_whine_above_8_khz_is_turned_down_during_speech_too(speech, offline):
     clean = resample(speech[:96000], 16000, 48000)
     tone = np.exp(2j * np.pi * 11000 / 48000 * np.arange(len(clean)))
     whining = clean + 300 * tone.real
-    denoised = dnakit.denoise_audio(whining, 48000, offline=offline, refiner=request.config.rootpath / NEWEST)
+    denoised = dnakit.denoise_audio(whining, 48000, offline=offline)
     amplitudes = 2 * np.abs((denoised * tone).reshape(-1, 4800).mean(axis=1))
     assert 20 * np.log10(amplitudes[5:].max() / 300) < -20

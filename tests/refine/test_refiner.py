@@ -53,12 +53,15 @@ def test_a_bang_does_not_hide_a_quiet_talker(speech, noisy, offline):
     assert 20 * np.log10(denoised @ speech / (speech @ speech)) > -3
 
 
-def test_band_limited_features_keep_their_speech_and_their_empty_bands(speech, noisy):
+@pytest.mark.parametrize("refine", [False, True])
+def test_band_limited_features_keep_their_speech_and_their_empty_bands(speech, noisy, refine):
     clean, mixed = (dnakit.compute_fbank(resample(resample(x, 16000, 8000), 8000, 16000)) for x in (speech, noisy))
     loud = clean.mean(axis=1) > np.quantile(clean.mean(axis=1), 0.8)
-    denoised = dnakit.create_denoiser(refine=False).denoise(mixed).clean
+    denoised = dnakit.create_denoiser(refine=refine).denoise(mixed).clean
     assert np.abs(denoised - clean)[loud, :16].mean() < np.abs(mixed - clean)[loud, :16].mean() + 0.1
-    np.testing.assert_array_equal(denoised[:, 21:], mixed[:, 21:])
+    changes = (denoised - mixed)[:, 21:]
+    assert changes.max() <= 0
+    assert np.quantile(changes, 0.25) > -0.5 if refine else not changes.any()
 
 
 def test_what_is_on_by_default(noisy, prior):
