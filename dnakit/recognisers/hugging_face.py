@@ -35,7 +35,7 @@ class HuggingFaceModel:
         self._name = name
         self._arguments: dict[str, Any] = {}
         if language:
-            if not getattr(getattr(self._pipeline, "generation_config", None), "is_multilingual", False):
+            if not getattr(getattr(self._pipeline.model, "generation_config", None), "is_multilingual", False):
                 raise DnakitError(f"{name}: has no choice of language; leave out --language")
             self._arguments["generate_kwargs"] = {"language": language, "task": "transcribe"}
 

@@ -56,7 +56,7 @@ def test_a_language_reaches_a_model_that_has_the_choice(transformers, tone):
     pipeline = transformers.pipeline.return_value
     list(make_recogniser("hf:some/model", 1, "de").transcribe({"a": tone}))
     assert pipeline.call_args.kwargs["generate_kwargs"]["language"] == "de"
-    pipeline.generation_config.is_multilingual = False
+    pipeline.model.generation_config.is_multilingual = False
     for name, cause in (("hf:some/model", "no choice of language"), ("cat {wav}", "is for hf: models")):
         with pytest.raises(DnakitError, match=cause):
             make_recogniser(name, 1, "de")
@@ -83,6 +83,8 @@ def test_whisper_reads_clean_speech(shared):
     pytest.importorskip("transformers", reason="needs the hf extra")
     table = min(shared.glob("data/librispeech/dev/*/*/*.trans.txt"))
     key, reference = table.read_text().splitlines()[0].split(maxsplit=1)
-    [text], counts = transcripts("hf:openai/whisper-tiny", table.with_name(f"{key}.opus")), ErrorCounts()
+    whisper = make_recogniser("hf:openai/whisper-tiny", 1, language="en")
+    [(_, text)] = whisper.transcribe({key: table.with_name(f"{key}.opus")})
+    counts = ErrorCounts()
     counts.add(plain_words(reference), plain_words(text))
     assert counts.errors < 0.2 * counts.words
