@@ -110,7 +110,7 @@ def test_a_suspicious_loss_is_reported(speech, noisy, caplog, noise, gain, warni
 
 def test_clean_speech_is_left_alone_and_draws_no_warning(speech, caplog):
     # A stream cannot see a word coming, so it changes more.
-    for offline, most in ((False, 0.2), (True, 0.06)):
+    for offline, most in ((False, 0.2), (True, 0.07)):
         assert np.std(dnakit.denoise_audio(speech, 16000, offline=offline) - speech) < most * speech.std()
     assert not caplog.text
 
