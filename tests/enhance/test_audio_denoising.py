@@ -101,6 +101,7 @@ def test_noise_alone_is_turned_down_evenly(refine):
 def test_the_gate_of_a_version_1_refiner_presses_knocks_from_3_seconds_on():
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
     denoised = dnakit.denoise_audio(noise, 16000, refiner=Path(dnakit.__file__).parent / "data/file.refiner")
+    assert (levels_db(denoised) - levels_db(noise)).max() < -25
     after = levels_db(denoised)[30:]
     before = levels_db(noise)[30:]
     assert (after - before).max() < -29
