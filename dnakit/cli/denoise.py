@@ -63,6 +63,10 @@ def _treatment_help(settings: Settings) -> list[Options]:
     return [*(kind() for kind in TREATMENT_OPTIONS), method_options(method, for_whole_recordings(method, {}))]
 
 
+def _audio_help(settings: Settings) -> list[Options]:
+    return [BeamformOptions(), *_treatment_help(settings)]
+
+
 @dataclass(frozen=True, kw_only=True)
 class SpeakerOptions(Options):
     utt2spk: str = option("", "Rspecifier of utt2spk: the state is carried across each speaker's utterances")
@@ -155,7 +159,7 @@ def _output_file(source: str, target: str) -> Name:
 
 @command(
     "IN OUT",
-    more=lambda settings: [BeamformOptions(), *_treatment_help(settings)],
+    more=_audio_help,
     choice=MethodOptions,
     bits=BitsOptions,
     corpus=CorpusOptions,
@@ -229,7 +233,7 @@ class PlotOptions(Options):
     seconds: float = option(30.0, "How much of the start to show", 0.1, 600)
 
 
-@command("NOISY OUT", more=_treatment_help, choice=MethodOptions, options=PlotOptions)
+@command("NOISY OUT", more=_audio_help, choice=MethodOptions, options=PlotOptions)
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
     """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
     from dnakit.report import examples
@@ -240,5 +244,5 @@ def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOption
     if clean is not None and (clean_rate, len(clean)) != (rate, len(noisy)):
         raise DnakitError(f"{options.clean}: differs from {source} in sample rate or length")
     with located(source):
-        example = examples.make_example(Path(source).name, noisy, clean, rate, choice.method, choice.prior, values)
+        example = examples.recording_example(Path(source).name, noisy, clean, rate, choice.method, choice.prior, values)
     examples.write_example(example, Path(target))

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import checked_treatment
+from dnakit.api import checked_treatment, denoise_audio
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.conditions import condition_of
 from dnakit.denoise.base import Estimate
@@ -17,6 +17,7 @@ from dnakit.features.extract import compute_fbank
 from dnakit.io.audio import Audio, open_audio, resample
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import open_output
+from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
@@ -32,9 +33,10 @@ def _start(audio: Audio, seconds: float) -> tuple[np.ndarray, int]:
 
 
 def read_start(name: str, seconds: float) -> tuple[np.ndarray, int]:
-    """The first seconds of a recording's first channel, and its rate."""
+    """The first seconds of a recording, (samples, channels), and its rate."""
     with open_audio(name) as audio, located(name):
-        return _start(audio, seconds)
+        blocks = audio.blocks(0, round(seconds * audio.rate))
+        return np.concatenate([np.zeros((0, audio.channels), np.float32), *blocks]), audio.rate
 
 
 def make_example(
@@ -56,6 +58,25 @@ def make_example(
     return Example(
         f"{title}, {method}", rate, clean, noisy, denoised, estimate.noise, true_noise, estimate.restart_probability
     )
+
+
+def recording_example(
+    title: str, noisy: np.ndarray, clean: np.ndarray | None, rate: int, method: str, prior: str, settings: Settings
+) -> Example:
+    """From (samples, channels): one microphone and, if the settings beamform, what all of them give."""
+    beamforming, treatment = BeamformOptions.taken_from(settings)
+    shown = 0
+    if beamforming.beamform:
+        chosen = beamforming.chosen_channels(noisy.shape[1])
+        shown = beamforming.reference_channel if beamforming.reference_channel >= 0 else chosen[0]
+    if clean is not None:
+        if 1 < clean.shape[1] <= shown:
+            raise DnakitError(f"the clean audio has no channel {shown}")
+        clean = clean[:, shown if clean.shape[1] > 1 else 0]
+    example = make_example(title, noisy[:, shown], clean, rate, method, prior, treatment)
+    if not beamforming.beamform:
+        return example
+    return example._replace(beamformed=denoise_audio(noisy, rate, method, prior or None, **settings))
 
 
 def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:

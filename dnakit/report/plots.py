@@ -29,9 +29,10 @@ class Example(NamedTuple):
     tracked_noise: np.ndarray
     true_noise: np.ndarray | None
     restart_probability: np.ndarray
+    beamformed: np.ndarray | None = None
 
     def signals(self) -> dict[str, np.ndarray]:
-        named = {"clean": self.clean, "noisy": self.noisy, "denoised": self.denoised}
+        named = {"clean": self.clean, "noisy": self.noisy, "denoised": self.denoised, "beamformed": self.beamformed}
         return {name: samples for name, samples in named.items() if samples is not None}
 
 

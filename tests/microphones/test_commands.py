@@ -1,5 +1,9 @@
 """`denoise-wav --beamform` and `join-channels`, as users run them."""
 
+import base64
+import io
+import re
+
 import numpy as np
 import pytest
 import soundfile
@@ -36,6 +40,21 @@ def test_raw_pcm(cli, here, heard):
     cli("denoise-wav", "--beamform", "--raw", "--channels=3", "--use-channels=1,2", "in.raw", "out.raw")
     expected = dnakit.denoise_audio(heard, 16000, beamform=True, offline=False)
     np.testing.assert_allclose(np.fromfile("out.raw", "<i2"), expected, atol=1.5)
+
+
+def test_plot_shows_the_reference_microphone_beside_what_all_give(cli, here, heard):
+    cli("plot", "--beamform", "--reference-channel=1", "in/pair.wav", "page.html")
+    players = re.findall(r'(\w+)</figcaption><audio controls src="[^,]*,([^"]*)', (here / "page.html").read_text())
+    played = {name: read(io.BytesIO(base64.b64decode(data))) for name, data in players}
+    expected = {
+        "noisy": heard[:, 1],
+        "denoised": dnakit.denoise_audio(heard[:, 1], 16000),
+        "beamformed": dnakit.denoise_audio(heard, 16000, beamform=True, reference_channel=1),
+    }
+    assert list(played) == list(expected)
+    for name, samples in expected.items():
+        assert np.corrcoef(played[name], samples)[0, 1] > 0.9999
+    assert "in/pair.wav: no channel 2" in cli.fails("plot", "--beamform", "--use-channels=2", "in/pair.wav", "x.png")
 
 
 def test_the_segments_of_a_data_dir_stay_true(cli, here, heard):
