@@ -48,9 +48,9 @@ def delayed(spectra: np.ndarray, lags: Sequence[int]) -> np.ndarray:
     return stacked.reshape(*batch, len(lags) * channels, count)
 
 
-def prediction_filter(of_past: np.ndarray, with_present: np.ndarray) -> np.ndarray:
+def prediction_filter(of_past: np.ndarray, with_present: np.ndarray, ridge: float = 0.0) -> np.ndarray:
     """G of G^H past, from the weighted sums of past past^H and of past present^H."""
-    loaded = _loaded(of_past, _PREDICTION_LOADING * diagonal(of_past))
+    loaded = _loaded(of_past, (_PREDICTION_LOADING + ridge) * diagonal(of_past))
     return np.linalg.solve(loaded, with_present).astype(np.complex64)
 
 

@@ -14,16 +14,17 @@ class Frames:
         self.hertz = np.fft.rfftfreq(self.size, 1 / rate)
         self.per_second = rate / self.hop
         sine = np.sin(np.pi * (np.arange(self.size) + 0.5) / self.size)
-        self._window = (sine if overlap == 2 else sine**2).astype(np.float32)
-        coverage = np.square(self._window).reshape(overlap, self.hop).sum(axis=0)
-        self._synthesis = self._window / np.tile(coverage, overlap)
+        self.window = (sine if overlap == 2 else sine**2).astype(np.float32)
+        self.energy = float(np.square(self.window).sum())
+        coverage = np.square(self.window).reshape(overlap, self.hop).sum(axis=0)
+        self._synthesis = self.window / np.tile(coverage, overlap)
 
     def analyse(self, samples: np.ndarray) -> np.ndarray:
         """The whole frames in samples (channels, n)."""
         frames = sliding_window_view(samples, self.size, axis=1)[:, :: self.hop]
         spectra = np.empty((len(self.hertz), *frames.shape[:2]), np.complex64)
         for channel, own in enumerate(frames):
-            spectra[:, channel] = fft.rfft(own * self._window).T
+            spectra[:, channel] = fft.rfft(own * self.window).T
         return spectra
 
     def synthesise(self, spectra: np.ndarray) -> np.ndarray:

@@ -5,6 +5,7 @@ import pytest
 
 from dnakit.microphones import alignment, filters, turns
 from dnakit.microphones.frames import Frames
+from dnakit.microphones.learning import Learner
 
 
 def complex_noise(seed, *shape):
@@ -87,3 +88,36 @@ def test_a_recorder_that_started_at_another_moment_is_found(talker, din, lag):
     first, second, third, _ = (talker + din).T
     lags = alignment.lags_behind(np.array([first, alignment.advanced(second, -lag), third]), 0, 16000)
     assert lags == [0, pytest.approx(lag, abs=10), 0]
+
+
+def test_a_streams_taps_do_what_its_weights_do_to_frames():
+    """Where channel 1 hears the talker 3 samples later, and channel 0 has an echo of it after two frames."""
+    frames = Frames(16000, 0.096, 3)
+    learner = Learner(frames, 2, 1, ahead=352)
+    state = learner.initial_state()
+    towards = np.exp(-2j * np.pi * frames.hertz[:, None] / 16000 * [0, 3])
+    state["speech"][:] = towards[:, :, None] * towards[:, None].conj()
+    state["noise"][:] = 0.1 * np.eye(2)
+    state["prediction"][:, 1, 0] = 0.4
+    expected = np.zeros((2, learner.num_taps))
+    expected[0, 352] = expected[1, 352 - 3] = 0.5
+    expected[1, 352 + 2 * frames.hop] = -0.5 * 0.4
+    np.testing.assert_allclose(learner.taps(state, np.array([0, 1])), expected, atol=0.004)
+
+
+def test_a_streams_statistics_and_prediction_against_their_equations(echoing):
+    frames = Frames(16000, 0.096, 3)
+    learner = Learner(frames, 2, 2, ahead=352)
+    state = {name: array[:3] for name, array in learner.initial_state().items()}
+    stacked = filters.delayed(echoing, learner.lags)
+    members = np.array([0, 1])
+    for start in range(0, 300, 4):
+        learner.hear_room(state, stacked[..., start : start + 4], members)
+    learner.renew_prediction(state, members, 2.0, slice(None))
+    kept = np.exp(-4 / frames.per_second / 8)
+    for z, fast in zip(stacked.astype(complex), state["prediction"], strict=True):
+        variances = np.mean(np.abs(z[:2]) ** 2, axis=0) + 1e-4 * np.mean(np.abs(z) ** 2, axis=0)
+        sums = sum(kept ** (74 - t // 4) * np.outer(z[:, t], z[:, t].conj()) / variances[t] for t in range(300))
+        ridge = 1e-4 + 8 * (4 / (2 * frames.per_second)) ** 2
+        big_r = sums[2:, 2:] + ridge * np.diag(np.diag(sums)[2:])
+        np.testing.assert_allclose(fast, np.linalg.inv(big_r) @ sums[2:, :2], atol=1e-4)

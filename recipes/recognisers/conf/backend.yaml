@@ -5,6 +5,6 @@ systems:
   none: {}
   rnnoise: {audio: {method: rnnoise, dry-mix: [0, 0.05, 0.15], cache: exp/peer_cache}, retrain: true}
   default: {audio: dna, retrain: true}
-  best_floor: {audio: {method: dna, gain-floor: [-30, -45, -60, -80]}, retrain: true}
+  plain_floor: {audio: {method: dna, gain-floor: -60}, retrain: true}
   features: {denoise: dna, retrain: true}
   dna_features: {denoise: {method: dna, refine: false}}

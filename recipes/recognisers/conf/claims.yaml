@@ -15,7 +15,7 @@ claims:
   - {claim: "PocketSphinx: over none, clean", system: pocketsphinx/default, baseline: pocketsphinx/none, noises: [clean]}
 
   - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/default, baseline: backend/rnnoise}
-  - {claim: "Our back-end: best floor over RNNoise", system: backend/best_floor, baseline: backend/rnnoise}
+  - {claim: "Our back-end: plain floor over RNNoise", system: backend/plain_floor, baseline: backend/rnnoise}
   - {claim: "Our back-end: over none, clean", system: backend/default, baseline: backend/none, noises: [clean]}
 
   - {claim: "Moonshine: neural over none", expected: 15%, system: moonshine/neural, baseline: moonshine/none}
