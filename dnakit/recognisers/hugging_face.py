@@ -10,6 +10,13 @@ from dnakit.optional import import_peer
 from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.pieces import RATE, model_inputs
 
+# Whisper can repeat a phrase to the end of its window. Its paper's remedy is to sample such a piece again, ever more
+# freely. The threshold is the one that transformers gives for tokens.
+_AGAINST_LOOPS = {"temperature": (0.0, 0.2, 0.4, 0.6, 0.8, 1.0), "compression_ratio_threshold": 1.35}
+# More than anyone says, so this only ends a loop early. Other scripts can take many tokens for a letter.
+_ENGLISH_TOKENS_A_SECOND = 10
+_SPARE_TOKENS = 20
+
 
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0][:200] or type(error).__name__
@@ -33,21 +40,33 @@ class HuggingFaceModel:
         if rate != RATE:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
         self._name = name
-        self._arguments: dict[str, Any] = {}
+        self._torch = import_peer("torch", "hf")
+        is_whisper = self._pipeline.model.config.model_type == "whisper"
+        self._generation: dict[str, Any] = dict(_AGAINST_LOOPS) if is_whisper else {}
         if language:
             if not getattr(getattr(self._pipeline.model, "generation_config", None), "is_multilingual", False):
                 raise DnakitError(f"{name}: has no choice of language; leave out --language")
-            self._arguments["generate_kwargs"] = {"language": language, "task": "transcribe"}
+            self._generation |= {"language": language, "task": "transcribe"}
 
     def identity(self) -> str:
         """The folder's files or, on the hub, the revision that was loaded."""
         revision = files_digest(self._name) or getattr(self._pipeline.model.config, "_commit_hash", None)
-        return f"hf:{self._name} {revision} {self._arguments}" if revision else ""
+        return f"hf:{self._name} {revision} {self._generation}" if revision else ""
+
+    def _text_of(self, piece: np.ndarray) -> str:
+        generation = dict(self._generation)
+        if generation.get("language") == "en":
+            generation["max_new_tokens"] = _ENGLISH_TOKENS_A_SECOND * len(piece) // RATE + _SPARE_TOKENS
+        arguments = {"generate_kwargs": generation} if generation else {}
+        # The same audio gives the same text, and the caller's random numbers are left alone.
+        with self._torch.random.fork_rng():
+            self._torch.manual_seed(0)
+            return self._pipeline(piece, **arguments)["text"]
 
     def transcribe(self, samples: np.ndarray) -> str:
         """Samples at 16 kHz, on the int16 scale."""
         try:
-            texts = [self._pipeline(piece, **self._arguments)["text"] for piece in model_inputs(samples)]
+            texts = [self._text_of(piece) for piece in model_inputs(samples)]
         except ValueError as error:  # such as a language that it does not know
             raise DnakitError(f"{self._name}: {_first_line(error)}") from None
         return " ".join(" ".join(texts).split())

@@ -2,7 +2,7 @@
 
 import sys
 from types import SimpleNamespace
-from unittest.mock import Mock
+from unittest.mock import MagicMock, Mock
 
 import numpy as np
 import pytest
@@ -20,6 +20,7 @@ def transformers(monkeypatch):
     pipeline = Mock(side_effect=lambda piece, **_: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
     pipeline.feature_extractor = SimpleNamespace(sampling_rate=16000)
     monkeypatch.setitem(sys.modules, "transformers", Mock(pipeline=Mock(return_value=pipeline)))
+    monkeypatch.setitem(sys.modules, "torch", MagicMock())
     return sys.modules["transformers"]
 
 
@@ -60,6 +61,18 @@ def test_a_language_reaches_a_model_that_has_the_choice(transformers, tone):
     for name, cause in (("hf:some/model", "no choice of language"), ("cat {wav}", "is for hf: models")):
         with pytest.raises(DnakitError, match=cause):
             make_recogniser(name, 1, "de")
+
+
+def test_whisper_alone_is_told_to_try_a_loop_again_and_only_english_is_cut_short(transformers, tone):
+    pipeline = transformers.pipeline.return_value
+    transcripts("hf:some/model", tone)
+    assert not pipeline.call_args.kwargs
+    pipeline.model.config.model_type = "whisper"
+    for language, most in (("en", 30), ("ta", None), ("", None)):
+        list(make_recogniser("hf:some/model", 1, language).transcribe({"a": tone}))
+        generation = pipeline.call_args.kwargs["generate_kwargs"]
+        assert generation["temperature"][:2] == (0, 0.2) and generation["compression_ratio_threshold"] == 1.35
+        assert generation.get("max_new_tokens") == most
 
 
 def test_a_retrained_model_is_another_recogniser(transformers, here):
