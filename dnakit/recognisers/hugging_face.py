@@ -9,6 +9,7 @@ from dnakit.errors import DnakitError
 from dnakit.optional import import_peer
 from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.pieces import RATE, model_inputs
+from dnakit.recognisers.whisper_beams import share_audio_between_beams
 
 # Whisper can repeat a phrase to the end of its window. Its paper's remedy is to sample such a piece again, ever more
 # freely. The threshold is the one that transformers gives for tokens.
@@ -41,8 +42,10 @@ class HuggingFaceModel:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
         self._name = name
         self._torch = import_peer("torch", "hf")
-        is_whisper = self._pipeline.model.config.model_type == "whisper"
-        self._generation: dict[str, Any] = dict(_AGAINST_LOOPS) if is_whisper else {}
+        self._generation: dict[str, Any] = {}
+        if self._pipeline.model.config.model_type == "whisper":
+            self._generation |= _AGAINST_LOOPS
+            share_audio_between_beams(self._pipeline.model, self._torch)
         if language:
             if not getattr(getattr(self._pipeline.model, "generation_config", None), "is_multilingual", False):
                 raise DnakitError(f"{name}: has no choice of language; leave out --language")

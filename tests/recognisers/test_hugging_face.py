@@ -1,4 +1,4 @@
-"""Recognisers from Hugging Face. Only the last test needs transformers and the hub."""
+"""Recognisers from Hugging Face. The last tests need transformers, and one the hub."""
 
 import sys
 from types import SimpleNamespace
@@ -13,11 +13,12 @@ from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.recognisers.interface import make_recogniser
 from dnakit.recognisers.pieces import model_inputs
+from dnakit.recognisers.whisper_beams import SharedAudioAttention, share_audio_between_beams
 
 
 @pytest.fixture
 def transformers(monkeypatch):
-    pipeline = Mock(side_effect=lambda piece, **_: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
+    pipeline = MagicMock(side_effect=lambda piece, **_: {"text": f" {len(piece)} {np.abs(piece).max():.1f}\n"})
     pipeline.feature_extractor = SimpleNamespace(sampling_rate=16000)
     monkeypatch.setitem(sys.modules, "transformers", Mock(pipeline=Mock(return_value=pipeline)))
     monkeypatch.setitem(sys.modules, "torch", MagicMock())
@@ -101,3 +102,24 @@ def test_whisper_reads_clean_speech(shared):
     counts = ErrorCounts()
     counts.add(plain_words(reference), plain_words(text))
     assert counts.errors < 0.2 * counts.words
+
+
+@pytest.mark.parametrize("generation", [{}, {"return_dict_in_generate": True}])
+def test_beams_that_share_the_audio_find_the_same_tokens(generation):
+    torch = pytest.importorskip("torch", reason="needs the hf extra")
+    transformers = pytest.importorskip("transformers", reason="needs the hf extra")
+    torch.manual_seed(0)
+    sizes = {"d_model": 48, "encoder_layers": 1, "decoder_layers": 2, "max_source_positions": 20, "init_std": 0.5}
+    whisper = transformers.WhisperForConditionalGeneration(transformers.WhisperConfig(**sizes)).eval()
+    vars(whisper.generation_config).update(generation)
+    pieces = torch.randn(2, 1, 80, 40)
+
+    def tokens():
+        outputs = [whisper.generate(piece, num_beams=5, max_new_tokens=6) for piece in pieces]
+        return [getattr(output, "sequences", output).tolist() for output in outputs]
+
+    expected = tokens()
+    share_audio_between_beams(whisper, torch)
+    assert tokens() == expected and expected[0] != expected[1]
+    is_shared = isinstance(whisper.get_decoder().layers[0].encoder_attn.forward, SharedAudioAttention)
+    assert is_shared == (not generation)
