@@ -14,6 +14,9 @@ from dnakit.refine.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
 from dnakit.refine.model import RefinerModel
 from dnakit.refine.onnx_bytes import STORED, weights_in
 
+# ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
+_CHANNEL_BLOCK = 16
+
 
 class _Exported(nn.Module):
     """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
@@ -36,6 +39,17 @@ def _halve_weights(graph: onnx.GraphProto) -> None:
         if values.ndim > 1:
             tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), STORED + name))
             graph.node.insert(0, onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+
+
+def _pad_first_layer(graph: onnx.GraphProto) -> None:
+    """Its input and its weights gain channels of zeros, up to a whole block."""
+    place, first = next((i, node) for i, node in enumerate(graph.node) if node.op_type == "Conv")
+    pads = np.zeros((2, 4), np.int64)  # before and after each axis
+    pads[1, 1] = -NUM_PLANES % _CHANNEL_BLOCK
+    graph.initializer.append(numpy_helper.from_array(pads.ravel(), "spare_channels"))
+    for number, name in enumerate(list(first.input)):
+        first.input[number] = f"{name}.padded"
+        graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
 
 
 def export(network: Network) -> RefinerModel:
@@ -62,6 +76,8 @@ def export(network: Network) -> RefinerModel:
             dynamo=False,
         )
     model = onnx.load_from_string(buffer.getvalue())
+    if not network.causal:
+        _pad_first_layer(model.graph)
     _halve_weights(model.graph)
     return RefinerModel(model.SerializeToString(), network.causal, version=2)
 

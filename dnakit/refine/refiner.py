@@ -65,17 +65,19 @@ class Refiner:
         self._state = {
             **self._inputs.initial_state(),
             "gate": first_gate.initial_state() if self.model.version == 1 else gate.initial_state(),
-            # Of the frames that a block still needs, and how many of those are context, whose gains have gone out.
-            "planes": np.zeros((0, self.model.num_planes, NUM_BANDS), np.float32),
-            "done": np.zeros(1, np.int64),
+            "done": np.zeros(1, np.int64),  # of the held frames, those that are context, whose gains have gone out
         }
+        # The planes that a block still needs, in pieces that are joined only when it is complete.
+        self._held = [np.zeros((self.model.num_planes, 0, NUM_BANDS), np.float32)]
 
     def arrays(self) -> dict[str, np.ndarray]:
         """All that it remembers."""
-        return self._state | self._runner.memory
+        planes = np.concatenate(self._held, axis=1).swapaxes(0, 1)
+        return self._state | {"planes": np.ascontiguousarray(planes)} | self._runner.memory
 
     def restore(self, arrays: Mapping[str, np.ndarray]) -> None:
         self._state = {name: arrays[name] for name in self._state}
+        self._held = [arrays["planes"].swapaxes(0, 1)]
         self._runner.memory = {name: arrays[name] for name in self._runner.memory}
 
     def identity(self) -> dict[str, Any]:
@@ -118,7 +120,8 @@ class Refiner:
         _, floor_db, hold_frames, _ = self._settings
         compressed, speech = self._runner.run(planes)
         if not self.model.causal:
-            planes, compressed = (np.ascontiguousarray(array[:, first:stop]) for array in (planes, compressed))
+            planes = np.ascontiguousarray(planes[: OVER_NOISE + 1, first:stop])  # the later ones are not read again
+            compressed = np.ascontiguousarray(compressed[:, first:stop])
             speech = speech[first:]
         gains = np.empty(compressed.shape[1:], np.float32)
         openness = self._openness(speech, len(gains))
@@ -130,20 +133,23 @@ class Refiner:
         return Refined(gains, compressed, speech[: len(gains)])
 
     def _in_blocks(self, planes: np.ndarray, ending: bool) -> Refined:
-        held = np.concatenate([self._state["planes"], planes.swapaxes(0, 1)])
+        self._held.append(planes)
         done = int(self._state["done"][0])
+        if not ending and sum(piece.shape[1] for piece in self._held) < done + _BLOCK + _CONTEXT:
+            return _NOTHING
+        held = np.concatenate(self._held, axis=1)
         parts = []
-        while len(held) >= done + _BLOCK + _CONTEXT:
+        while held.shape[1] >= done + _BLOCK + _CONTEXT:
             stop = done + _BLOCK
-            parts.append(self._refine(held[: stop + _CONTEXT].swapaxes(0, 1), done, stop))
-            held = held[stop - _CONTEXT :]
+            parts.append(self._refine(held[:, : stop + _CONTEXT], done, stop))
+            held = held[:, stop - _CONTEXT :]
             done = _CONTEXT
         if ending:
-            if len(held) > done:
-                parts.append(self._refine(held.swapaxes(0, 1), done))
-            held = held[:0]
+            if held.shape[1] > done:
+                parts.append(self._refine(held, done))
+            held = held[:, :0]
             done = 0
-        self._state["planes"] = held
+        self._held = [held.copy()]
         self._state["done"][0] = done
         return Refined.concatenate(parts)
 
