@@ -24,6 +24,7 @@ claims:
   - {claim: "Moonshine: rnnoise over none", system: moonshine/rnnoise, baseline: moonshine/none}
   - {claim: "Moonshine: gtcrn over none", system: moonshine/gtcrn, baseline: moonshine/none}
   - {claim: "Moonshine: deepfilternet over none", system: moonshine/deepfilternet, baseline: moonshine/none}
+  - {claim: "Moonshine: ulunas over none", system: ulunas_libri/moonshine, baseline: moonshine/none}
   - {claim: "Moonshine: neural over none, car", system: moonshine/neural, baseline: moonshine/none, noises: [car]}
   - {claim: "Moonshine: neural over none, highway", system: moonshine/neural, baseline: moonshine/none, noises: [highway]}
   - {claim: "Moonshine: neural over none, passing_cars", system: moonshine/neural, baseline: moonshine/none, noises: [passing_cars]}
@@ -40,6 +41,10 @@ claims:
   - {claim: "Whisper: neural over none", expected: 15%, system: whisper/neural, baseline: whisper/none}
   - {claim: "Whisper: neural_causal over none", expected: 10%, system: whisper/neural_causal, baseline: whisper/none}
   - {claim: "Whisper: classic over none", system: whisper/classic, baseline: whisper/none}
+  - {claim: "Whisper: rnnoise over none", system: whisper/rnnoise, baseline: whisper/none}
+  - {claim: "Whisper: gtcrn over none", system: whisper/gtcrn, baseline: whisper/none}
+  - {claim: "Whisper: deepfilternet over none", system: whisper/deepfilternet, baseline: whisper/none}
+  - {claim: "Whisper: ulunas over none", system: ulunas_libri/whisper, baseline: whisper/none}
   - {claim: "Whisper: neural over none, clean", system: whisper/neural, baseline: whisper/none, noises: [clean]}
   - {claim: "Whisper: neural over rnnoise", system: whisper/neural, baseline: whisper/rnnoise}
   - {claim: "Whisper: neural over gtcrn", system: whisper/neural, baseline: whisper/gtcrn}
