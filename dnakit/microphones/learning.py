@@ -5,12 +5,12 @@ response for each channel, which reaches far back and only a little ahead.
 """
 
 import numpy as np
-from scipy import fft, signal
+from scipy import fft
 
 from dnakit.microphones import filters
 from dnakit.microphones.frames import Frames
 
-FIRST_LAG = 2
+_FIRST_LAG = 2
 # Seconds over which each statistic is forgotten. A new talker must count soon.
 _ROOM_MEMORY = 8.0
 _SPEECH_MEMORY = 1.5
@@ -33,11 +33,11 @@ class Learner:
         self._frames = frames
         self._channels = channels
         self._ahead = ahead
-        self.lags = [0, *range(FIRST_LAG, FIRST_LAG + num_lags)]
+        self.lags = [0, *range(_FIRST_LAG, _FIRST_LAG + num_lags)]
         half = frames.size // 2
         self.num_taps = ahead + half + self.lags[-1] * frames.hop
         # Filtering frames one by one amounts to this taper on the response.
-        overlaps = signal.correlate(frames.window, frames.window, "same")
+        overlaps = np.correlate(frames.window, frames.window, "same")
         self._taper = overlaps / overlaps.max()
         self._edge = np.minimum(np.arange(1, self.num_taps + 1) / (_EDGE_SHARE * ahead), 1).astype(np.float32)
 
