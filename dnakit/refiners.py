@@ -12,11 +12,19 @@ from dnakit.refine.checks import check_refiner
 from dnakit.refine.model import RefinerModel
 
 _DATA = Path(__file__).parent / "data"
+# By the preset, and whether it is causal.
+_DEFAULTS = {
+    ("classic", False): "file_v2.refiner",
+    ("classic", True): "stream_v2.refiner",
+    ("neural", False): "file_v2_neural.refiner",
+    ("neural", True): "stream_v2_neural.refiner",
+}
 
 
 def _unpacked(data: bytes) -> RefinerModel:
     with container.unpack("refiner", data) as (header, arrays):
-        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"])
+        preset = str(header.get("preset", "classic"))
+        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"], preset)
 
 
 @lru_cache(maxsize=4)
@@ -38,8 +46,9 @@ def load_refiner(name: Name) -> RefinerModel:
 def save_refiner(model: RefinerModel, name: Name) -> None:
     """Write the file that `--refiner` takes."""
     arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
+    header = {"version": model.version, "causal": model.causal, "preset": model.preset}
     with open_output(name) as file:
-        file.write(container.pack("refiner", {"version": model.version, "causal": model.causal}, arrays))
+        file.write(container.pack("refiner", header, arrays))
 
 
 @cache
@@ -48,9 +57,9 @@ def _shipped(name: str) -> RefinerModel:
         return _unpacked((_DATA / name).read_bytes())
 
 
-def shipped_refiner(causal: bool) -> RefinerModel:
-    """The default for streams, or for files."""
-    return _shipped("stream_v2.refiner" if causal else "file_v2.refiner")
+def shipped_refiner(causal: bool, preset: str = "classic") -> RefinerModel:
+    """That preset's default for streams, or for files."""
+    return _shipped(_DEFAULTS[preset, bool(causal)])
 
 
 def refiner_that_shipped(digest: str) -> RefinerModel | None:

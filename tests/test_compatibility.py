@@ -57,6 +57,14 @@ def test_version_2_states_and_the_version_1_refiner():
     np.testing.assert_allclose(denoiser.process(expected["log_mel"]).clean, expected["clean"], atol=0.01)
 
 
+def test_a_neural_stream_keeps_the_version_1_refiner(noisy):
+    earlier = dnakit.create_audio_denoiser(16000, preset="neural", refiner=STORED / "v1.refiner")
+    earlier.process(noisy[:24000])
+    stream = dnakit.create_audio_denoiser(16000, preset="neural")
+    stream.load_state(earlier.save_state())
+    np.testing.assert_array_equal(stream.process(noisy[24000:32000]), earlier.process(noisy[24000:32000]))
+
+
 def test_version_3_audio_state_and_the_version_2_refiner():
     expected = np.load(STORED / "v3_audio_expected.npz")
     stream = dnakit.create_audio_denoiser(22050, **SECOND_REFINER)

@@ -21,7 +21,7 @@ class ShareOptions(JobOptions):
 def mix_examples(source: str, noises: str, folder: str, *, options: MixtureOptions, share: ShareOptions) -> None:
     """Mix a data dir's clean speech with recorded and synthetic noise, as examples for train-refiner.
 
-    An hour of examples takes 375 MB. Shards that FOLDER already holds are kept.
+    An hour of examples takes 680 MB. Shards that FOLDER already holds are kept.
     """
     write_shards(DataDir.read(source), Path(noises), share.portion, options, Path(folder), share.job, share.num_jobs)
 

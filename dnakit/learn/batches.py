@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dnakit.learn.examples import FRAMES, PLANE_STEP
+from dnakit.learn.examples import FRAMES, HOP, OVERLAP, PLANE_STEP
 from dnakit.learn.loss import ENVELOPE_FRAMES, Batch
 
 Examples = Sequence[np.void]
@@ -26,12 +26,20 @@ _UNINTERRUPTED = 0.25
 
 
 def _batch(examples: Examples, starts: Sequence[int], frames: int) -> Batch:
-    def field(name: str) -> Tensor:
-        parts = [example[name][start : start + frames] for example, start in zip(examples, starts, strict=True)]
+    def field(name: str, hop: int = 1, overlap: int = 0) -> Tensor:
+        spans = [slice(start * hop, (start + frames) * hop + overlap) for start in starts]
+        parts = [example[name][span] for example, span in zip(examples, spans, strict=True)]
         return torch.from_numpy(np.stack(parts)).float()
 
-    planes = field("planes").permute(0, 3, 1, 2) * PLANE_STEP
-    return Batch(planes, field("gain") / 255, field("coherence") / 127, field("peak"), field("speech"))
+    return Batch(
+        planes=field("planes").permute(0, 3, 1, 2) * PLANE_STEP,
+        gain=field("gain") / 255,
+        coherence=field("coherence") / 127,
+        peak=field("peak"),
+        speech=field("speech"),
+        noisy=field("noisy", HOP, OVERLAP),
+        clean=field("clean", HOP, OVERLAP),
+    )
 
 
 def whole(examples: Examples) -> Iterator[Batch]:

@@ -1,4 +1,4 @@
-"""Mixtures as the network meets them, kept on disk in shards at a byte a value."""
+"""Mixtures as the network meets them, kept on disk in shards."""
 
 from functools import cache
 from pathlib import Path
@@ -28,6 +28,9 @@ from dnakit.refine.redrawn import Redrawing
 from dnakit.setups.features import build_denoiser
 
 FRAMES = 996
+HOP = RATE // 100
+OVERLAP = 3 * HOP // 2  # the samples that a frame shares with the next
+_SAMPLES = FRAMES * HOP + OVERLAP
 PLANE_STEP = LIMIT / 127
 EXAMPLE = np.dtype(
     [
@@ -36,6 +39,8 @@ EXAMPLE = np.dtype(
         ("coherence", np.int8, (FRAMES, NUM_BANDS)),  # of the mixture with the speech, in 127ths
         ("peak", np.float32, (FRAMES,)),  # the level that OVER_PEAK is measured from, less the talker's
         ("speech", np.bool_, (FRAMES,)),
+        ("noisy", np.float16, (_SAMPLES,)),  # at RATE, and scaled so that the speech has a power of 1
+        ("clean", np.float16, (_SAMPLES,)),
     ]
 )
 _SHARD_EXAMPLES = 90
@@ -46,7 +51,7 @@ _NARROWBAND_SHARE = 0.2
 
 
 class _Seen(NamedTuple):
-    """A mixture in the refiner's bands. All but `planes` and `peaks` are (T, NUM_BANDS)."""
+    """A mixture in the refiner's bands. The arrays but `planes` and `peaks` are (T, NUM_BANDS)."""
 
     planes: np.ndarray
     peaks: np.ndarray
@@ -54,6 +59,7 @@ class _Seen(NamedTuple):
     clean: np.ndarray
     speech_if_any: np.ndarray
     coherence: np.ndarray
+    lead: int  # the samples at RATE by which the first frame begins before the mixture
 
 
 @cache
@@ -93,7 +99,7 @@ class _AsAudio:
         noisy = self._energies(spectra, planes)  # last, so that the phases that stay are the mixture's
         log_mel = self._mel.log_energies(spectra.view(np.float32))
         peaks = self._inputs.fill(planes, noisy, log_mel, self._denoiser.denoise(log_mel), self._inputs.initial_state())
-        return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra))
+        return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra), lead=OVERLAP)
 
 
 _as_audio = cache(_AsAudio)
@@ -122,7 +128,7 @@ def _as_features(mixture: Mixture, features: FbankOptions) -> _Seen:
     planes = blank_planes(FRAMES)
     peaks = redrawing.inputs.fill(planes, noisy, log_mel, estimate, redrawing.inputs.initial_state())
     # Features have no phase that could be wrong.
-    return _Seen(planes, peaks, noisy, clean, speech, np.ones(noisy.shape))
+    return _Seen(planes, peaks, noisy, clean, speech, np.ones(noisy.shape), lead=0)
 
 
 def _store(seen: _Seen, example: np.void) -> None:
@@ -136,8 +142,13 @@ def _store(seen: _Seen, example: np.void) -> None:
     example["speech"] = seen.clean.mean(axis=1) > level / _SPEECH_BELOW_LEVEL
 
 
-def _see(mixer: Mixer, options: MixtureOptions, number: int) -> _Seen:
-    mixture = mixer.mixture(number)
+def _store_samples(mixture: Mixture, lead: int, example: np.void) -> None:
+    for name, samples in (("noisy", mixture.noisy), ("clean", mixture.clean)):
+        scaled = resample(samples, mixture.rate, RATE) / mixture.speech_if_any.std()
+        example[name] = np.pad(scaled, (lead, 0), "symmetric")[:_SAMPLES]
+
+
+def _see(mixture: Mixture, options: MixtureOptions, number: int) -> _Seen:
     random = np.random.default_rng([options.seed, number, 1])
     if random.random() < options.feature_share:
         return _as_features(mixture, _random_features(random, mixture.rate))
@@ -160,7 +171,10 @@ def write_shards(
     for start, path in progress(iter(missing.items()), len(missing)):
         shard = np.zeros(min(_SHARD_EXAMPLES, options.count - start), EXAMPLE)
         for number, example in enumerate(shard, start):
-            _store(_see(mixer, options, number), example)
+            mixture = mixer.mixture(number)
+            seen = _see(mixture, options, number)
+            _store(seen, example)
+            _store_samples(mixture, seen.lead, example)
         with atomic_file(path) as file:
             np.save(file, shard)
 

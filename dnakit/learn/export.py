@@ -52,7 +52,7 @@ def _pad_first_layer(graph: onnx.GraphProto) -> None:
         graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
 
 
-def export(network: Network) -> RefinerModel:
+def export(network: Network, preset: str = "classic") -> RefinerModel:
     """Leaves the network in evaluation mode."""
     wrapped = _Exported(network).eval()
     planes = torch.zeros(1, NUM_PLANES, 8, NUM_BANDS)
@@ -79,7 +79,7 @@ def export(network: Network) -> RefinerModel:
     if not network.causal:
         _pad_first_layer(model.graph)
     _halve_weights(model.graph)
-    return RefinerModel(model.SerializeToString(), network.causal, version=2)
+    return RefinerModel(model.SerializeToString(), network.causal, version=2, preset=preset)
 
 
 def weights_of(model: RefinerModel) -> dict[str, Tensor]:

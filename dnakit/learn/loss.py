@@ -1,4 +1,4 @@
-"""What the refiner is trained to get right: band energies, as a recogniser and a listener weigh them."""
+"""What the refiner is trained to get right: band energies for the `classic` preset, the samples for `neural`."""
 
 from typing import NamedTuple
 
@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from dnakit.features.mel import mel_scale
+from dnakit.learn.waveform import waveform_error
 from dnakit.refine.inputs import CENTRES, COMPRESSION, OVER_PEAK, SCALE
 
 # Of the talker's mean band power. What lies 40 dB down matters to no recogniser.
@@ -21,6 +22,7 @@ _PHASE_WEIGHT = 0.3
 _MEL_WEIGHT = 1.0
 _ENVELOPE_WEIGHT = 0.05
 _SPEECH_WEIGHT = 0.01
+_WAVEFORM_WEIGHT = 0.1
 ENVELOPE_FRAMES = 32
 _BELOW_4_KHZ = 19  # Mel bands
 
@@ -33,6 +35,8 @@ class Batch(NamedTuple):
     coherence: Tensor  # (N, T, bands)
     peak: Tensor  # (N, T)
     speech: Tensor  # (N, T)
+    noisy: Tensor  # (N, samples of the T frames)
+    clean: Tensor
 
 
 def _mel_means(count: int = 24) -> Tensor:
@@ -75,24 +79,36 @@ def _envelope_mismatch(estimate: Tensor, target: Tensor, speech: Tensor) -> Tens
     return ((1 - correlation).mean(dim=2) * speech_share).mean()
 
 
-def loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch) -> Tensor:
-    """Of the network's outputs (N, 2, T, bands) and (N, T). T is a multiple of ENVELOPE_FRAMES."""
+def _power_under(compressed_gain: Tensor, batch: Batch) -> Tensor:
     log_noisy = batch.planes[:, OVER_PEAK] / SCALE + batch.peak[..., None]
+    return torch.exp(log_noisy + torch.log(compressed_gain + 1e-3) * (2 / COMPRESSION))
 
-    def power_under(compressed_gain: Tensor) -> Tensor:
-        return torch.exp(log_noisy + torch.log(compressed_gain + 1e-3) * (2 / COMPRESSION))
 
-    target = power_under(batch.gain)
-    likely, cautious = (power_under(torch.sigmoid(logits.contiguous())) for logits in gain_logits.unbind(dim=1))
+def _band_error(estimate: Tensor, target: Tensor, batch: Batch) -> Tensor:
+    ours = _compressed(estimate)
     true = _compressed(target)
-    ours = _compressed(likely)
-    mel = likely @ _MEL
+    mel = estimate @ _MEL
     true_mel = target @ _MEL
     return (
         _distance(ours, true, _REMOVAL_COST)
         + _PHASE_WEIGHT * _phase_error(ours, true, batch.coherence)
-        + _CAUTIOUS_WEIGHT * _distance(_compressed(cautious), true, _CAUTIOUS_REMOVAL_COST)
         + _MEL_WEIGHT * _distance(_compressed(mel), _compressed(true_mel), _REMOVAL_COST)
         + _ENVELOPE_WEIGHT * _envelope_mismatch(mel, true_mel, batch.speech)
+    )
+
+
+def loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch, preset: str) -> Tensor:
+    """Of the network's outputs (N, 2, T, bands) and (N, T). T is a multiple of ENVELOPE_FRAMES."""
+    likely, cautious = (logits.contiguous() for logits in gain_logits.unbind(dim=1))
+    target = _power_under(batch.gain, batch)
+    if preset == "neural":
+        gains = torch.exp(functional.logsigmoid(likely) / COMPRESSION)
+        error = _WAVEFORM_WEIGHT * waveform_error(gains, batch.noisy, batch.clean)
+    else:
+        error = _band_error(_power_under(torch.sigmoid(likely), batch), target, batch)
+    kept_cautiously = _compressed(_power_under(torch.sigmoid(cautious), batch))
+    return (
+        error
+        + _CAUTIOUS_WEIGHT * _distance(kept_cautiously, _compressed(target), _CAUTIOUS_REMOVAL_COST)
         + _SPEECH_WEIGHT * functional.binary_cross_entropy_with_logits(speech_logits, batch.speech)
     )

@@ -37,7 +37,8 @@ def _first_network(options: TrainingOptions) -> Network:
     torch.manual_seed(options.seed)
     network = Network(options.causal, options.dna_inputs)
     if options.init:
-        start = shipped_refiner(options.causal) if options.init == "shipped" else load_refiner(options.init)
+        is_shipped = options.init == "shipped"
+        start = shipped_refiner(options.causal, options.preset) if is_shipped else load_refiner(options.init)
         if options.causal and not start.causal:
             raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
         network.start_from(weights_of(start))
@@ -59,7 +60,7 @@ class _Trainer:
     def _loss(self, batch: Batch, memory: Memory | None = None) -> Tensor:
         with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
             gains, speech = self.network(batch.planes, memory)
-        return loss(gains, speech, batch)
+        return loss(gains, speech, batch, self.options.preset)
 
     def _loss_of_streams(self, examples: Examples) -> Tensor:
         batch, remembers = batches.segments(examples, self.options.seed, self.step)
@@ -154,7 +155,7 @@ def train(examples: Examples, options: TrainingOptions, folder: Path, dev: Examp
         if dev:
             losses["dev"] = trainer.mean_loss(dev)
         trainer.save(checkpoint)
-        save_refiner(export(trainer.network), folder / "latest.refiner")
+        save_refiner(export(trainer.network, options.preset), folder / "latest.refiner")
         _report(trainer, losses)
         recent.clear()
-    save_refiner(export(trainer.network), folder / "final.refiner")
+    save_refiner(export(trainer.network, options.preset), folder / "final.refiner")

@@ -38,6 +38,7 @@ class RefinerModel:
     graph: bytes  # ONNX
     causal: bool
     version: int = 1  # of its file's format, which decides its inputs, its gate and its presets
+    preset: str = "classic"  # that it was trained for; one for `classic` serves both
 
     @property
     def num_planes(self) -> int:
@@ -56,7 +57,7 @@ class RefinerModel:
 
     def __getstate__(self) -> dict[str, Any]:
         """For another process, which makes its own session."""
-        return {"graph": self.graph, "causal": self.causal, "version": self.version}
+        return {"graph": self.graph, "causal": self.causal, "version": self.version, "preset": self.preset}
 
     def blank_memory(self) -> Memory:
         return {item.name: np.zeros(item.shape, np.float32) for item in self.session.get_inputs()[1:]}

@@ -4,6 +4,7 @@ from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.microphones.denoiser import ArrayDenoiser
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
+from dnakit.refiners import shipped_refiner
 from dnakit.setups.audio import build_audio_denoiser
 from dnakit.setups.presets import Treatment
 
@@ -12,7 +13,10 @@ def _guide_for(treatment: Treatment) -> Treatment:
     """Masks must be sharp whatever the preset. A gate would shut out a microphone that faces away."""
     sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution", "background"])
     ungated = {"talker_frames": 0} if treatment.method == DEFAULT_METHOD else {}
-    return treatment._replace(given=Settings({**sharp, **ungated}))
+    guide = treatment._replace(given=Settings({**sharp, **ungated}))
+    if treatment.model and not treatment.refiner.refiner:
+        return guide._replace(model=shipped_refiner(treatment.model.causal, "classic"))
+    return guide
 
 
 def build_array_denoiser(

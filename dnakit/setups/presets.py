@@ -52,10 +52,12 @@ def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
     return refines
 
 
-def _refiner_model(name: str, offline: bool) -> RefinerModel:
+def _refiner_model(name: str, offline: bool, preset: str) -> RefinerModel:
     if not name:
-        return shipped_refiner(causal=not offline)
+        return shipped_refiner(not offline, preset)
     model = load_refiner(name)
+    if model.preset not in ("classic", preset):
+        raise DnakitError(f"{name}: trained for preset={model.preset}, so it needs that preset")
     if not (model.causal or offline):
         raise DnakitError(f"{name}: a refiner for files; a stream needs one trained with --causal")
     return model
@@ -74,13 +76,17 @@ class Treatment(NamedTuple):
         given.refuse_unknown([*_OWN_NAMES, *method_options(method, {}).names()])
         treatment = cls(method, prior, given, model=None)
         if _refines(method, prior, given):
-            treatment = treatment._replace(model=_refiner_model(treatment.refiner.refiner, treatment.offline))
+            model = _refiner_model(treatment.refiner.refiner, treatment.offline, treatment.preset)
+            treatment = treatment._replace(model=model)
         treatment.identity()  # which reads every option
         return treatment
 
+    @property
+    def preset(self) -> str:
+        return PresetOptions.from_mapping(self.given.only(["preset"])).preset
+
     def _values(self) -> Settings:
-        preset = PresetOptions.from_mapping(self.given.only(["preset"])).preset
-        values = Settings(_PRESETS[preset, self.model.version if self.model else None])
+        values = Settings(_PRESETS[self.preset, self.model.version if self.model else None])
         if "gain_floor" in self.given:
             values.pop("background", None)  # which would hide a deep floor that was asked for
         values.merge(self.given)

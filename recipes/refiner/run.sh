@@ -9,11 +9,12 @@ corpus=""
 rooms=""         # measured impulse responses, a folder for each room
 dev_noise_dir="" # its first third and the corpora's dev speakers give the dev loss
 init=""
-causal=false # with --init: adapt the refiner for streams, not the one for files
-portion=all  # of each noise; "dev" is the first third, which leaves the rest to test on
+causal=false   # with --init: adapt the refiner for streams, not the one for files
+preset=classic # with --init: the preset that it is to serve
+portion=all    # of each noise; "dev" is the first third, which leaves the rest to test on
 ablation=false
 paths="noise_dir speech_dir librispeech corpus rooms dev_noise_dir"
-options="init causal portion ablation"
+options="init causal preset portion ablation"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
 
@@ -39,8 +40,9 @@ if [[ -n $init ]]; then
   if stage 3 "adapting"; then
     folder=exp/adapted
     if $causal; then folder+=_stream; fi
-    steps/train_refiner.sh --causal "$causal" conf/adapt.yaml exp/adapt_examples "$folder" "$init"
-    echo "Use it as --refiner=$PWD/$folder/final.refiner"
+    [[ $preset == classic ]] || folder+=_$preset
+    steps/train_refiner.sh --causal "$causal" --preset "$preset" conf/adapt.yaml exp/adapt_examples "$folder" "$init"
+    echo "Use it as --preset=$preset --refiner=$PWD/$folder/final.refiner"
   fi
   exit
 fi
@@ -48,13 +50,13 @@ fi
 dev=""
 [[ ! -e sources/dev_noise ]] || dev=exp/dev_examples
 
-# in_rounds NAME CAUSAL [INIT]: conf/NAME.yaml, then each conf/NAME_2.yaml and so on from the result of the last.
+# in_rounds NAME CAUSAL PRESET [INIT]: conf/NAME.yaml, then each conf/NAME_2.yaml and so on from the result of the last.
 in_rounds() {
-  local config folder start=${3-}
+  local config folder start=${4-}
   for config in "conf/$1.yaml" "conf/$1"_[2-9].yaml; do
     [[ -f $config ]] || continue
     folder=exp/$(basename "$config" .yaml)
-    steps/train_refiner.sh --causal "$2" --dev "$dev" "$config" exp/examples "$folder" "$start"
+    steps/train_refiner.sh --causal "$2" --preset "$3" --dev "$dev" "$config" exp/examples "$folder" "$start"
     start=$folder/final.refiner
   done
   cp "$start" "exp/$1.refiner"
@@ -69,14 +71,20 @@ if stage 2 "mixtures"; then
 fi
 
 if stage 3 "the refiner for streams"; then
-  in_rounds stream true
+  in_rounds stream true classic
 fi
 
 if stage 4 "the refiner for files, started from its first round"; then
-  in_rounds file false exp/stream/final.refiner
+  in_rounds file false classic exp/stream/final.refiner
   echo "The refiners are $PWD/exp/stream.refiner and file.refiner."
 fi
 
 if $ablation && stage 5 "the refiner for files, trained on without DNA's inputs"; then
   steps/train_refiner.sh --dev "$dev" conf/no_dna.yaml exp/examples exp/no_dna exp/file.refiner
+fi
+
+if stage 6 "both, trained on for the neural preset"; then
+  in_rounds stream_neural true neural exp/stream.refiner
+  in_rounds file_neural false neural exp/file.refiner
+  echo "The refiners are $PWD/exp/stream_neural.refiner and file_neural.refiner."
 fi

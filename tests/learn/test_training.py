@@ -4,12 +4,16 @@ import numpy as np
 import pytest
 
 import dnakit
+from dnakit.enhance.bands import refiner_bands
+from dnakit.enhance.stft import Stft
+from dnakit.features.options import FbankOptions
 from dnakit.io.audio_output import write_audio
 from dnakit.learn import examples, synthetic
 from dnakit.learn.cleaning import without_background, without_long_pauses
 from dnakit.learn.codecs import through_codec
 from dnakit.learn.mixer import Mixer, MixtureOptions
 from dnakit.learn.recordings import Pool, load_rooms
+from dnakit.refine.inputs import OVER_PEAK, SCALE
 from dnakit.refiners import load_refiner, shipped_refiner
 
 
@@ -124,6 +128,57 @@ def test_training_resumes_to_the_same_refiner(torch, cli, shards, noisy, monkeyp
     assert load_refiner("broken/final.refiner") == load_refiner("straight/final.refiner") != shipped_refiner(causal)
     assert dnakit.denoise_audio(noisy[:16000], 16000, refiner="broken/final.refiner").std() < noisy[:16000].std()
     assert "other options" in cli.fails(*command, "--steps=5", "broken")
+
+
+@pytest.mark.parametrize("feature_share", [0, 1])
+def test_the_stored_samples_lie_under_the_stored_frames(cli, here, shards, feature_share):
+    cli("mix-examples", "--hours=0.016", f"--feature-share={feature_share}", "data/train", "noise", "one_kind")
+    stft = Stft(16000, FbankOptions())
+    for example in examples.read_shards(here / "one_kind"):
+        samples = example["noisy"].astype(np.float32)
+        bins = stft.analyse(samples)[0].view(np.complex64)[:, 16:64]  # 500 to 2,000 Hz
+        from_samples = np.diff(np.log(np.square(np.abs(bins)).sum(axis=1) + 1e-9))
+        planes = example["planes"][:, 12:46, OVER_PEAK] * examples.PLANE_STEP / SCALE
+        from_planes = np.diff(np.log(np.exp(planes).sum(axis=1)))
+        agreement = [np.sign(from_samples) @ np.roll(np.sign(from_planes), lag) for lag in range(-2, 3)]
+        assert np.argmax(agreement) == 2
+
+
+def test_training_applies_gains_as_denoising_does(torch):
+    from dnakit.learn.waveform import with_gains
+
+    random = np.random.default_rng(0)
+    stft = Stft(16000, FbankOptions())
+    samples = np.diff(random.normal(size=32 * 160 + 241)).astype(np.float32)  # with no offset to take off
+    gains = random.random((32, 96), np.float32)
+    spectra, offsets = stft.analyse(samples)
+    refiner_bands(stft).apply(gains, spectra)
+    expected = stft.synthesise(spectra, offsets, 0.5, np.zeros(stft.overlap, np.float32))
+    output = with_gains(torch.from_numpy(samples)[None], torch.from_numpy(gains)[None])[0]
+    np.testing.assert_allclose(output[: len(expected)], expected, atol=2e-3)
+
+
+def test_the_waveform_error_is_least_at_wieners_gain(torch):
+    from dnakit.learn.waveform import waveform_error
+
+    clean, noise = torch.from_numpy(np.random.default_rng(0).standard_normal((2, 1, 300 * 160 + 240), np.float32))
+    gains = np.linspace(0, 1, 11)
+    errors = [waveform_error(torch.full((1, 300, 96), gain), 2 * clean + noise, 2 * clean) for gain in gains]
+    assert gains[np.argmin(errors)] == pytest.approx(4 / 5)
+    assert waveform_error(torch.ones(1, 300, 96), 0 * clean, 0 * clean) == 0
+
+
+def test_a_refiner_for_the_neural_preset_needs_that_preset(torch, cli, shards, noisy):
+    cli("train-refiner", "--preset=neural", "--init=shipped", "--steps=1", "--learning-rate=0", "examples", "exp")
+    clip = noisy[:32000]
+    adapted = dnakit.denoise_audio(clip, 16000, preset="neural", refiner="exp/final.refiner")
+    distances = [
+        (adapted - dnakit.denoise_audio(clip, 16000, preset=preset, dry_mix=0.45)).std()
+        for preset in ("neural", "classic")
+    ]
+    assert distances[0] < distances[1]
+    with pytest.raises(dnakit.DnakitError, match=r"final\.refiner: trained for preset=neural"):
+        dnakit.denoise_audio(clip, 16000, refiner="exp/final.refiner")
 
 
 @pytest.mark.parametrize("shape", [(24, 64), (64, 24)])

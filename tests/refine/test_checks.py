@@ -13,9 +13,12 @@ from dnakit.refine.model import RefinerModel
 from dnakit.refiners import save_refiner, shipped_refiner
 
 
+@pytest.mark.parametrize("preset", ["classic", "neural"])
 @pytest.mark.parametrize("causal", [True, False])
-def test_what_ships_passes(causal):
-    check_refiner(shipped_refiner(causal))
+def test_what_ships_passes(causal, preset):
+    model = shipped_refiner(causal, preset)
+    check_refiner(model)
+    assert (model.causal, model.preset) == (causal, preset)
     with pytest.raises(dnakit.DnakitError, match="no ONNX graph"):
         check_refiner(RefinerModel(shipped_refiner(causal).graph[:-5000], causal))
 

@@ -77,6 +77,15 @@ def test_what_is_on_by_default(noisy, prior):
         denoised(method="dna1r", refine=True)
 
 
+@pytest.mark.parametrize("offline", [False, True])
+def test_the_refiners_of_neural_come_nearer_to_the_samples(speech, noisy, offline):
+    def error(preset):
+        settings = {"offline": offline, "dry_mix": 0, "gain_floor": -30}
+        return (dnakit.denoise_audio(noisy, 16000, preset=preset, **settings) - speech).std()
+
+    assert error("neural") < error("classic")
+
+
 def test_refiner_files(here, noisy):
     for name, causal in (("stream", True), ("file", False)):
         save_refiner(shipped_refiner(causal), name)

@@ -1,0 +1,4 @@
+steps: 7000
+learning-rate: 0.001
+check-every: 1000
+seed: 6
