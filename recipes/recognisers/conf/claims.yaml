@@ -53,4 +53,6 @@ claims:
 
   - {claim: "Real recordings: moonshine", system: voices/moonshine_neural, baseline: voices/moonshine_none, noises: [as_recorded]}
   - {claim: "Real recordings: whisper", system: voices/whisper_neural, baseline: voices/whisper_none, noises: [as_recorded]}
+  - {claim: "Real recordings: moonshine, causal", system: voices/moonshine_causal, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper, causal", system: voices/whisper_causal, baseline: voices/whisper_none, noises: [as_recorded]}
   - {claim: "Real recordings: pocketsphinx", system: voices/pocketsphinx_classic, baseline: voices/pocketsphinx_none, noises: [as_recorded]}
