@@ -16,6 +16,7 @@ claims:
 
   - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/default, baseline: backend/rnnoise}
   - {claim: "Our back-end: plain floor over RNNoise", system: backend/plain_floor, baseline: backend/rnnoise}
+  - {claim: "Our back-end: features over RNNoise", system: backend/features, baseline: backend/rnnoise}
   - {claim: "Our back-end: over none, clean", system: backend/default, baseline: backend/none, noises: [clean]}
 
   - {claim: "Moonshine: neural over none", expected: 15%, system: moonshine/neural, baseline: moonshine/none}
