@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from dnakit.learn.examples import FRAMES, HOP, OVERLAP, PLANE_STEP
+from dnakit.learn.examples import FRAMES, PLANE_STEP, STFT
 from dnakit.learn.loss import ENVELOPE_FRAMES, Batch
 
 Examples = Sequence[np.void]
@@ -37,8 +37,8 @@ def _batch(examples: Examples, starts: Sequence[int], frames: int) -> Batch:
         coherence=field("coherence") / 127,
         peak=field("peak"),
         speech=field("speech"),
-        noisy=field("noisy", HOP, OVERLAP),
-        clean=field("clean", HOP, OVERLAP),
+        noisy=field("noisy", STFT.hop, STFT.overlap),
+        clean=field("clean", STFT.hop, STFT.overlap),
     )
 
 

@@ -28,9 +28,8 @@ from dnakit.refine.redrawn import Redrawing
 from dnakit.setups.features import build_denoiser
 
 FRAMES = 996
-HOP = RATE // 100
-OVERLAP = 3 * HOP // 2  # the samples that a frame shares with the next
-_SAMPLES = FRAMES * HOP + OVERLAP
+STFT = Stft(RATE, FbankOptions())  # how the stored samples are framed
+_SAMPLES = FRAMES * STFT.hop + STFT.overlap
 PLANE_STEP = LIMIT / 127
 EXAMPLE = np.dtype(
     [
@@ -99,7 +98,7 @@ class _AsAudio:
         noisy = self._energies(spectra, planes)  # last, so that the phases that stay are the mixture's
         log_mel = self._mel.log_energies(spectra.view(np.float32))
         peaks = self._inputs.fill(planes, noisy, log_mel, self._denoiser.denoise(log_mel), self._inputs.initial_state())
-        return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra), lead=OVERLAP)
+        return _Seen(planes, peaks, noisy, clean, speech, self._coherence(spectra, clean_spectra), lead=STFT.overlap)
 
 
 _as_audio = cache(_AsAudio)

@@ -10,15 +10,12 @@ from torch import Tensor
 from torch.nn import functional
 
 from dnakit.enhance.bands import refiner_bands
-from dnakit.enhance.stft import Stft
-from dnakit.features.options import FbankOptions
-from dnakit.learn.synthetic import RATE
+from dnakit.learn.examples import STFT
 from dnakit.refine.inputs import NUM_BANDS
 
-_STFT = Stft(RATE, FbankOptions())
-_ANALYSIS = torch.from_numpy(_STFT.framing.window)
-_SYNTHESIS = torch.from_numpy(_STFT.framing.synthesis)
-_HOPS_IN_FRAME = -(-_STFT.size // _STFT.hop)
+_ANALYSIS = torch.from_numpy(STFT.framing.window)
+_SYNTHESIS = torch.from_numpy(STFT.framing.synthesis)
+_HOPS_IN_FRAME = -(-STFT.size // STFT.hop)
 _PREEMPHASIS = 0.9
 # An error that lies this far below the speech, or below the noise that there was, is as good as none.
 _BELOW_SPEECH = 3e-3
@@ -28,8 +25,8 @@ _LEAST_POWER = 1e-9  # for digital silence
 
 def _spreading() -> Tensor:
     """(bands, bins): the share of each band in each bin's gain."""
-    spectra = np.ones((NUM_BANDS, 2 * len(_STFT.hertz)), np.float32)
-    refiner_bands(_STFT).apply(np.eye(NUM_BANDS, dtype=np.float32), spectra)
+    spectra = np.ones((NUM_BANDS, 2 * len(STFT.hertz)), np.float32)
+    refiner_bands(STFT).apply(np.eye(NUM_BANDS, dtype=np.float32), spectra)
     return torch.from_numpy(spectra[:, ::2].copy())
 
 
@@ -38,14 +35,14 @@ _SPREADING = _spreading()
 
 def _whole(samples: Tensor) -> Tensor:
     """Less both ends, which lack some of their frames."""
-    return samples[:, _STFT.overlap : -_STFT.overlap]
+    return samples[:, STFT.overlap : -STFT.overlap]
 
 
 def with_gains(samples: Tensor, gains: Tensor) -> Tensor:
     """The samples of T frames (N, length), with gains (T, bands) for each clip applied as `denoise-wav` does."""
-    spectra = torch.fft.rfft(samples.unfold(1, _STFT.size, _STFT.hop) * _ANALYSIS, _STFT.fft_size)
-    frames = torch.fft.irfft(spectra * (gains @ _SPREADING))[..., : _STFT.size] * _SYNTHESIS
-    hops = functional.pad(frames, (0, _HOPS_IN_FRAME * _STFT.hop - _STFT.size)).unflatten(2, (-1, _STFT.hop))
+    spectra = torch.fft.rfft(samples.unfold(1, STFT.size, STFT.hop) * _ANALYSIS, STFT.fft_size)
+    frames = torch.fft.irfft(spectra * (gains @ _SPREADING))[..., : STFT.size] * _SYNTHESIS
+    hops = functional.pad(frames, (0, _HOPS_IN_FRAME * STFT.hop - STFT.size)).unflatten(2, (-1, STFT.hop))
     delayed = [functional.pad(hops[:, :, i], (0, 0, i, _HOPS_IN_FRAME - 1 - i)) for i in range(_HOPS_IN_FRAME)]
     return torch.stack(delayed).sum(dim=0).flatten(1)[:, : samples.shape[1]]
 
