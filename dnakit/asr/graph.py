@@ -23,8 +23,9 @@ class Network(NamedTuple):
 
     states: np.ndarray  # (N,) each node's HMM state
     exits: np.ndarray  # (N,) the junction after a chain's last node; -1 inside a chain
-    entry_starts: np.ndarray  # (G + 1,) where each junction's arcs start in the next three
+    entry_starts: np.ndarray  # (G + 1,) where each junction's arcs start in the next four
     entry_nodes: np.ndarray  # (A,)
+    entry_states: np.ndarray  # (A,) those nodes' states
     entry_weights: np.ndarray  # (A,)
     entry_kinds: np.ndarray  # (A,)
     backoffs: np.ndarray  # (G,) the junction that each one's empty arc leads to, or -1
@@ -108,11 +109,13 @@ def build_graph(grammar: Grammar, lexicon: Lexicon) -> Graph:
         backoffs[source] = target
         backoff_weights[source] = weight
     positions = np.array(builder.positions)
+    states = lexicon.states[positions].astype(np.int32)
     network = Network(
-        lexicon.states[positions].astype(np.int32),
+        states,
         np.array(builder.exits, np.int32),
         np.searchsorted(sources, np.arange(builder.num_junctions + 1)),
         nodes.astype(np.int32),
+        states[nodes],
         weights,
         kinds.astype(np.int8),
         backoffs,
@@ -128,7 +131,7 @@ def state_transitions(graph: Graph, stay: np.ndarray) -> np.ndarray:
     size = len(stay)
     entering = np.zeros((len(network.backoffs), size))
     sources = np.repeat(np.arange(len(entering)), np.diff(network.entry_starts))
-    np.add.at(entering, (sources, network.states[network.entry_nodes]), np.exp(network.entry_weights))
+    np.add.at(entering, (sources, network.entry_states), np.exp(network.entry_weights))
     for source in np.flatnonzero(network.backoffs >= 0)[::-1]:
         entering[source] += np.exp(network.backoff_weights[source]) * entering[network.backoffs[source]]
     entering /= entering.sum(axis=1, keepdims=True)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.asr import tokens
-from dnakit.asr.graph import Graph, Network
+from dnakit.asr.graph import SILENCE, WORD, Graph, Network
 
 _LEAST_RECORDS = 1 << 17
 # A beam that ends in no final state is widened by these factors.
@@ -33,15 +33,22 @@ class Search(NamedTuple):
     ends: np.ndarray
 
 
+def _entering_weights(network: Network, lm_scale: float, word_penalty: float) -> np.ndarray:
+    """Of each arc. Silence has a fixed weight, and a word pays its penalty once."""
+    scaled = lm_scale * network.entry_weights - word_penalty * (network.entry_kinds == WORD)
+    return np.where(network.entry_kinds == SILENCE, network.entry_weights, scaled)
+
+
 def search(
     network: Network, scores: np.ndarray, stay: np.ndarray, lm_scale: float, word_penalty: float, pruning: Pruning
 ) -> Search:
     beam, max_active, lattice_beam = pruning
     limits = float(beam), int(max_active), float(lattice_beam)
-    weights = tokens.Weights(np.log(stay), np.log1p(-stay), float(lm_scale), float(word_penalty), *limits)
+    entering = _entering_weights(network, lm_scale, word_penalty)
+    weights = tokens.Weights(np.log(stay), np.log1p(-stay), entering, float(lm_scale), *limits)
     work = tokens.new_work(network)
     scores = np.ascontiguousarray(scores, np.float32)
-    margin = 2 * len(network.states)
+    margin = 2 * len(work.tokens)
     records = np.empty((_LEAST_RECORDS + margin, 3), np.int32)
     ends = np.empty(_LEAST_RECORDS + margin)
     while not tokens.advance(network, weights, scores, work, records, ends):

@@ -6,7 +6,7 @@ import pytest
 from scipy.special import logsumexp
 
 from dnakit.asr import graph as graphs
-from dnakit.asr import viterbi
+from dnakit.asr import tokens, viterbi
 from dnakit.asr.grammar import backoff_grammar, estimate_language_model, word_loop
 from dnakit.asr.graph import build_graph, state_transitions
 from dnakit.asr.lexicon import Lexicon
@@ -96,6 +96,57 @@ def test_shared_prefixes_and_collecting_records_change_no_result(large, monkeypa
         path = best_path(shared, scores, stay, 2, 1, **pruning)
         assert (path.score, path.words) == (pytest.approx(expected.score), expected.words)
         np.testing.assert_array_equal(path.states, expected.states)
+
+
+def literal_beam_search(network, scores, stay, scale, penalty, beam, max_active):
+    """Every move is made before any is pruned. Returns the last frame's score of each active node."""
+    active = {}
+    for t, frame in enumerate(scores.astype(float)):
+        moves = []
+        arrivals = [(0, 0.0)] if t == 0 else []
+        for node, score in active.items():
+            moves.append((node, score + np.log(stay[network.states[node]])))
+            onward = score + np.log1p(-stay[network.states[node]])
+            if network.exits[node] < 0:
+                moves.append((node + 1, onward))
+            else:
+                arrivals.append((network.exits[node], onward))
+        for junction, score in arrivals:
+            for arc in range(*network.entry_starts[junction : junction + 2]):
+                weight, kind = network.entry_weights[arc], network.entry_kinds[arc]
+                weight = weight if kind == graphs.SILENCE else scale * weight - penalty * (kind == graphs.WORD)
+                moves.append((network.entry_nodes[arc], score + weight))
+            if network.backoffs[junction] >= 0:
+                arrivals.append((network.backoffs[junction], score + scale * network.backoff_weights[junction]))
+        offers = {}
+        for node, score in moves:
+            offers[node] = max(offers.get(node, -np.inf), score + frame[network.states[node]])
+        ranked = sorted(filter(np.isfinite, offers.values()), reverse=True)
+        width = beam
+        if 0 < max_active < len(ranked):
+            bins = (ranked[0] - ranked[max_active - 1]) // (beam / 256) + 1
+            width = min(beam, bins * beam / 256)
+        active = {node: score for node, score in offers.items() if score >= ranked[0] - width}
+    return active
+
+
+@pytest.mark.parametrize(("beam", "max_active"), [(15, 0), (25, 100), (200, 60), (2000, 20)])
+def test_pruning_against_a_literal_beam_search(large, beam, max_active):
+    network = build_graph(*large).network
+    scores, stay = spoken(large[1], ["w1", "w1700", "w2"])
+    scores[::5, ::7] = -np.inf
+    for length in range(1, len(scores), len(scores) // 6):
+        work = viterbi.search(network, scores[:length], stay, 2, 1, viterbi.Pruning(beam, max_active)).work
+        count = work.counts[tokens.TOKENS]
+        active = dict(zip(work.tokens[:count, tokens.NODE], work.scores[:count], strict=True))
+        assert active == pytest.approx(literal_beam_search(network, scores[:length], stay, 2, 1, beam, max_active))
+
+
+@pytest.mark.parametrize("value", [-np.inf, np.nan])
+def test_no_path_where_a_frame_is_impossible(large, value):
+    scores, stay = spoken(large[1], ["w1"])
+    scores[2] = value
+    assert best_path(build_graph(*large), scores, stay, beam=30, max_active=50) is None
 
 
 def test_memory_does_not_grow_with_frames_times_nodes(large):
