@@ -1,6 +1,7 @@
 """Whisper, wav2vec 2.0 and the other recognisers that Hugging Face's transformers can run."""
 
 import os
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,12 @@ def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0][:200] or type(error).__name__
 
 
+def _cached_revision(name: str) -> str:
+    """The commit that loading this model has just left in the hub's cache, as snapshots/COMMIT/config.json."""
+    config = import_peer("huggingface_hub", "hf").try_to_load_from_cache(name, "config.json")
+    return Path(config).parent.name if isinstance(config, str) else ""
+
+
 class HuggingFaceModel:
     """`name` is the model's name on the hub, or a folder. With no `language`, Whisper guesses one for each file."""
 
@@ -41,6 +48,7 @@ class HuggingFaceModel:
         if rate != RATE:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
         self._name = name
+        self._revision = files_digest(name) or _cached_revision(name)
         self._torch = import_peer("torch", "hf")
         self._generation: dict[str, Any] = {}
         if self._pipeline.model.config.model_type == "whisper":
@@ -53,8 +61,7 @@ class HuggingFaceModel:
 
     def identity(self) -> str:
         """The folder's files or, on the hub, the revision that was loaded."""
-        revision = files_digest(self._name) or getattr(self._pipeline.model.config, "_commit_hash", None)
-        return f"hf:{self._name} {revision} {self._generation}" if revision else ""
+        return f"hf:{self._name} {self._revision} {self._generation}" if self._revision else ""
 
     def _text_of(self, piece: np.ndarray) -> str:
         generation = dict(self._generation)

@@ -85,6 +85,18 @@ def test_a_retrained_model_is_another_recogniser(transformers, here):
     assert len(identities) == 4
 
 
+def test_a_model_from_the_hub_is_known_by_its_revision(transformers, here, monkeypatch):
+    monkeypatch.setattr("huggingface_hub.constants.HF_HUB_CACHE", str(here))
+    cache = here / "models--some--model"
+    (cache / "refs").mkdir(parents=True)
+    assert make_recogniser("hf:some/model", 1).identity() == ""
+    for commit in ("a" * 40, "b" * 40):
+        (cache / "snapshots" / commit).mkdir(parents=True)
+        (cache / "snapshots" / commit / "config.json").write_text("{}")
+        (cache / "refs/main").write_text(commit)
+        assert commit in make_recogniser("hf:some/model", 1).identity()
+
+
 def test_long_audio_is_cut_in_its_pauses_and_none_is_lost():
     samples = np.random.default_rng(0).normal(0, 3000, 70 * 16000)
     samples[20 * 16000 : 20 * 16000 + 1600] = 0
@@ -102,6 +114,7 @@ def test_whisper_reads_clean_speech(shared):
     counts = ErrorCounts()
     counts.add(plain_words(reference), plain_words(text))
     assert counts.errors < 0.2 * counts.words
+    assert whisper.identity()
 
 
 @pytest.mark.parametrize("generation", [{}, {"return_dict_in_generate": True}])
