@@ -1,3 +1,3 @@
 steps: 500
-learning-rate: 0.0005
+learning-rate: 0.00015
 check-every: 100
