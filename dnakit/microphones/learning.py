@@ -9,6 +9,7 @@ from scipy import fft
 
 from dnakit.microphones import filters
 from dnakit.microphones.frames import Frames
+from dnakit.microphones.steering import steering_filter
 
 _FIRST_LAG = 2
 # Seconds over which each statistic is forgotten. A new talker must count soon.
@@ -40,6 +41,8 @@ class Learner:
         overlaps = np.correlate(frames.window, frames.window, "same")
         self._taper = overlaps / overlaps.max()
         self._edge = np.minimum(np.arange(1, self.num_taps + 1) / (_EDGE_SHARE * ahead), 1).astype(np.float32)
+        # Its kernel is loaded now, and not in the middle of a call.
+        steering_filter(np.zeros((1, 1, 1)), np.zeros((1, 1, 1)), np.zeros((1, 1)))
 
     def initial_state(self) -> State:
         channels = self._channels
@@ -93,7 +96,7 @@ class Learner:
             level = filters.diagonal(speech + noise)
             heard = filters.diagonal(speech)[:, :1]
             trust = heard / (heard + _LEAST_SPEECH * level[:, :1] + filters.TINY)
-            steering[:, members] += trust * (filters.steering_filter(speech, noise, level) - steering[:, members])
+            steering[:, members] += trust * (steering_filter(speech, noise, level) - steering[:, members])
         return steering
 
     def taps(self, state: State, members: np.ndarray) -> np.ndarray:

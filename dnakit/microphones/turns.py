@@ -6,7 +6,9 @@ apart, and the noise's from its neighbours. So one talker who keeps still gets t
 
 import numpy as np
 
-from dnakit.microphones.filters import TINY, diagonal, power, scatter, steering_filter
+from dnakit.kernels.jit import kernel_without_allocation
+from dnakit.microphones.filters import TINY, diagonal, power, scatter
+from dnakit.microphones.steering import steering_filter
 
 CHUNK_FRAMES = 4
 # In seconds: how fast a chunk's weight falls with its distance.
@@ -18,10 +20,39 @@ _OVERALL_NOISE_SHARE = 0.15
 _WHITENING_LOADING = 1e-3
 
 
-def _in_chunks(values: np.ndarray) -> np.ndarray:
-    """From (..., frames) to (chunks, ..., CHUNK_FRAMES)."""
-    padded = np.pad(values, [(0, 0)] * (values.ndim - 1) + [(0, -values.shape[-1] % CHUNK_FRAMES)])
-    return np.moveaxis(padded.reshape(*values.shape[:-1], -1, CHUNK_FRAMES), -2, 0)
+@kernel_without_allocation
+def _scatter_chunks(spectra: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+    bins, channels, count = spectra.shape
+    for f in range(bins):
+        for chunk in range(len(sums)):
+            first = chunk * CHUNK_FRAMES
+            for a in range(channels):
+                for b in range(a + 1):
+                    total = np.complex64(0)
+                    for t in range(first, min(first + CHUNK_FRAMES, count)):
+                        total += spectra[f, a, t] * spectra[f, b, t].conjugate() * weights[f, t]
+                    sums[chunk, f, a, b] = total
+                    sums[chunk, f, b, a] = total.conjugate()
+
+
+def _chunk_scatters(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """The `scatter` of each chunk: (chunks, bins, channels, channels)."""
+    bins, channels, count = spectra.shape
+    sums = np.empty((-(-count // CHUNK_FRAMES), bins, channels, channels), np.complex64)
+    _scatter_chunks(np.ascontiguousarray(spectra), np.ascontiguousarray(weights, np.float32), sums)
+    return sums
+
+
+@kernel_without_allocation
+def _filter_chunks(filters: np.ndarray, spectra: np.ndarray, output: np.ndarray) -> None:
+    """w^H y, where `filters` (chunks, bins, channels) has each chunk's w."""
+    bins, channels, count = spectra.shape
+    for f in range(bins):
+        for t in range(count):
+            total = np.complex64(0)
+            for channel in range(channels):
+                total += filters[t // CHUNK_FRAMES, f, channel].conjugate() * spectra[f, channel, t]
+            output[f, t] = total
 
 
 def _mixed(weights: np.ndarray, matrices: np.ndarray) -> np.ndarray:
@@ -43,7 +74,7 @@ def signatures(spectra: np.ndarray, masks: np.ndarray, frames_per_second: float)
     noise = scatter(spectra, noise_weights / (noise_weights.sum(axis=1, keepdims=True) + 1)).astype(np.complex128)
     loading = _WHITENING_LOADING * diagonal(noise).mean(axis=1) + 1e-9 * power(spectra).mean() + TINY
     whitening = np.linalg.inv(np.linalg.cholesky(noise + loading[:, None, None] * np.eye(channels)))
-    speech = scatter(_in_chunks(whitening.astype(np.complex64) @ spectra), _in_chunks(np.square(masks)))
+    speech = _chunk_scatters(whitening.astype(np.complex64) @ spectra, np.square(masks))
     speech = _mixed(_nearness(len(speech), _SIGNATURE_REACH, frames_per_second), speech)
     mean_power = diagonal(speech).mean(axis=-1)[..., None, None]
     directions = (speech - mean_power * np.eye(channels, dtype=np.float32)) / (mean_power + CHUNK_FRAMES)
@@ -59,11 +90,11 @@ def speech_weights(products: np.ndarray, frames_per_second: float) -> np.ndarray
 
 def steered(spectra: np.ndarray, masks: np.ndarray, weights: np.ndarray, frames_per_second: float) -> np.ndarray:
     """From (bins, channels, frames) to (bins, frames). `weights` come from `speech_weights`."""
-    chunks = _in_chunks(spectra)
-    speech = _mixed(weights, scatter(chunks, _in_chunks(np.square(masks))))
-    nearness = _nearness(len(chunks), _NOISE_REACH, frames_per_second)
-    shares = nearness / nearness.sum(axis=1, keepdims=True) + _OVERALL_NOISE_SHARE / len(chunks)
-    noise = _mixed(shares / CHUNK_FRAMES, scatter(chunks, _in_chunks(np.square(1 - masks))))
-    level = power(spectra).mean(axis=-1)
-    output = np.einsum("jfc,jfct->fjt", steering_filter(speech, noise, level).conj(), chunks)
-    return output.reshape(len(spectra), -1)[:, : spectra.shape[-1]]
+    speech = _mixed(weights, _chunk_scatters(spectra, np.square(masks)))
+    nearness = _nearness(len(speech), _NOISE_REACH, frames_per_second)
+    shares = nearness / nearness.sum(axis=1, keepdims=True) + _OVERALL_NOISE_SHARE / len(speech)
+    noise = _mixed(shares / CHUNK_FRAMES, _chunk_scatters(spectra, np.square(1 - masks)))
+    filters = steering_filter(speech, noise, power(spectra).mean(axis=-1))
+    output = np.empty(masks.shape, np.complex64)
+    _filter_chunks(filters, np.ascontiguousarray(spectra), output)
+    return output

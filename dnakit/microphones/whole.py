@@ -118,8 +118,8 @@ class WholeFront(Front):
             frames = np.flatnonzero(pattern_of == number)
             if not pattern.any():
                 continue
-            own = spectra[np.ix_(np.arange(len(spectra)), members[pattern], frames)]
-            own /= scales[pattern, None].astype(np.float32)
+            own = spectra.take(members[pattern], axis=1).take(frames, axis=2)
+            own *= (1 / scales[pattern, None]).astype(np.float32)
             is_array = pattern.sum() > 1 and len(frames) >= _LEAST_FRAMES + pattern.sum()
             if is_array:
                 self._dereverberate(own)

@@ -30,6 +30,8 @@ COMMANDS = (
     "denoise-wav in.wav file.wav",
     "denoise-wav --offline=false in.wav stream.wav",
     "denoise-wav --refine=false in.wav alone.wav",
+    "denoise-wav --beamform pair.wav beam.wav",
+    "denoise-wav --beamform --offline=false pair.wav beam.wav",
     "compute-fbank-feats scp:wav.scp ark:in.ark",
     "denoise-feats ark:in.ark ark:out.ark",
     "denoise-feats --method=dna1r ark:in.ark ark:out.ark",
@@ -49,6 +51,7 @@ def image(filled, here, noisy):
     """A copy at another path and with other file times, and a function that runs commands with nothing else cached."""
     cache = shutil.copytree(filled, here / "cache", copy_function=shutil.copy)
     (here / "in.wav").write_bytes(wav_bytes(noisy[:32000], 16000))
+    (here / "pair.wav").write_bytes(wav_bytes(np.column_stack([noisy[:32000], noisy[3:32003]]), 16000))
     (here / "wav.scp").write_text("a in.wav\n")
 
     def run(*commands, **variables):

@@ -6,6 +6,7 @@ import pytest
 from dnakit.microphones import alignment, filters, turns
 from dnakit.microphones.frames import Frames
 from dnakit.microphones.learning import Learner
+from dnakit.microphones.steering import steering_filter
 
 
 def complex_noise(seed, *shape):
@@ -46,30 +47,32 @@ def test_steering_is_the_mvdr_filter_for_one_talker():
     noise = np.cov(complex_noise(3, 4, 12))
     textbook = np.linalg.inv(noise) @ towards
     textbook *= towards[0].conj() / (towards.conj() @ textbook)
-    weights = filters.steering_filter(np.outer(towards, towards.conj())[None], noise[None], np.zeros((1, 4)))[0]
+    weights = steering_filter(np.outer(towards, towards.conj())[None], noise[None], np.zeros((1, 4)))[0]
     np.testing.assert_allclose(weights, textbook, atol=1e-3)
     assert weights.conj() @ towards == pytest.approx(towards[0], abs=1e-5)
 
 
 def test_steering_without_any_sound_passes_the_reference():
     nothing = np.zeros((1, 3, 3), np.complex64)
-    np.testing.assert_array_equal(filters.steering_filter(nothing, nothing, np.zeros((1, 3))), [[1, 0, 0]])
+    np.testing.assert_array_equal(steering_filter(nothing, nothing, np.zeros((1, 3))), [[1, 0, 0]])
 
 
-def test_steering_through_time_against_its_definition():
-    spectra = complex_noise(4, 2, 3, 40)
+@pytest.mark.parametrize(("channels", "count"), [(2, 40), (3, 37), (8, 39)])
+def test_steering_through_time_against_its_definition(channels, count):
+    spectra = complex_noise(4, 2, channels, count)
     random = np.random.default_rng(5)
-    masks = random.random((2, 40), np.float32)
+    masks = random.random((2, count), np.float32)
     weights = random.random((10, 10))
     fast = turns.steered(spectra, masks, weights, 32)
     for y, mask, output in zip(spectra.astype(complex), masks, fast, strict=True):
         outers = np.einsum("at,bt->tab", y, y.conj())
         for chunk in range(10):
             nearness = np.exp(-np.abs(np.arange(10) - chunk) * 4 / 32)
-            shares = np.repeat(nearness / nearness.sum() + 0.15 / 10, 4) / 4
+            shares = np.repeat(nearness / nearness.sum() + 0.15 / 10, 4)[:count] / 4
             noise = np.einsum("t,tab->ab", shares * (1 - mask) ** 2, outers)
             noise += np.diag(1e-4 * np.diag(noise) + 3e-4 * np.mean(np.abs(y) ** 2, axis=1))
-            ratio = np.linalg.inv(noise) @ np.einsum("t,tab->ab", np.repeat(weights[chunk], 4) * mask**2, outers)
+            speech = np.einsum("t,tab->ab", np.repeat(weights[chunk], 4)[:count] * mask**2, outers)
+            ratio = np.linalg.inv(noise) @ speech
             w = (ratio @ ratio)[:, 0] / np.trace(ratio @ ratio)
             frames = slice(4 * chunk, 4 * chunk + 4)
             np.testing.assert_allclose(output[frames], w.conj() @ y[:, frames], atol=1e-4)
