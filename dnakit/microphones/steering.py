@@ -37,15 +37,17 @@ def _first_column_of_square(system: np.ndarray, weights: np.ndarray) -> None:
         trace += system[a, size + a].real
         for b in range(size):
             trace_of_square += (system[a, size + b] * system[b, size + a]).real
-    # With no speech at all there is nothing to steer to, and the reference passes.
     is_known = trace_of_square > 0.5 / size * max(trace, TINY) ** 2
+    if not is_known:
+        # With no speech at all there is nothing to steer to, and the reference passes.
+        for a in range(size):
+            weights[a] = a == 0
+        return
     for a in range(size):
         entry = 0j
         for b in range(size):
             entry += system[a, size + b] * system[b, size]
-        weights[a] = entry * (1 / trace_of_square) if is_known else 0
-    if not is_known:
-        weights[0] = 1
+        weights[a] = entry * (1 / trace_of_square)
 
 
 @kernel_without_allocation
