@@ -1,20 +1,17 @@
 """Making denoisers by name, from a prior, a prior's file or the shipped priors."""
 
-import logging
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, overload
+from typing import TYPE_CHECKING, Any, Literal, cast, overload
 
 import numpy as np
 
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
-from dnakit.enhance.watch import LossWatch
 from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
-from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.setups.features import FeatureSetup, resolve_prior
 from dnakit.setups.presets import Treatment
@@ -72,25 +69,17 @@ def create_audio_denoiser(
 
     `options` are those of `dnakit denoise-wav`.
     """
-    from dnakit.setups.audio import build_audio_denoiser
+    from dnakit.setups.audio import AudioSetup
 
     channels = options.pop("channels", None)
-    beamforming, settings = BeamformOptions.taken_from(Settings(options))
-    treatment = checked_treatment(method, prior, settings)
-    if not beamforming.beamform:
+    setup = AudioSetup.check(method, prior, Settings(options))
+    if not setup.beamforming.beamform:
         if channels not in (None, 1):
             raise DnakitError("several channels need beamform=True, or a denoiser each")
-        return build_audio_denoiser(treatment, sample_rate)
+        channels = 1
     if not isinstance(channels, Integral) or channels < 1:
         raise DnakitError(f"beamform=True needs the number of channels, such as channels=2; got {channels!r}")
-    from dnakit.setups.microphones import build_array_denoiser
-
-    return build_array_denoiser(treatment, beamforming, sample_rate, int(channels))
-
-
-def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> Treatment:
-    """Check the options of `denoise-wav`, and load the files that they name."""
-    return Treatment.check(method, None if prior is None else resolve_prior(prior, None), settings)
+    return cast("AudioDenoiser | ArrayDenoiser", setup.build(sample_rate, int(channels)))
 
 
 def denoise_audio(
@@ -105,23 +94,17 @@ def denoise_audio(
     With `beamform=True` it is one channel, (samples,).
     Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
+    from dnakit.enhance.watch import watched
+    from dnakit.setups.audio import AudioSetup
+
     is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
     samples = np.asarray(samples) if is_table else checked_samples(samples)
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
         raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
     channels = samples if samples.ndim == 2 else samples[:, None]
-    settings = for_whole_recordings(method, options)
-    beamforms = BeamformOptions.taken_from(settings)[0].beamform
-    if beamforms:
-        settings.merge({"channels": channels.shape[1]})
-    denoiser: Any = create_audio_denoiser(sample_rate, method, prior, **settings)
-    recordings = [channels] if beamforms else channels.T
-    denoised = np.column_stack([np.concatenate(list(denoiser.stream([recording]))) for recording in recordings])
-    for note in denoiser.notes if beamforms else ():
-        logging.getLogger("dnakit").info("denoise_audio: %s", note)
-
-    watch = LossWatch()
-    watch.going_in(channels)
-    watch.coming_out(denoised)
-    watch.report("denoise_audio", sample_rate)
-    return denoised if samples.ndim == 2 and not beamforms else denoised[:, 0]
+    if not channels.shape[1]:
+        raise DnakitError(f"expected at least one channel, got shape {samples.shape}")
+    setup = AudioSetup.check(method, prior, for_whole_recordings(method, options).without(["channels"]))
+    denoiser = setup.build(sample_rate, channels.shape[1])
+    denoised = np.concatenate(list(watched(denoiser, [channels], "denoise_audio", setup.treatment.preset)))
+    return denoised if samples.ndim == 2 and not setup.beamforming.beamform else denoised[:, 0]

@@ -5,7 +5,7 @@ import json
 import math
 import zipfile
 import zlib
-from collections.abc import Container, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -22,9 +22,9 @@ FORMAT_VERSIONS = {
     "acoustic model": 2,
     "denoiser state": 2,
     "refined denoiser state": 1,
-    "audio denoiser state": 3,
-    "array denoiser state": 1,
-    "fixed delay state": 1,
+    "audio denoiser state": 4,
+    "array denoiser state": 2,
+    "fixed delay state": 2,
     "refiner": 2,
     "finished part": 1,
 }
@@ -73,15 +73,6 @@ def holds(kind: str, data: bytes) -> bool:
             return json.loads(header.read(_MAX_HEADER_BYTES))["format"] == f"dnakit {kind}"
     except _DAMAGE:
         return False
-
-
-def check_like(stored: Mapping[str, np.ndarray], own: Mapping[str, np.ndarray], growing: Container[str] = ()) -> None:
-    """Refuse a state whose arrays are unlike our own. Those that are `growing` may have any number of rows."""
-    for name, array in own.items():
-        found = stored[name]
-        fixed = slice(1 if name in growing else 0, None)
-        if (found.dtype, found.ndim, found.shape[fixed]) != (array.dtype, array.ndim, array.shape[fixed]):
-            raise DnakitError(f"the state's '{name}' has the wrong shape or type")
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import math
 import numbers
 import typing
 from collections.abc import Iterable, Mapping
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 from dnakit.errors import DnakitError, located
 
@@ -107,6 +107,8 @@ def _checked(field: dataclasses.Field[Any], value: Any) -> Any:
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class Options:
     """Base of all option classes. Values are converted and range-checked on construction."""
+
+    HEADING: ClassVar[str] = "The method"  # in the help of a command that has many
 
     def __post_init__(self) -> None:
         for field in dataclasses.fields(self):

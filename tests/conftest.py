@@ -26,11 +26,31 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def _fail_if_skipped_for_want_of_a_package(report):
+    """With $DNAKIT_TEST_STRICT, as in CI, only data and the kind of machine are excuses."""
+    if report.skipped and os.environ.get("DNAKIT_TEST_STRICT"):
+        reason = report.longrepr[2].removeprefix("Skipped: ")
+        if not reason.startswith(("no data:", "other machine:")):
+            report.outcome = "failed"
+            report.longrepr = f"it would be skipped: {reason}"
+    return report
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    return _fail_if_skipped_for_want_of_a_package((yield))
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_make_collect_report():
+    return _fail_if_skipped_for_want_of_a_package((yield))
+
+
 @pytest.fixture(scope="session")
 def shared():
     folder = Path(os.environ.get("DNAKIT_SHARED", ROOT.parent / "shared"))
     if not (folder / "kaldi_golden").is_dir():
-        pytest.skip("needs Kaldi's reference files and the corpora in ../shared or $DNAKIT_SHARED")
+        pytest.skip("no data: needs Kaldi's reference files and the corpora in ../shared or $DNAKIT_SHARED")
     return folder.resolve()
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import dnakit
+from dnakit import container
 from dnakit.asr.model import AcousticModel
 from dnakit.batch.resuming import SOURCES, OutputFolder
 from dnakit.cli.main import COMMANDS
@@ -143,3 +144,39 @@ def test_commands_have_help_and_refuse_bad_usage(cli, monkeypatch, name):
 def test_one_module_reads_through_kaldiio():
     users = [path.name for path in Path(dnakit.__file__).parent.rglob("*.py") if "from kaldiio" in path.read_text()]
     assert users == ["matrix.py"]
+
+
+@pytest.mark.parametrize(
+    ("name", "options"),
+    [
+        ("v4_audio", {"offline": True}),
+        ("v2_array_stream", {"beamform": True, "channels": 2}),
+        ("v2_array_whole", {"beamform": True, "channels": 2, "offline": True}),
+        ("v2_fixed_delay", {}),
+    ],
+)
+def test_states_of_release_0_3(name, options):
+    expected = np.load(STORED / "v0_3_expected.npz")
+    stream = dnakit.create_audio_denoiser(8000, **options)
+    samples = expected["samples"] if "channels" in options else expected["samples"][:, 0]
+    if "fixed" in name:
+        stream = dnakit.FixedDelay(stream)
+        samples = samples.astype("<i2").tobytes()[1:]
+    stream.load_state((STORED / f"{name}.state").read_bytes())
+    outputs = [stream.process(samples), stream.flush()]
+    output = np.frombuffer(b"".join(outputs), "<i2") if "fixed" in name else np.concatenate(outputs)
+    np.testing.assert_allclose(output, expected[name], atol=2)
+
+
+def test_a_file_that_was_saved_with_its_estimates_gone_gives_none_twice(noisy):
+    stream = dnakit.create_audio_denoiser(16000, offline=True)
+    stream.process(noisy[:16000])
+    with container.unpack("audio denoiser state", stream.save_state()) as (header, arrays):
+        del arrays["bands"], arrays["scalars"]
+        older = container.pack("audio denoiser state", header | {"version": 3}, arrays)
+    expected = stream.flush()
+    whole = stream.estimate
+    stream.load_state(older)
+    np.testing.assert_array_equal(stream.flush(), expected)
+    assert 0 < len(stream.estimate) < 5
+    np.testing.assert_array_equal(stream.estimate.speech_probability, whole.speech_probability[-len(stream.estimate) :])

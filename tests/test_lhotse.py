@@ -3,6 +3,7 @@
 import importlib.util
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -100,3 +101,62 @@ def test_what_cannot_work_is_refused_at_once(cuts):
 def test_dnakit_loads_neither_lhotse_nor_pytorch():
     code = "import sys, dnakit; dnakit.create_denoiser(); sys.exit(bool({'lhotse', 'torch'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def pause_level(cut):
+    return cut.load_audio()[0, cut.sampling_rate // 5 :][: cut.sampling_rate // 4].std()
+
+
+NEXT_STEPS = {
+    "resample": lambda cut: cut.resample(8000),
+    "truncate": lambda cut: cut.truncate(duration=2),
+    "speed": lambda cut: cut.perturb_speed(0.9),
+    "volume": lambda cut: cut.perturb_volume(0.5),
+    "pad": lambda cut: cut.pad(9).truncate(duration=3),
+    "windows": lambda cut: next(iter(cut.cut_into_windows(2))),
+    "memory": lambda cut: cut.move_to_memory(audio_format="wav"),
+}
+
+
+@pytest.mark.parametrize("step", NEXT_STEPS.values(), ids=NEXT_STEPS)
+def test_a_cut_stays_denoised_through_what_comes_next(cuts, step, caplog):
+    for cut in (cuts[0], cuts[0].pad(5), cuts[0].append(cuts[1])):
+        assert pause_level(step(denoise(cut))) < 0.2 * pause_level(step(cut))
+    assert not caplog.text
+
+
+def test_a_true_mix_comes_with_a_warning(cuts, caplog):
+    denoise(cuts[0].mix(cuts[1], snr=20))
+    assert "denoise it last" in caplog.text
+
+
+def test_the_denoiser_works_at_the_rate_that_it_is_given(cuts):
+    recording = cuts[0].recording
+    expected = dnakit.denoise_audio(recording.load_audio()[0] * 32768, 16000) / 32768
+    resampled = lhotse.augmentation.Resample(16000, 8000)(expected[None])
+    np.testing.assert_allclose(denoise(recording).resample(8000).load_audio(), resampled, atol=1e-5)
+
+
+@pytest.mark.parametrize("method", dnakit.METHODS)
+def test_every_method_works_at_lhotses_level(cuts, method):
+    samples = cuts[0].load_audio()
+    at_kaldis_level = lhotse.Fbank().extract(samples, 16000) + 2 * np.log(32768, dtype=np.float32)
+    options = {"offline": True} if method == "dna" else {}
+    expected = dnakit.create_denoiser(method, features=FEATURES, **options).denoise(at_kaldis_level).clean
+    found = DenoisedFbank(DenoisedFbankConfig(denoiser={"method": method})).extract(samples, 16000)
+    assert np.median(np.abs(found + 2 * np.log(32768) - expected)) < 0.05
+
+
+def test_a_prior_from_lhotses_own_features_is_used_at_their_level(cuts):
+    plain = lhotse.Fbank().extract(cuts[0].load_audio(), 16000)
+    dnakit.save_prior(dnakit.train_prior([plain], FEATURES, num_gauss=8), "own.prior")
+    extractor = DenoisedFbank(DenoisedFbankConfig(denoiser={"method": "dna1", "prior": "own.prior"}))
+    expected = dnakit.create_denoiser("dna1", "own.prior").denoise(plain).clean
+    np.testing.assert_array_equal(extractor.extract(cuts[0].load_audio(), 16000), expected)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_manifests(cuts, version):
+    expected = dnakit.denoise_audio(cuts[0].load_audio()[0] * 32768, 16000, preset="neural") / 32768
+    [cut] = lhotse.CutSet.from_file(Path(__file__).parent / f"stored/v{version}_cuts.jsonl")
+    np.testing.assert_allclose(cut.load_audio()[0], expected, atol=1e-6)

@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
+from dnakit.batch.resuming import SOURCES
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AUDIO_SUFFIXES, open_audio
 
@@ -16,6 +17,8 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     """Links are followed. The folders in `seen` are not entered."""
     seen.add(folder.resolve())
     for path in sorted(folder.iterdir()):
+        if path.name == SOURCES:
+            continue
         if path.name.startswith("."):
             log.warning("%s: hidden; left out", path)
         elif not path.is_dir():

@@ -2,55 +2,52 @@
 
 import logging
 import os
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 
 import numpy as np
 
-from dnakit.batch.audio_file import refuse_overwriting
 from dnakit.errors import DnakitError, located
-from dnakit.io.audio import open_audio
+from dnakit.io.audio import Audio, AudioTrackOptions, open_audio
 from dnakit.io.audio_output import BitsOptions, write_audio
-from dnakit.io.streams import Name, describe
+from dnakit.io.side_by_side import common_subtype, side_by_side
+from dnakit.io.streams import Name, describe, refuse_overwriting
+from dnakit.options import option
 
-_BLOCK = 1 << 15
-# A larger difference in length is more likely a mix-up of files.
+# Recorders are started and stopped seconds apart. A file that lacks more than both of these is more likely a mix-up.
 _MOST_PADDING_SECONDS = 2
-_MOST_PADDING_SHARE = 0.02
+_MOST_PADDING_SHARE = 0.5
 log = logging.getLogger("dnakit")
 
 
-class _Source:
-    def __init__(self, name: Name, blocks: Iterable[np.ndarray], channels: int) -> None:
-        self.name = describe(name)
-        self.length = 0
-        self._blocks = iter(blocks)
-        self._held = np.zeros((0, channels))
-
-    def take(self) -> np.ndarray:
-        """The next block, which is short only at the end."""
-        with located(self.name), suppress(StopIteration):
-            while len(self._held) < _BLOCK:
-                self._held = np.concatenate([self._held, next(self._blocks)])
-        block, self._held = np.split(self._held, [_BLOCK])
-        self.length += len(block)
-        return block
+@dataclass(frozen=True, kw_only=True)
+class JoinOptions(AudioTrackOptions):
+    any_length: bool = option(False, "Join files even if one is less than half as long as another")
 
 
-def _side_by_side(sources: Sequence[_Source], rate: int) -> Iterator[np.ndarray]:
-    count = _BLOCK
-    while count == _BLOCK:
-        blocks = [source.take() for source in sources]
-        count = max(map(len, blocks))
-        yield np.hstack([np.pad(block, ((0, count - len(block)), (0, 0))) for block in blocks])
-    longest = max(sources, key=lambda source: source.length)
-    for source in sources:
-        missing = longest.length - source.length
-        shorter = f"{source.name}: {missing} samples ({missing / rate:.3f} s) shorter than {longest.name}"
-        if missing > max(_MOST_PADDING_SECONDS * rate, _MOST_PADDING_SHARE * longest.length):
-            raise DnakitError(f"{shorter}, so hardly of the same recording")
+def _check_lengths(lengths: dict[str, int], rate: int, any_length: bool) -> None:
+    longest = max(lengths, key=lengths.__getitem__)
+    for name, length in lengths.items():
+        missing = lengths[longest] - length
+        shorter = f"{name}: {missing} samples ({missing / rate:.3f} s) shorter than {longest}"
+        if missing > max(_MOST_PADDING_SECONDS * rate, _MOST_PADDING_SHARE * lengths[longest]) and not any_length:
+            raise DnakitError(f"{shorter}, so hardly of the same recording; if it is, pass --any-length")
         if missing:
             log.warning("%s; padded with silence", shorter)
+
+
+def _joined(names: Sequence[str], files: Sequence[Audio], any_length: bool) -> Iterator[np.ndarray]:
+    lengths = [0] * len(files)
+
+    def counted(number: int) -> Iterator[np.ndarray]:
+        with located(names[number]):
+            for block in files[number].blocks():
+                lengths[number] += len(block)
+                yield block
+
+    yield from side_by_side(list(map(counted, range(len(files)))), [audio.channels for audio in files])
+    _check_lengths(dict(zip(names, lengths, strict=True)), files[0].rate, any_length)
 
 
 def _refuse_a_forgotten_output(target: Name) -> None:
@@ -63,18 +60,17 @@ def _refuse_a_forgotten_output(target: Name) -> None:
         raise DnakitError(f"{target}: one microphone's file would be overwritten; the last name is the output")
 
 
-def join_channels(names: Sequence[Name], target: Name, bits: BitsOptions) -> None:
+def join_channels(names: Sequence[Name], target: Name, bits: BitsOptions, options: JoinOptions) -> None:
     """The channels of the first file come first."""
     for name in names:
         refuse_overwriting(name, target)
     _refuse_a_forgotten_output(target)
     with ExitStack() as stack:
-        files = [stack.enter_context(open_audio(name)) for name in names]
+        files = [stack.enter_context(open_audio(name, options.audio_track)) for name in names]
         rate = files[0].rate
         for name, audio in zip(names, files, strict=True):
             if audio.rate != rate:
                 raise DnakitError(f"{describe(name)}: {audio.rate} Hz, but {describe(names[0])} has {rate} Hz")
-        sources = [_Source(name, audio.blocks(), audio.channels) for name, audio in zip(names, files, strict=True)]
-        subtypes = {audio.subtype for audio in files}
-        subtype = bits.subtype(subtypes.pop() if len(subtypes) == 1 else "FLOAT")
-        write_audio(target, _side_by_side(sources, rate), rate, sum(audio.channels for audio in files), subtype)
+        blocks = _joined(list(map(describe, names)), files, options.any_length)
+        subtype = bits.subtype(common_subtype(audio.subtype for audio in files))
+        write_audio(target, blocks, rate, sum(audio.channels for audio in files), subtype)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.batch.audio_file import WavDenoiser, key_for, refuse_overwriting
+from dnakit.batch.audio_file import WavDenoiser, key_for
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder, source_digest
 from dnakit.batch.tracks import TrackWriter
@@ -21,10 +21,10 @@ from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError, located
 from dnakit.io.archive import MatrixWriter
-from dnakit.io.audio import Audio, audio_table
+from dnakit.io.audio import Audio, audio_table, open_audio
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import FEATURE_TABLES, DataDir
-from dnakit.io.streams import Name, check_table_entry, safe_file_name
+from dnakit.io.streams import Name, check_table_entry, describe, refuse_overwriting, safe_file_name
 from dnakit.io.tables import Table
 from dnakit.io.text import write_table
 from dnakit.progress import audio_progress
@@ -37,25 +37,34 @@ class _Task(NamedTuple):
     where: str  # in its table; empty for a file in a folder
     source: Name
     target: Path
-    digest: str = ""  # of the source, for a table's entry
+    digest: str  # of the source; empty if only running it can tell
     is_copy: bool = False  # the source is a temporary file
+    earlier_digest: str = ""  # of what such a source gave last time
 
 
 class _Outcome(NamedTuple):
     seconds: float
     estimates: list[Estimate]
     error: str = ""
+    digest: str = ""
+    is_kept: bool = False
 
 
 def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
     estimates: list[Estimate] = []
     listener = estimates.append if with_tracks else None
-    name = f"'{task.key}'" if task.is_copy else ""
+    name = f"'{task.key}'" if task.is_copy else describe(task.source)
+    track = denoiser.tracks.audio_track
     try:
         if isinstance(task.source, str):
             check_table_entry(task.source)
         task.target.parent.mkdir(parents=True, exist_ok=True)
-        return _Outcome(denoiser.file(task.source, task.target, listener, name), estimates)
+        refuse_overwriting(task.source, task.target)
+        with open_audio(task.source, track) as audio:
+            digest = task.digest or audio.digest + track
+            if digest and digest == task.earlier_digest:
+                return _Outcome(0, [], digest=digest, is_kept=True)
+            return _Outcome(denoiser.opened(audio, task.target, listener, name), estimates, digest=digest)
     except DnakitError as error:
         return _Outcome(0, [], f"{task.where}: {error}" if task.where else str(error))
     except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
@@ -84,6 +93,15 @@ class _FileNames:
         return path
 
 
+def _refuse_merging_talkers(data: DataDir) -> None:
+    for recording, utterances in data.reco2utt.items():
+        if len({data.segment(utterance).channel or 0 for utterance in utterances}) > 1:
+            raise DnakitError(
+                f"{data.path / 'segments'}: the utterances of '{recording}' have channels of their own, which "
+                "--beamform would merge; leave out that option, or that column"
+            )
+
+
 class BatchDenoiser:
     """Runs one denoiser over many recordings. Each public method takes one kind of input to one kind of output."""
 
@@ -91,6 +109,7 @@ class BatchDenoiser:
         if options.resume and tracks.active:
             raise DnakitError("--resume cannot go with the --write options, whose tables would lack what is skipped")
         self._denoiser = denoiser
+        self._audio_track = denoiser.tracks.audio_track
         self._tracks = tracks
         self._options = options
         self._done = self._kept = self._failed = 0
@@ -105,11 +124,6 @@ class BatchDenoiser:
         return self._output.is_finished("" if task.is_copy else task.source, task.digest, task.target)
 
     def _run(self, tasks: Iterable[_Task], finished: Callable[[_Task], None], failed: Callable[[str], None]) -> None:
-        def finish(task: _Task) -> None:
-            if task.digest:
-                self._output.record(task.target, task.digest)
-            finished(task)
-
         def settle(task: _Task, outcome: _Outcome) -> None:
             if outcome.error:
                 self._failed += 1
@@ -118,8 +132,10 @@ class BatchDenoiser:
             with self._tracks.entry(task.key):
                 for estimate in outcome.estimates:
                     self._tracks.add(estimate)
-            finish(task)
-            self._done += 1
+            self._output.record(task.target, outcome.digest)
+            finished(task)
+            self._kept += outcome.is_kept
+            self._done += not outcome.is_kept
             advance(outcome.seconds)
 
         if self._options.nj > 1:
@@ -130,13 +146,15 @@ class BatchDenoiser:
             for task in tasks:
                 if self._is_finished(task):
                     self._kept += 1
-                    finish(task)
+                    self._output.record(task.target, task.digest)
+                    finished(task)
                     if task.is_copy:
                         os.unlink(task.source)
                     continue
-                if task.digest and task.target.exists():
+                earlier_digest = "" if task.digest else self._output.earlier_digest(task.target)
+                if task.target.exists():
                     self._output.record(task.target, "")
-                workers.submit(task, partial(settle, task))
+                workers.submit(task._replace(earlier_digest=earlier_digest), partial(settle, task))
             workers.finish_all()
 
     def _report(self, skipped: int = 0) -> None:
@@ -154,7 +172,8 @@ class BatchDenoiser:
                     log.error("error: %s: its output %s would overwrite an input", path, output)
                     self._failed += 1
                 else:
-                    yield _Task(key_for(output.relative_to(target).with_suffix("")), "", path, output)
+                    digest = source_digest(path, path.relative_to(source).as_posix(), self._audio_track)
+                    yield _Task(key_for(output.relative_to(target).with_suffix("")), "", path, output, digest)
 
         with self._writing_to(target):
             self._run(tasks(), lambda _: None, partial(log.error, "error: %s"))
@@ -168,7 +187,9 @@ class BatchDenoiser:
 
         def listed() -> Iterator[_Task]:
             for where, key, location in table.rows():
-                yield _Task(key, where, location, names.target_of(key), source_digest(location))
+                yield _Task(
+                    key, where, location, names.target_of(key), source_digest(location, location, self._audio_track)
+                )
 
         def copied(scratch: str, key: str, audio: Audio) -> _Task:
             """An archive cannot be read twice, or by another process."""
@@ -237,9 +258,10 @@ class BatchDenoiser:
         if stale:
             log.info("%s: left out, as they describe the noisy audio: %s", data.path, ", ".join(stale))
         tables = {name: table for name, table in data.tables.items() if name not in FEATURE_TABLES}
-        if self._denoiser.beamforming.beamform and data.segments:
+        if self._denoiser.setup.beamforming.beamform and data.segments:
+            _refuse_merging_talkers(data)
             # Every segment is now in the one channel that is left.
-            data = replace(data, segments={key: replace(own, channel=None) for key, own in data.segments.items()})
+            data = replace(data, segments={key: replace(cut, channel=None) for key, cut in data.segments.items()})
         recordings = data.table("wav.scp")
         table = audio_table(f"scp:{data.path / 'wav.scp'}")
         table.keep_only(recordings.keys())

@@ -3,19 +3,35 @@
 import hashlib
 import json
 import os
+import re
+import shlex
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from dnakit.errors import DnakitError
+from dnakit.io.audio import AUDIO_SUFFIXES
 from dnakit.io.specifiers import parse_location
 from dnakit.io.streams import Name, is_command, write_text
 
 # Stands in the output folder while a run is under way: its settings, and by its date the run's start.
 _UNFINISHED = ".dnakit-unfinished"
-# Stays in the output folder of a table: a line of JSON for each output, with a digest of what it was made from.
+# Stays in the output folder: a line of JSON for each output, with a digest of what it was made from.
 SOURCES = ".dnakit-sources"
 _SOURCES_HEADER = {"format": "dnakit sources", "version": 1}
+_EXPANDED = re.compile(r"[$`*?\[{~]|\bcd\b")  # a shell makes other names of these
+_FIRST_DIGITS = 32  # all that a digest had before it covered the files' contents
+_PROBES = 16
+_PROBE_BYTES = 4096
+
+
+def _named_in(command: str) -> list[str]:
+    words = [word.strip("|<'\"") for word in command.split()]
+    with suppress(ValueError):
+        lexer = shlex.shlex(command, posix=True, punctuation_chars=True)
+        lexer.whitespace_split = True
+        words += [part for word in lexer for part in (word, word.partition("=")[2])]
+    return [word for word in dict.fromkeys(words) if os.path.isfile(word)]
 
 
 def _files_behind(source: Name) -> list[str]:
@@ -24,16 +40,33 @@ def _files_behind(source: Name) -> list[str]:
     if os.path.isfile(name):
         return [name]
     if is_command(name):
-        return [word for word in (word.strip("|<'\"") for word in name.split()) if os.path.isfile(word)]
+        return _named_in(name)
     with suppress(DnakitError):
         return [archive for archive in [parse_location(name).source] if os.path.isfile(archive)]
     return []
 
 
-def source_digest(location: str) -> str:
-    """Changes when a script's entry points to other audio, or when that is replaced, even by an older file."""
-    facts = [(os.path.getsize(file), os.stat(file).st_mtime_ns) for file in _files_behind(location)]
-    return hashlib.sha256(json.dumps([location, facts]).encode()).hexdigest()[:32]
+def _probes(name: str) -> Iterator[bytes]:
+    """Enough of a file to tell it from another of the same size and date, as archives and copies leave them."""
+    with suppress(OSError), open(name, "rb") as file:
+        for start in range(0, os.path.getsize(name), max(os.path.getsize(name) // _PROBES, _PROBE_BYTES)):
+            file.seek(start)
+            yield file.read(_PROBE_BYTES)
+
+
+def source_digest(source: Name, label: str, track: str) -> str:
+    """Changes when other audio stands behind the source. `label` names it, wherever its folder is moved.
+
+    Empty for a command that does not plainly name its audio files. Then only what it writes can tell.
+    """
+    files = _files_behind(source)
+    names_audio = any(Path(file).suffix.lower() in AUDIO_SUFFIXES for file in files)
+    if isinstance(source, str) and is_command(source) and (_EXPANDED.search(source) or not names_audio):
+        return ""
+    facts = [(os.path.getsize(file), os.stat(file).st_mtime_ns) for file in files]
+    of_facts = hashlib.sha256(json.dumps([label, facts, track] if track else [label, facts]).encode())
+    of_contents = hashlib.sha256(b"".join(probe for file in files for probe in _probes(file)))
+    return of_facts.hexdigest()[:_FIRST_DIGITS] + of_contents.hexdigest()[:16]
 
 
 def _read_sources(path: Path) -> dict[str, str]:
@@ -86,14 +119,21 @@ class OutputFolder:
     def _name(self, target: Path) -> str:
         return target.relative_to(self._path).as_posix()
 
+    def earlier_digest(self, target: Path) -> str:
+        """Of what an output that may be kept was made from."""
+        is_there = self._resume and target.is_file() and target.stat().st_mtime_ns >= self._run_began
+        return (self._sources or {}).get(self._name(target), "") if is_there else ""
+
     def is_finished(self, source: Name, digest: str, target: Path) -> bool:
-        """`digest` is empty for a file in a folder, whose output's name already says what it was made from."""
-        if not (self._resume and target.is_file()):
+        if not (self._resume and digest and target.is_file()):
             return False
-        if digest and self._sources is not None and self._sources.get(self._name(target)) != digest:
+        facts = [os.stat(file) for file in _files_behind(source)]
+        changes = [fact.st_mtime_ns for fact in facts]
+        if self._sources is None:
+            changes += [fact.st_ctime_ns for fact in facts]  # a file that was moved here keeps its other date
+        elif self.earlier_digest(target) not in (digest, digest[:_FIRST_DIGITS]):
             return False
-        changed = max((os.stat(file).st_mtime_ns for file in _files_behind(source)), default=0)
-        return target.stat().st_mtime_ns >= max(changed, self._run_began)
+        return target.stat().st_mtime_ns >= max([*changes, self._run_began])
 
     def record(self, target: Path, digest: str) -> None:
         """Note what `target` is made from; with no digest, that it is about to be replaced."""

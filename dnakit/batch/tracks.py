@@ -21,6 +21,7 @@ _TRACKS = {
 class TrackOutputs(Options):
     """Where to write what a denoiser knows about each frame."""
 
+    HEADING = "What is known about each frame"
     write_noise: str = option("", "Wspecifier for the tracked noise level: a log-Mel matrix")
     write_variance: str = option("", "Wspecifier for the posterior variance of the speech: a matrix")
     write_snr: str = option("", "Wspecifier for each frame's SNR in dB: a vector")

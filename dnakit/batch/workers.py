@@ -13,6 +13,7 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
+from dnakit import interrupts
 from dnakit.errors import DnakitError
 from dnakit.options import Options, option
 
@@ -28,6 +29,7 @@ log = logging.getLogger("dnakit")
 class CorpusOptions(Options):
     """How a command works through many recordings."""
 
+    HEADING = "Many recordings"
     nj: int = option(1, "Processes that share the recordings; the output does not depend on it", 1, 1024)
     resume: bool = option(False, "Skip what an earlier run has finished")
 
@@ -64,7 +66,8 @@ def _begin(work: Callable[[Any], Any], log_level: int) -> None:
     log.setLevel(log_level)
     # The parent decides what an interrupt means. Termination unwinds, so that no unfinished file is left.
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    interrupts.catch_signals()
     threading.Thread(target=_leave_with_parent, daemon=True).start()
 
 
@@ -73,7 +76,7 @@ def _do(task: Any) -> tuple[Any, Messages]:
     try:
         return _worker.work(task), _worker.messages
     except SystemExit:
-        os._exit(1)
+        os._exit(interrupts.before_exit(1))
 
 
 def _usable(count: int) -> int:

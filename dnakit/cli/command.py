@@ -2,10 +2,10 @@
 
 import dataclasses
 import inspect
-import textwrap
 from collections.abc import Callable, Sequence
 from typing import Any
 
+from dnakit.cli.help import options_help
 from dnakit.errors import DnakitError
 from dnakit.options import Options, Settings, option
 
@@ -16,6 +16,7 @@ class UsageError(DnakitError):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class CommonOptions(Options):
+    HEADING = "Every command"
     config: tuple[str, ...] = option((), "File of options, in YAML or as --name=value lines; the command line wins")
     forbid_commands: bool = option(False, "Refuse commands in scp files, for data from strangers")
     verbose: int = option(0, "Log level: -1 for warnings only, 1 for detail", -1)
@@ -25,6 +26,7 @@ class CommonOptions(Options):
 
 @dataclasses.dataclass(frozen=True, kw_only=True)
 class JobOptions(Options):
+    HEADING = "Many recordings"
     job: int = option(1, "Which share of the data to work on, from 1", 1)
     num_jobs: int = option(1, "Number of shares", 1)
 
@@ -40,21 +42,15 @@ class Command:
     usage: str
     classes: dict[str, type[Options]]
     more: Callable[[Settings], Sequence[Options]] | None
+    first: Sequence[str] = ()  # the options that most people need
+    varying: Sequence[str] = ()  # those whose default depends on the rest
 
     def help(self, name: str, settings: Settings) -> str:
-        lines = [f"Usage: dnakit {name} [options] {self.usage}", "", inspect.getdoc(self.run) or "", "", "Options:"]
-        groups = [kind() for kind in self.classes.values()] + [
-            *(self.more(settings) if self.more else ()),
-            CommonOptions(),
-        ]
-        fields = {f.name: (f, getattr(group, f.name)) for group in groups for f in dataclasses.fields(group)}
-        for field, default in fields.values():
-            shown = ",".join(map(str, default)) if isinstance(default, tuple) else default
-            text = field.metadata["help"]
-            choices = ", ".join(filter(None, field.metadata["choices"]))
-            lines.append(f"  --{field.name.replace('_', '-')}={str(shown).lower() if field.type is bool else shown}")
-            lines.append(textwrap.indent(textwrap.fill(f"{text} ({choices})" if choices else text, 94), " " * 6))
-        return "\n".join(lines) + "\n"
+        more = self.more(settings) if self.more else ()
+        groups = [*(kind() for kind in self.classes.values()), *more, CommonOptions()]
+        groups.sort(key=lambda group: (group.HEADING == CommonOptions.HEADING, group.HEADING == Options.HEADING))
+        options = options_help(groups, self.first, self.varying)
+        return f"Usage: dnakit {name} [options] {self.usage}\n\n{inspect.getdoc(self.run) or ''}\n{options}"
 
     def check_count(self, name: str, positionals: Sequence[str]) -> None:
         words = self.usage.split()
@@ -74,9 +70,13 @@ class Command:
 
 
 def command(
-    usage: str, more: Callable[[Settings], Sequence[Options]] | None = None, **classes: type[Options]
+    usage: str,
+    more: Callable[[Settings], Sequence[Options]] | None = None,
+    first: Sequence[str] = (),
+    varying: Sequence[str] = (),
+    **classes: type[Options],
 ) -> Callable[[Callable[..., None]], Command]:
-    return lambda run: Command(run, usage, classes, more)
+    return lambda run: Command(run, usage, classes, more, first, varying)
 
 
 def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings], bool]) -> tuple[list[str], Settings]:

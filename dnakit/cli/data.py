@@ -101,9 +101,9 @@ class DownloadOptions(Options):
     sources: str = option("", "List of names, addresses and checksums to use instead of the pinned one: a mirror")
 
 
-@command("NAME FOLDER", options=DownloadOptions)
-def download(name: str, folder: str, *, options: DownloadOptions) -> None:
-    """Fetch fsdd, an4 or noise into FOLDER/NAME, and verify it."""
+@command("NAME [FOLDER]", options=DownloadOptions)
+def download(name: str, folder: str = ".", *, options: DownloadOptions) -> None:
+    """Fetch fsdd, an4, noise or ul-unas into FOLDER/NAME, and verify it. FOLDER is the current one by default."""
     from dnakit.corpus import sources
 
     sources.download(name, Path(folder), Path(options.sources or sources.SOURCES))

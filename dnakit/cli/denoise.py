@@ -7,23 +7,25 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dnakit.api import checked_treatment
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
-from dnakit.cli.command import JobOptions, UsageError, command
+from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
 from dnakit.cli.priors import FEATURE_OPTIONS
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import matrix_table
+from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions, can_write
 from dnakit.io.datadir import DataDir, read_utt2spk
 from dnakit.io.specifiers import is_table, table_file
 from dnakit.io.streams import Name, is_command
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
-from dnakit.setups.presets import TREATMENT_OPTIONS
+from dnakit.refine.options import GainOptions, RefinerOptions
+from dnakit.setups.features import checked_treatment
+from dnakit.setups.presets import PresetOptions
 
 if TYPE_CHECKING:
     from dnakit.batch.recordings import BatchDenoiser
@@ -33,6 +35,7 @@ _PRESET_ADVICE = (
     "using --preset=classic, for recognisers trained on clean speech; it can harm Whisper and its like, "
     "which want --preset=neural"
 )
+_SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames")
 
 
 @cache
@@ -59,8 +62,12 @@ class MethodOptions(Options):
 
 
 def _treatment_help(settings: Settings) -> list[Options]:
-    method = MethodOptions.from_mapping(settings.only(["method"])).method
-    return [*(kind() for kind in TREATMENT_OPTIONS), method_options(method, for_whole_recordings(method, {}))]
+    """With the defaults that go with the method, the prior and --raw."""
+    choice = MethodOptions.from_mapping(settings.only(MethodOptions.names()))
+    refines = choice.method == DEFAULT_METHOD and not choice.prior
+    is_raw = RawOptions.from_mapping(settings.only(["raw"])).raw
+    of_method = method_options(choice.method, {} if is_raw else for_whole_recordings(choice.method, {}))
+    return [PresetOptions(), GainOptions(), RefinerOptions(refine=refines), of_method]
 
 
 def _audio_help(settings: Settings) -> list[Options]:
@@ -69,6 +76,7 @@ def _audio_help(settings: Settings) -> list[Options]:
 
 @dataclass(frozen=True, kw_only=True)
 class SpeakerOptions(Options):
+    HEADING = "Many recordings"
     utt2spk: str = option("", "Rspecifier of utt2spk: the state is carried across each speaker's utterances")
     spk2utt: str = option("", "The same, from spk2utt")
 
@@ -76,6 +84,8 @@ class SpeakerOptions(Options):
 @command(
     "RSPECIFIER WSPECIFIER",
     more=lambda settings: [*_treatment_help(settings), FbankOptions()],
+    first=("preset", "offline", "utt2spk", "nj", "resume"),
+    varying=(*_SET_BY_PRESETS, "sample_frequency", "num_mel_bins"),
     choice=MethodOptions,
     speakers=SpeakerOptions,
     tracks=TrackOutputs,
@@ -124,6 +134,7 @@ def denoise_feats(
 
 @dataclass(frozen=True, kw_only=True)
 class RawOptions(Options):
+    HEADING = "Input and output"
     raw: bool = option(False, "Input and output are headerless 16-bit little-endian PCM, denoised as it arrives")
     sample_frequency: int = option(16000, "Sample rate of raw PCM; files state their own", 8000, 768000)
     channels: int = option(1, "Channels of raw PCM", 1, 64)
@@ -160,8 +171,11 @@ def _output_file(source: str, target: str) -> Name:
 @command(
     "IN OUT",
     more=_audio_help,
+    first=("preset", "beamform", "nj", "resume", "raw"),
+    varying=_SET_BY_PRESETS,
     choice=MethodOptions,
     bits=BitsOptions,
+    audio_tracks=AudioTrackOptions,
     corpus=CorpusOptions,
     pcm=RawOptions,
     tracks=TrackOutputs,
@@ -173,6 +187,7 @@ def denoise_wav(
     *,
     choice: MethodOptions,
     bits: BitsOptions,
+    audio_tracks: AudioTrackOptions,
     corpus: CorpusOptions,
     pcm: RawOptions,
     tracks: TrackOutputs,
@@ -189,17 +204,17 @@ def denoise_wav(
     _announce_compiling()
     from dnakit.batch.audio_file import WavDenoiser, key_for
     from dnakit.batch.recordings import BatchDenoiser
+    from dnakit.setups.audio import AudioSetup
 
-    values = settings.without(_names(MethodOptions, BitsOptions, CorpusOptions, RawOptions, TrackOutputs, JobOptions))
+    values = settings.without(_names(*denoise_wav.classes.values()))
     values = values if pcm.raw else for_whole_recordings(choice.method, values)
     if (pcm.raw or is_table(target)) and bits.bits not in ("", "16"):
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     _advise_on_presets(settings)
-    beamforming, values = BeamformOptions.taken_from(values)
-    treatment = checked_treatment(choice.method, choice.prior or None, values)
-    denoiser = WavDenoiser(treatment, BitsOptions(bits="16") if is_table(target) else bits, beamforming)
+    setup = AudioSetup.check(choice.method, choice.prior or None, values)
+    denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks)
     with TrackWriter(tracks) as track_writer:
         if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
             _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)
@@ -212,34 +227,26 @@ def denoise_wav(
                 denoiser.file(source, _output_file(source, target), listener)
 
 
-@command("[FOLDER]")
-def fill_cache(folder: str = "") -> None:
-    """Compile the denoisers once, as when an image is built. FOLDER is $DNAKIT_CACHE_DIR unless it is named.
-
-    With that variable set to it, any user on any x86 processor with AVX2 then starts warm, even if it is read-only.
-    """
-    from dnakit.batch import warming
-
-    folder = folder or os.environ.get("DNAKIT_CACHE_DIR", "")
-    if not folder:
-        raise UsageError("name a FOLDER, or set DNAKIT_CACHE_DIR")
-    logging.getLogger("dnakit").info("compiling, which takes a minute or two")
-    logging.getLogger("dnakit").info("%s: %d kernels", folder, warming.fill_cache(Path(folder)))
-
-
 @dataclass(frozen=True, kw_only=True)
-class PlotOptions(Options):
+class PlotOptions(AudioTrackOptions):
     clean: str = option("", "The same audio without the noise, to draw the clean speech and the true noise level")
     seconds: float = option(30.0, "How much of the start to show", 0.1, 600)
 
 
-@command("NOISY OUT", more=_audio_help, choice=MethodOptions, options=PlotOptions)
+@command(
+    "NOISY OUT",
+    more=_audio_help,
+    first=("preset", "beamform", "clean", "seconds"),
+    varying=_SET_BY_PRESETS,
+    choice=MethodOptions,
+    options=PlotOptions,
+)
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
     """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
     from dnakit.report import examples
 
     values = settings.without([*MethodOptions.names(), *PlotOptions.names()])
-    noisy, rate = examples.read_start(source, options.seconds)
+    noisy, rate = examples.read_start(source, options.seconds, options.audio_track)
     clean, clean_rate = examples.read_start(options.clean, options.seconds) if options.clean else (None, rate)
     if clean is not None and (clean_rate, len(clean)) != (rate, len(noisy)):
         raise DnakitError(f"{options.clean}: differs from {source} in sample rate or length")

@@ -14,17 +14,17 @@ from dnakit.features import cepstra
 from dnakit.features.extract import feature_blocks
 from dnakit.features.options import CepstrumOptions, FbankOptions, MfccOptions
 from dnakit.io.archive import MatrixWriter
-from dnakit.io.audio import Audio, audio_table, resample_blocks
+from dnakit.io.audio import Audio, AudioTrackOptions, audio_table, resample_blocks
 from dnakit.io.specifiers import table_file
 from dnakit.io.streams import write_text
 from dnakit.io.text import read_table
-from dnakit.options import Options, Settings, option
+from dnakit.options import Settings, option
 
 log = logging.getLogger("dnakit")
 
 
 @dataclass(frozen=True, kw_only=True)
-class InputOptions(Options):
+class InputOptions(AudioTrackOptions):
     channel: int = option(-1, "Channel to use, from 0; -1 takes the first and warns if there are more", -1)
     allow_downsample: bool = option(False, "Resample audio whose rate is above sample-frequency")
     allow_upsample: bool = option(False, "Resample audio whose rate is below sample-frequency")
@@ -54,7 +54,7 @@ def _less_their_mean(blocks: Iterable[np.ndarray]) -> list[np.ndarray]:
 
 def _compute(source: str, target: str, features: FbankOptions | MfccOptions, options: InputOptions) -> None:
     warps, speakers = (read_table(table_file(name)) if name else {} for name in (options.vtln_map, options.utt2spk))
-    table = audio_table(source)
+    table = audio_table(source, options.audio_track)
     rate = features.sample_frequency
     durations: list[str] = []
 
@@ -71,9 +71,9 @@ def _compute(source: str, target: str, features: FbankOptions | MfccOptions, opt
             log.warning("'%s' has %d channels; using the first (see --channel)", key, audio.channels)
         if warps and speakers.get(key, key) not in warps:
             raise DnakitError(f"no warp factor in {table_file(options.vtln_map)}")
-        own = replace(features, vtln_warp=warps[speakers.get(key, key)]) if warps else features  # type: ignore[arg-type]
+        warped = replace(features, vtln_warp=warps[speakers.get(key, key)]) if warps else features  # type: ignore[arg-type]
         samples = resample_blocks(audio.channel_blocks(max(options.channel, 0)), audio.rate, rate)
-        blocks = feature_blocks(samples, own, key)
+        blocks = feature_blocks(samples, warped, key)
         pending = writer.begin()
         for block in _less_their_mean(blocks) if options.subtract_mean else blocks:
             pending.append(block)

@@ -12,6 +12,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import NoReturn
 
+from dnakit import interrupts
 from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
 from dnakit.errors import DnakitError
 from dnakit.io.streams import FORBID_COMMANDS, SIGPIPE
@@ -23,7 +24,6 @@ _GROUPS = {
         "denoise-wav": "denoise audio: files, folders, wav.scp or raw PCM",
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file",
-        "fill-cache": "compile once, so that containers start warm",
     }),
     "microphones": ("Several microphones", {
         "join-channels": "join a file for each microphone, for denoise-wav --beamform",
@@ -31,6 +31,9 @@ _GROUPS = {
     }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
+    }),
+    "cache": ("Installing", {
+        "fill-cache": "compile once, so that containers start warm",
     }),
     "priors": ("Speech priors", {
         "train-prior": "train a prior on clean log-Mel features",
@@ -64,7 +67,7 @@ _GROUPS = {
         "combine-data-dirs": "merge data dirs",
         "pool-speech": "merge the audio of data dirs, to train on",
         "import-data-dir": "copy as mono WAV files at one rate",
-        "download": "fetch and verify fsdd, an4 or the noises",
+        "download": "fetch and verify fsdd, an4, the noises or ul-unas",
         "prepare-corpus": "data dirs for a known corpus, or a folder of speech",
         "active-level": "ITU-T P.56 active speech level",
         "embed-in-noise": "put utterances in long noise recordings",
@@ -195,11 +198,14 @@ def main() -> NoReturn:
         os.environ.setdefault(limit, "1")
     # Loading and compiling kernels makes millions of objects that last, and looking through them again is slow.
     gc.set_threshold(200_000)
-    # As an exception, termination unwinds the `with` blocks that remove unfinished files.
-    for number in (getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)):
-        if signal.getsignal(number) == signal.SIG_DFL:
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
-    status = run(sys.argv[1:])
+    try:
+        interrupts.catch_signals()
+        status = interrupts.before_exit(run(sys.argv[1:]))
+    except BaseException:
+        # A library may have made another error of the signal's, as an import that is interrupted does.
+        status = interrupts.before_exit(0)
+        if not status:
+            raise
     # All output is closed by now, and tearing down Numba's compiler takes longer than a short job.
     with suppress(OSError):
         sys.stdout.flush()

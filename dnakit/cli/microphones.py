@@ -3,20 +3,19 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.batch import joining
 from dnakit.cli.command import JobOptions, command
 from dnakit.io.audio_output import BitsOptions
 from dnakit.options import option
 
 
-@command("IN IN... OUT", bits=BitsOptions)
-def join_channels(*names: str, bits: BitsOptions) -> None:
+@command("IN IN... OUT", bits=BitsOptions, options=joining.JoinOptions)
+def join_channels(*names: str, bits: BitsOptions, options: joining.JoinOptions) -> None:
     """Join a file for each microphone into one recording, for denoise-wav --beamform. OUT may be -, as in wav.scp.
 
-    Files that end a little early are padded with silence. All must have the same sample rate.
+    Shorter files are padded with silence at their end, and --beamform aligns them. All must have the same sample rate.
     """
-    from dnakit.batch import joining
-
-    joining.join_channels(names[:-1], names[-1], bits)
+    joining.join_channels(names[:-1], names[-1], bits, options)
 
 
 @dataclass(frozen=True, kw_only=True)

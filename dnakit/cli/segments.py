@@ -13,7 +13,7 @@ import numpy as np
 from dnakit.cli.command import command
 from dnakit.errors import DnakitError
 from dnakit.io.archive import MatrixWriter, matrix_table
-from dnakit.io.audio import Audio, audio_table
+from dnakit.io.audio import Audio, AudioTrackOptions, audio_table
 from dnakit.io.audio_output import wav_bytes
 from dnakit.io.datadir import MAX_OVERSHOOT_SECONDS, Segment, group_by_value, read_segments
 from dnakit.io.matrix import MatrixStream
@@ -96,7 +96,7 @@ def _extract(
 
 
 @dataclass(frozen=True, kw_only=True)
-class AudioSegmentOptions(SegmentOptions):
+class AudioSegmentOptions(SegmentOptions, AudioTrackOptions):
     bits: str = option("16", "Bits a sample; an archive always has Kaldi's", choices=("16",))
 
 
@@ -113,10 +113,9 @@ def extract_segments(source: str, segments_file: str, target: str, *, options: A
 
         return cut
 
+    table = audio_table(source, options.audio_track)
     with MatrixWriter(target) as writer:
-        _extract(
-            audio_table(source), segments_file, options, cutter, lambda k, cut: writer.write_bytes(k, cut.tobytes())
-        )
+        _extract(table, segments_file, options, cutter, lambda key, cut: writer.write_bytes(key, cut.tobytes()))
 
 
 @dataclass(frozen=True, kw_only=True)

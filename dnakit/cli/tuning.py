@@ -22,8 +22,8 @@ class CommandOptions(Options):
     report: str = option("", "The HTML report, with audio to compare; by default CONFIG.html")
 
 
-@command("DATA CONFIG", own=CommandOptions, options=TuneOptions)
-def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions) -> None:
+@command("DATA CONFIG", given=CommandOptions, options=TuneOptions)
+def tune(source: str, target: str, *, given: CommandOptions, options: TuneOptions) -> None:
     """Find out whether denoising helps your recogniser on your data, and write the best settings to CONFIG.
 
     DATA is a folder with wav.scp (lines of 'key path') and text (lines of 'key words').
@@ -31,16 +31,17 @@ def tune(source: str, target: str, *, own: CommandOptions, options: TuneOptions)
     """
     from dnakit.tuning.summary import tuning_page
 
-    if not own.recogniser:
+    if not given.recogniser:
         raise UsageError("--recogniser is needed; see 'dnakit tune --help'")
     config = Path(target)
-    report = Path(own.report or f"{target}.html")
+    report = Path(given.report or f"{target}.html")
     for path in (config, report):
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")
     result, trials = ladder.run_trials(
-        source, own.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work")
+        source, given.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work")
     )
-    write_text(config, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options), ""]))
+    track = {"audio_track": options.audio_track} if options.audio_track else {}
+    write_text(config, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options | track), ""]))
     write_text(report, tuning_page(result, trials, options.offline))
     print(f"{result.table()}\n{result.verdict}\nConfig: {config}\nReport: {report}")

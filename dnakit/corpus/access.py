@@ -22,12 +22,12 @@ log = logging.getLogger("dnakit")
 
 
 @contextmanager
-def open_recording(data: DataDir, recording: str, table: str = "wav.scp") -> Iterator[Audio]:
+def open_recording(data: DataDir, recording: str, table: str = "wav.scp", track: str = "") -> Iterator[Audio]:
     """A recording's audio. Errors inside the block name the table and the key."""
     location = data.table(table)[recording]
     with located(f"{data.path / table}: key '{recording}'"):
         check_table_entry(location)
-        with open_audio(location) as audio:
+        with open_audio(location, track) as audio:
             yield audio
 
 

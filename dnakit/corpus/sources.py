@@ -1,4 +1,4 @@
-"""The pinned public corpora and noises, and fetching them."""
+"""The pinned public corpora, noises and models, and fetching them."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -8,6 +8,7 @@ from dnakit.io.download import fetch, fetch_tree, file_digest, inside, tree_dige
 from dnakit.io.text import table_rows
 
 SOURCES = Path(__file__).parent.parent / "data" / "sources.txt"
+_FLAGS = {"noise": "--noise-dir DIR", "ul-unas": "its file"}
 
 
 class Source(NamedTuple):
@@ -34,7 +35,7 @@ def read_sources(path: Path, group: str) -> list[Source]:
 
 
 def download(group: str, folder: Path, sources: Path = SOURCES) -> None:
-    """Fetch `fsdd`, `an4` or `noise` into folder/group. What is there already is verified and kept."""
+    """Fetch `fsdd`, `an4`, `noise` or `ul-unas` into folder/group. What is there already is verified and kept."""
     try:
         for source in read_sources(sources, group):
             target = inside(folder, source.name)
@@ -46,5 +47,5 @@ def download(group: str, folder: Path, sources: Path = SOURCES) -> None:
             elif (tree_digest(target, source.patterns) if source.patterns else file_digest(target)) != source.sha256:
                 raise DnakitError(f"{target}: not the pinned contents; remove it to download it again")
     except DnakitError as error:
-        flag = "--noise-dir" if group == "noise" else "--corpus"
-        raise DnakitError(f"{error}; to use a local copy of {group}, pass {flag} DIR") from None
+        flag = _FLAGS.get(group, "--corpus DIR")
+        raise DnakitError(f"{error}; to use a local copy of {group}, pass {flag}") from None

@@ -1,16 +1,16 @@
 """What every denoiser is: log-Mel frames in, estimates out, in chunks of any size."""
 
 from collections.abc import Iterable, Iterator
-from copy import copy
-from typing import ClassVar, Generic, TypeVar
+from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from dnakit import container, older_states
 from dnakit.errors import DnakitError
 from dnakit.features.cepstra import MAX_LOG_ENERGY
 from dnakit.gmm.prior import Prior, frame_levels, prior_digest
+from dnakit.legacy import states as legacy
 from dnakit.options import Options
+from dnakit.stage import Stage, State
 
 Config = TypeVar("Config", bound=Options)
 # What a method writes for each frame: rows of `bands` (T, 4, F), and columns of `scalars` (T, 2).
@@ -74,43 +74,40 @@ class Estimate:
         return (10 / np.log(10) * (speech - noise)).astype(np.float32)
 
 
-def check_made_by(saved: dict[str, object], own: dict[str, object]) -> None:
-    """Only what was saved is compared, so that a state outlives the arrival of new options."""
-    for name, value in saved.items():
-        if own.get(name) != value:
-            raise DnakitError(f"the state was saved with {name}={value}, this denoiser has {own.get(name)}")
-
-
-class Denoiser(Generic[Config]):
+class Denoiser(Stage[np.ndarray, Estimate], Generic[Config]):
     """A stateful feature denoiser; make one with `create_denoiser`.
 
-    A method is a subclass with `_initial_state` and `_run`. All that it remembers lives in the arrays of
-    `_state`, which is what makes any chunking, and saving and resuming, give the same output.
+    A method is a subclass with `_initial_state` and `_run`. All that it remembers lives in the arrays of `_state`.
     """
 
     options_class: ClassVar[type[Options]]
+    _FORMAT = "denoiser state"
+    _GROWING: ClassVar[tuple[str, ...]] = ("held",)
 
     def __init__(self, method: str, prior: Prior, options: Config, noise_prior: Prior | None = None) -> None:
         self.method = method
         self._noise_prior = noise_prior  # for the methods that take a fixed model of the noise
-        self._configure(prior, options)
-
-    def _configure(self, prior: Prior, options: Config) -> None:
-        self.prior = prior
-        self.options = options
-        self._prepare()
+        self._default_parts = prior, options
         self.reset()
 
+    def _assemble(self, parts: Any) -> None:
+        self.prior: Prior = parts[0]
+        self.options: Config = parts[1]
+        self._prepare()
+
+    def _parts_for(self, made_by: dict[str, Any]) -> Any:
+        prior, options = self._default_parts
+        saved_prior = legacy.prior_of(made_by, prior)
+        saved_options = legacy.options_of(made_by, self.method, options)
+        is_default = saved_prior is prior and saved_options == options
+        return self._default_parts if is_default else (saved_prior, saved_options)
+
     @property
-    def causal(self) -> bool:
-        """Whether every frame comes out at once. If not, frames are held back until `flush` at the latest."""
-        return True
+    def owed(self) -> int:
+        return len(self._state["held"])
 
     def _prepare(self) -> None:
         """Derive constant tables from the prior and the options."""
-
-    def _initial_state(self) -> dict[str, np.ndarray]:
-        raise NotImplementedError
 
     def _run(self, frames: np.ndarray, bands: np.ndarray, scalars: np.ndarray) -> None:
         """Denoise `frames` (T, F), which follow `_frames_done` earlier ones, into `bands` and `scalars`."""
@@ -124,10 +121,13 @@ class Denoiser(Generic[Config]):
     def _frames_done(self) -> int:
         return int(self._state["frames_done"][0])
 
-    def reset(self) -> None:
-        """Forget everything, as for a new recording."""
-        self._state = {**self._initial_state(), "frames_done": np.zeros(1, np.int64)}
-        self._held = np.zeros((0, self.prior.num_bands), np.float32)
+    def _start(self) -> None:
+        super()._start()
+        self._state["frames_done"] = np.zeros(1, np.int64)
+        self._state["held"] = self._no_frames()
+
+    def _no_frames(self) -> np.ndarray:
+        return np.zeros((0, self.prior.num_bands), np.float32)
 
     def _estimate_now(self, frames: np.ndarray) -> Estimate:
         estimate = Estimate._blank(len(frames), self.prior.num_bands)
@@ -141,7 +141,7 @@ class Denoiser(Generic[Config]):
         if log_mel.ndim != 2:
             raise DnakitError(f"expected log-Mel features of shape (frames, bands), got {log_mel.shape}")
         if not len(log_mel):
-            return self._held[:0]
+            return self._no_frames()
         self.prior.check_dim(log_mel.shape[1])
         if not np.isfinite(log_mel).all():
             raise DnakitError("the features hold NaN or infinite values")
@@ -152,19 +152,19 @@ class Denoiser(Generic[Config]):
         frames = self._checked(log_mel)
         if self.causal:
             return self._estimate_now(frames)
-        held = np.concatenate([self._held, frames])
+        held = np.concatenate([self._state["held"], frames])
         size = self._block_size()
-        *blocks, self._held = np.split(held, range(size, len(held) + 1, size))
+        *blocks, self._state["held"] = np.split(held, range(size, len(held) + 1, size))
         return Estimate.concatenate(map(self._estimate_now, blocks or [frames[:0]]))
 
     def flush(self) -> Estimate:
         """Return the estimates of any frames held back. What was learned about the noise is kept."""
-        held = self._held
-        self._held = self._held[:0]
+        held = self._state["held"]
+        self._state["held"] = self._no_frames()
         return self._estimate_now(held)
 
     def stream(self, blocks: Iterable[np.ndarray]) -> Iterator[Estimate]:
-        """`process` each block, then `flush`."""
+        """`process` each block, then `flush`. Unlike audio, it goes on from the present state."""
         yield from map(self.process, blocks)
         yield self.flush()
 
@@ -176,39 +176,8 @@ class Denoiser(Generic[Config]):
     def _identity(self) -> dict[str, object]:
         return {"method": self.method, "prior": prior_digest(self.prior), **self.options.as_dict()}
 
-    def save_state(self) -> bytes:
-        """Everything needed to go on later, in another process or on another machine."""
-        return container.pack("denoiser state", {"made_by": self._identity()}, {**self._state, "held": self._held})
-
-    def load_state(self, data: bytes) -> None:
-        """Resume from `save_state` of a denoiser with the same method, prior and options.
-
-        A stream that was saved with an earlier default prior goes on with that prior.
-        """
-        with container.unpack("denoiser state", data) as (header, stored):
-            made_by = header["made_by"]
-            prior = older_states.prior_of(made_by, self.prior)
-            options = older_states.options_of(made_by, self.method, self.options)
-            # A trial goes first, so that a state that is refused changes nothing.
-            trial = self
-            if prior is not self.prior or options != self.options:
-                trial = copy(self)
-                trial._configure(prior, options)
-            check_made_by(made_by, trial._identity())
-            arrays = stored | older_states.missing_arrays(header["version"], self.method, trial._initial_state())
-            trial._restore(arrays)
-            if trial is not self:
-                self._configure(prior, options)
-                self._restore(arrays)
-
-    def _restore(self, arrays: dict[str, np.ndarray]) -> None:
-        container.check_like(arrays, self._state)
-        self._check_state(arrays)
-        self._held = self._checked(arrays["held"])
-        for name, array in self._state.items():
-            array[...] = arrays[name]
-
-    def _check_state(self, arrays: dict[str, np.ndarray]) -> None:
+    def _check_state(self, arrays: State) -> None:
         """Refuse stored values that a kernel would use as an index."""
         if arrays["frames_done"][0] < 0:
             raise DnakitError("the state's frame count is negative")
+        arrays["held"] = self._checked(arrays["held"])

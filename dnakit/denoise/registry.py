@@ -43,7 +43,7 @@ def method_options(method: str, values: Mapping[str, Any]) -> Options:
 
 
 def for_whole_recordings(method: str, values: Mapping[str, Any]) -> Settings:
-    """Where nobody waits for output frame by frame, `dna` makes two passes unless it is told not to."""
+    """Where nobody waits for output frame by frame, `dna` looks ahead unless it is told not to."""
     settings = Settings({"offline": True} if method == "dna" else {})
     settings.merge(values)
     return settings

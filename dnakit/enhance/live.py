@@ -10,14 +10,14 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.denoise.base import Estimate
-from dnakit.denoise.default import stepping as tracking
 from dnakit.denoise.default.dna import Dna
 from dnakit.denoise.default.dna_filter import BACKGROUND
+from dnakit.denoise.default.frame_kernel import LiveDna, track_frame
 from dnakit.enhance import analysis, bands, stft, treble
 from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.kernels.numba_private import for_these_types
-from dnakit.refine import stepping as refining
 from dnakit.refine.inputs import NUM_BANDS, blank_planes
+from dnakit.refine.live_frame import LiveRefiner, refine_frame
 
 
 class Spectral(NamedTuple):
@@ -46,9 +46,9 @@ class _Frame(NamedTuple):
 
 @kernel_without_allocation
 def _denoise_frames(
-    own: Spectral,
-    dna: tracking.Stepper,
-    refiner: refining.Stepper,
+    spectral: Spectral,
+    dna: LiveDna,
+    refiner: LiveRefiner,
     frame: _Frame,
     samples: np.ndarray,
     estimates: np.ndarray,
@@ -58,51 +58,53 @@ def _denoise_frames(
 ) -> int:
     """From the start or, if it is not negative, from the frame that DNA `refused`. Returns the next such, or -1."""
     for t in range(max(refused, 0), len(scalars)):
-        start = t * own.framing.hop
+        start = t * spectral.framing.hop
         estimate = estimates[t : t + 1]
-        stft.analyse_frames(own.framing, samples[start:], frame.spectrum, frame.offset)
-        bands.take_log_energies(own.mel, frame.spectrum, frame.log_mel)
-        if not tracking.step(dna, frame.log_mel, t == refused, estimate, scalars[t : t + 1]):
+        stft.analyse_frames(spectral.framing, samples[start:], frame.spectrum, frame.offset)
+        bands.take_log_energies(spectral.mel, frame.spectrum, frame.log_mel)
+        if not track_frame(dna, frame.log_mel, t == refused, estimate, scalars[t : t + 1]):
             return t
-        analysis.analyse_bands(own.bins, frame.spectrum, own.earlier, frame.energies, frame.planes)
-        refining.step(refiner, frame.planes, frame.energies, frame.log_mel, estimate, scalars[t : t + 1], frame.gains)
-        treble.turn_down_steady_noise(own.floor, frame.gains, own.treble, frame.spectrum)
-        bands.apply_gains(own.places, frame.gains, frame.spectrum)
-        stft.synthesise_frames(own.framing, frame.spectrum, frame.offset, own.floor, own.tail, output[start:])
+        analysis.analyse_bands(spectral.bins, frame.spectrum, spectral.earlier, frame.energies, frame.planes)
+        refine_frame(refiner, frame.planes, frame.energies, frame.log_mel, estimate, scalars[t : t + 1], frame.gains)
+        treble.turn_down_steady_noise(spectral.floor, frame.gains, spectral.treble, frame.spectrum)
+        bands.apply_gains(spectral.places, frame.gains, frame.spectrum)
+        stft.synthesise_frames(
+            spectral.framing, frame.spectrum, frame.offset, spectral.floor, spectral.tail, output[start:]
+        )
     return -1
 
 
 class LiveLoop:
     """It works on the arrays that it was given, so make another when one of them is replaced."""
 
-    def __init__(self, own: Spectral, dna: Dna, refiner: refining.Stepper) -> None:
-        self._own = own
+    def __init__(self, spectral: Spectral, dna: Dna, refiner: LiveRefiner) -> None:
+        self._spectral = spectral
         self._dna = dna
         self._refiner = refiner
         self._frame = _Frame(
-            spectrum=np.zeros((1, len(own.framing.frame) + 2), np.float32),
+            spectrum=np.zeros((1, len(spectral.framing.frame) + 2), np.float32),
             offset=np.zeros(1, np.float32),
-            log_mel=np.zeros((1, len(own.mel.sums)), np.float32),
+            log_mel=np.zeros((1, len(spectral.mel.sums)), np.float32),
             energies=np.zeros((1, NUM_BANDS)),
             planes=blank_planes(1),
             gains=np.zeros((1, NUM_BANDS), np.float32),
         )
-        self._bind(dna.stepper())
+        self._bind(dna.for_kernel())
 
-    def _bind(self, dna: tracking.Stepper) -> None:
-        constant = self._own, dna, self._refiner, self._frame
+    def _bind(self, dna: LiveDna) -> None:
+        constant = self._spectral, dna, self._refiner, self._frame
         like = np.zeros(0, np.float32), *self._results(0), -1
         self._call = partial(for_these_types(_denoise_frames, *constant, *like), *constant)
 
     def _results(self, count: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        estimates = np.zeros((count, BACKGROUND + 1, len(self._own.mel.sums)), np.float32)
-        return estimates, np.zeros((count, 2), np.float32), np.empty(count * self._own.framing.hop, np.float32)
+        estimates = np.zeros((count, BACKGROUND + 1, len(self._spectral.mel.sums)), np.float32)
+        return estimates, np.zeros((count, 2), np.float32), np.empty(count * self._spectral.framing.hop, np.float32)
 
     def denoise(self, samples: np.ndarray, count: int) -> tuple[np.ndarray, Estimate]:
-        """The samples that the first `count` frames finish, and DNA's estimate. `samples` are contiguous float32."""
+        """The samples that the first `count` frames finish, and their estimate. `samples` are contiguous float32."""
         estimates, scalars, output = self._results(count)
         refused = self._call(samples, estimates, scalars, output, -1)
         while refused >= 0:
-            self._bind(self._dna.stepper(self._frame.log_mel[0]))
+            self._bind(self._dna.for_kernel(self._frame.log_mel[0]))
             refused = self._call(samples, estimates, scalars, output, refused)
         return output, Estimate(estimates[:, :BACKGROUND], scalars)

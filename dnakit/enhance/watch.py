@@ -1,8 +1,11 @@
 """Saying so when suspiciously much of a recording was taken away. If that was a talker, the user must know."""
 
 import logging
+from collections.abc import Iterable, Iterator
 
 import numpy as np
+
+from dnakit.enhance.audio_stage import AudioStage
 
 # Speech at an SNR of -10 dB, or in a twentieth of the time at 0 dB, would still keep more.
 _NOTABLE_LOSS_DB = 20
@@ -47,9 +50,11 @@ class LossWatch:
         quiet_db = _LEVELS_DB[0] + np.searchsorted(counts, _QUIET_SHARE * counts[-1])
         return counts[-1] > 0 and quiet_db < 10 * np.log10(self._before.sum() / self.samples) - _QUIET_DB
 
-    def report(self, name: str, rate: float) -> None:
+    def report(self, name: str, rate: float, preset: str = "classic") -> None:
         # Where several microphones became one channel, a typical one of them is the measure.
-        before = self._before if len(self._before) == len(self._after) else np.median(self._before, keepdims=True)
+        before = self._before
+        if len(before) != len(self._after):
+            before = np.quantile(before[before > 0] if before.any() else before, [0.5], method="lower")
         loss = 10 * np.log10((before + 1e-30) / (self._after + 1e-30)).min()
         if self.samples < rate * _LEAST_SECONDS:
             return
@@ -58,4 +63,24 @@ class LossWatch:
             log.warning(message, name, loss)
         elif loss > _NOTABLE_LOSS_IF_QUIET_DB and self._has_no_background():
             message = "%s: the output is %.0f dB quieter, though there is little background; if that was a voice, %s"
-            log.warning(message, name, loss, "use --preset=neural")
+            log.warning(message, name, loss, "raise --dry-mix" if preset == "neural" else "use --preset=neural")
+
+
+def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, preset: str) -> Iterator[np.ndarray]:
+    """A whole recording, from and to blocks of (samples, channels). Notes and losses go to the log, under `name`."""
+    watch = LossWatch()
+    logged = set()
+
+    def going_in() -> Iterator[np.ndarray]:
+        # Afterwards, so that the denoiser is the first to meet bad samples.
+        for block in blocks:
+            yield block
+            watch.going_in(block)
+
+    for output in denoiser.stream(going_in()):
+        for note in denoiser.notes:
+            if note not in logged:
+                log.log(logging.WARNING if note in denoiser.warnings else logging.INFO, "%s: %s", name, note)
+                logged.add(note)
+        yield watch.coming_out(output.reshape(len(output), denoiser.output_channels))
+    watch.report(name, denoiser.sample_rate, preset)

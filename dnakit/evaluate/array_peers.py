@@ -9,13 +9,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import ndimage
 
-from dnakit.api import create_audio_denoiser
-from dnakit.microphones.filters import TINY, power
-from dnakit.microphones.frames import Frames
-from dnakit.microphones.options import BeamformOptions
-from dnakit.microphones.whole import WholeFront
+from dnakit.microphones.whole import MOST_TAPS, long_frames
 from dnakit.optional import import_peer
 from dnakit.options import Options, option
+from dnakit.spatial.adaptive_mvdr import beamform
+from dnakit.spatial.algebra import TINY, power
+from dnakit.spatial.frames import Frames
+from dnakit.spatial.wpe import dereverberate
 
 _LONGEST_DELAY = 0.001  # seconds; 34 cm
 _DELAY_STEPS = 129
@@ -48,10 +48,10 @@ def _delay_and_sum(noisy: np.ndarray, speech: np.ndarray, rate: int, options: Ar
 
 
 def _wpe_delay_and_sum(noisy: np.ndarray, speech: np.ndarray, rate: int, options: ArrayPeerOptions) -> np.ndarray:
-    """`nara_wpe` first, with its own defaults."""
+    """`nara_wpe` first, with its signal defaults."""
     frames = Frames(rate, 0.032, 4)
     spectra = import_peer("nara_wpe.wpe").wpe_v8(frames.analyse_all(noisy.T).astype(np.complex128))
-    dry = np.column_stack([frames.synthesise_all(own, len(noisy)) for own in spectra.swapaxes(0, 1)])
+    dry = np.column_stack([frames.synthesise_all(signal, len(noisy)) for signal in spectra.swapaxes(0, 1)])
     return _delay_and_sum(dry, speech, rate, options)
 
 
@@ -60,19 +60,18 @@ def _auxiva(noisy: np.ndarray, speech: np.ndarray, rate: int, options: ArrayPeer
     frames = Frames(rate, options.frame, 4)
     spectra = frames.analyse_all(noisy.T).transpose(2, 0, 1).astype(np.complex128)
     separated = import_peer("pyroomacoustics.bss").auxiva(spectra, n_iter=30, proj_back=True)
-    sources = [frames.synthesise_all(own, len(noisy)) for own in separated.T]
+    sources = [frames.synthesise_all(signal, len(noisy)) for signal in separated.T]
     return max(sources, key=lambda source: source @ speech[:, 0] / (np.linalg.norm(source) + TINY))
 
 
 def _ideal_masks(noisy: np.ndarray, speech: np.ndarray, rate: int, options: ArrayPeerOptions) -> np.ndarray:
-    """Our own filters, told the true share of speech at each time and frequency: the limit of better masks."""
-    front = WholeFront(create_audio_denoiser(rate, refine=False), list(range(noisy.shape[1])), BeamformOptions())
-    frames = front._frames
+    """Our signal filters, told the true share of speech at each time and frequency: the limit of better masks."""
+    frames = long_frames(rate)
     spectra = frames.analyse_all(noisy.T)
     of_speech = frames.analyse_all(speech.T[:1])[:, 0]
     masks = np.sqrt(power(of_speech) / (power(of_speech) + power(spectra[:, 0] - of_speech) + TINY))
-    front._dereverberate(spectra)
-    return frames.synthesise_all(front._steered(spectra, masks), len(noisy))
+    dereverberate(spectra, MOST_TAPS)
+    return frames.synthesise_all(beamform(spectra, masks, frames), len(noisy))
 
 
 ARRAY_PEERS: dict[str, Callable[[np.ndarray, np.ndarray, int, ArrayPeerOptions], np.ndarray]] = {

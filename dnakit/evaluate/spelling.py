@@ -33,25 +33,15 @@ _ENDINGS = {
     "'s": ["is", "has"],
 }  # fmt: skip
 _ROMAN = (
-    "ii",
-    "iii",
-    "iv",
-    "v",
-    "vi",
-    "vii",
-    "viii",
-    "ix",
-    "x",
-    "xi",
-    "xii",
-    "xiii",
-    "xiv",
-    "xv",
-    "xvi",
-    "xvii",
-    "xviii",
-)
+    "ii", "iii", "iv", "v", "vi", "vii", "viii", "ix", "x", "xi", "xii", "xiii", "xiv", "xv", "xvi", "xvii", "xviii",
+)  # fmt: skip
 _NUMBER_WORDS = {*numerals.UNITS, *numerals.TENS}
+_LOOK_ALIKES = str.maketrans("\u2018\u2019\u02bc", "'''", "\u00ad")  # apostrophes, and the soft hyphen
+_LETTERS = re.compile(r"[^\W\d_]+")
+# Small letters whose capitals fold to other letters: the Turkish dotless i, and Greek vowels, which lose their accent.
+_CAPITALS = str.maketrans(
+    "\u0131\u03ac\u03ad\u03ae\u03af\u03cc\u03cd\u03ce", "I\u0391\u0395\u0397\u0399\u039f\u03a5\u03a9"
+)
 _MARK = re.compile(r"<[^<>\s]*>|\[[^][]*\]")
 # Where a written form may begin: at a figure, a sign before one, or a month before one.
 _ANCHOR = re.compile(r"[-\u2212$£€¥₹'] ?[0-9]|[0-9]|\b[a-z]{3,9}\.? (?:the )?[0-9]")
@@ -126,7 +116,9 @@ def _without_spaces(text: str) -> Iterator[list[str]]:
 
 def _slots(text: str, unit: str) -> list[Slot]:
     text = unicodedata.normalize("NFKC", _FRACTION_SIGNS.sub(" ", text))
-    text = " ".join(_MARK.sub(" ", text.casefold().replace("\u2019", "'")).split())
+    # Folding can take a letter apart, and leaves the dot of a Turkish capital I beside the i's own.
+    text = unicodedata.normalize("NFC", text.casefold().replace("i\u0307", "i")).translate(_LOOK_ALIKES)
+    text = " ".join(_MARK.sub(" ", text).split())
     reads_by_character = unit != "word" and any(map(is_unspaced, text))
     slots: list[Slot] = []
     for readings in _without_spaces(text) if reads_by_character else _english(text):
@@ -177,6 +169,28 @@ def _usual(slots: Sequence[Slot]) -> list[str]:
     return [word for slot in slots for word in slot[0]]
 
 
+def _folded(word: str) -> str:
+    return word.translate(_CAPITALS).casefold().replace("i\u0307", "i")
+
+
+def _capitals_read_as_in(other: str, text: str) -> str:
+    """Where a capital stands for either of two small letters, the other text's word settles it."""
+    if other == other.translate(_CAPITALS):
+        return text
+    small_words = {_folded(word): word for word in _LETTERS.findall(other)}
+
+    def read(found: re.Match[str]) -> str:
+        word = found[0]
+        small = small_words.get(_folded(word), word)
+        pairs = zip(word, small, strict=False)
+        return (
+            "".join(theirs if ours == theirs.translate(_CAPITALS) else ours for ours, theirs in pairs)
+            + word[len(small) :]
+        )
+
+    return _LETTERS.sub(read, text)
+
+
 def plain_words(text: str, like: Sequence[str] | None = None, unit: str = "word") -> list[str]:
     """Lower-case words, or characters. Where there is a choice, they are read as closely to `like` as can be."""
     slots = _slots(text, unit)
@@ -185,8 +199,8 @@ def plain_words(text: str, like: Sequence[str] | None = None, unit: str = "word"
 
 def spelt_alike(reference: str, hypothesis: str, unit: str = "word") -> tuple[list[str], list[str]]:
     """Both texts as plain words, or characters, each read as closely to the other as can be."""
-    reference_slots = _slots(reference, unit)
-    hypothesis_slots = _slots(hypothesis, unit)
+    reference_slots = _slots(_capitals_read_as_in(hypothesis, reference), unit)
+    hypothesis_slots = _slots(_capitals_read_as_in(reference, hypothesis), unit)
     heard = _closest(hypothesis_slots, _usual(reference_slots))
     said = _closest(reference_slots, heard)
     return said, _closest(hypothesis_slots, said)

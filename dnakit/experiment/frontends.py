@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import checked_treatment, create_audio_denoiser, create_denoiser
+from dnakit.api import create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.denoise.registry import METHODS, for_whole_recordings
 from dnakit.errors import DnakitError, located
@@ -25,6 +25,7 @@ from dnakit.io.streams import check_table_entry
 from dnakit.io.text import read_table
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
+from dnakit.setups.features import checked_treatment
 
 Blocks = Iterable[np.ndarray]
 _RECORDING_FEATURES = "recording_feats.scp"

@@ -77,7 +77,16 @@ class PassRunner:
         count = min(self._nj, self._size)
         totals = Totals()
         # The runner hands a word without white space to a shell, and quotes the others itself.
-        words = [sys.executable, "-m", "dnakit", "train-hmm-job", "--job=JOB", f"--num-jobs={count}", str(self._folder)]
+        words = [
+            sys.executable,
+            "-P",
+            "-m",
+            "dnakit",
+            "train-hmm-job",
+            "--job=JOB",
+            f"--num-jobs={count}",
+            str(self._folder),
+        ]
         words = [word if " " in word else shlex.quote(word) for word in words]
         log = self._logs / f"{request.name}.JOB.log"
         if subprocess.run([*self._runner, f"JOB=1:{count}", log, *words], stdin=subprocess.DEVNULL).returncode:

@@ -64,6 +64,7 @@ class MelOptions(Options):
 class FbankOptions(MelOptions):
     """The options of Kaldi's compute-fbank-feats, and `seed`."""
 
+    HEADING = "How the features were made"
     use_energy: bool = option(False, "Add the log energy as an extra column")
     use_log_fbank: bool = option(True, "Take the logarithm of the band energies")
     use_power: bool = option(True, "Use the power spectrum, not the magnitude")

@@ -1,5 +1,6 @@
 """The one reader of audio. Whatever the file holds, samples come out as float32 on the int16 scale."""
 
+import hashlib
 import io
 import logging
 import os
@@ -7,7 +8,8 @@ import struct
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
-from functools import cache, cached_property
+from dataclasses import dataclass
+from functools import cache, cached_property, partial
 from pathlib import Path
 from typing import IO, TYPE_CHECKING
 
@@ -15,12 +17,15 @@ import numpy as np
 import soundfile
 
 from dnakit.errors import DnakitError, located
+from dnakit.interrupts import held_back
 from dnakit.io import audio_headers as headers
 from dnakit.io.joined_files import joined_files
+from dnakit.io.side_by_side import SideBySide
 from dnakit.io.sndfile import BLOCK_SAMPLES, SndfileSource
 from dnakit.io.specifiers import parse_location
 from dnakit.io.streams import Name, describe, open_input
 from dnakit.io.tables import Holder, Table
+from dnakit.options import Options, option
 
 if TYPE_CHECKING:
     from dnakit.io.ffmpeg import FfmpegSource
@@ -39,10 +44,25 @@ _AURORA_LAYOUT = {"samplerate": 8000, "channels": 1, "subtype": "PCM_16", "endia
 log = logging.getLogger("dnakit")
 
 
+@dataclass(frozen=True, kw_only=True)
+class AudioTrackOptions(Options):
+    """The option of every command that reads users' recordings."""
+
+    HEADING = "Input and output"
+    audio_track: str = option("", "Of a video's audio tracks: the one to read, from 0, or all for all as channels")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not (self.audio_track in ("", "all") or self.audio_track.isdecimal()):
+            raise DnakitError(f"audio-track: expected a number from 0, or all, got {self.audio_track!r}")
+
+
 class Audio:
     """An open recording, read in blocks of shape (samples, channels)."""
 
-    def __init__(self, source: "SndfileSource | FfmpegSource", stack: ExitStack) -> None:
+    digest = ""  # of the bytes that came through a pipe
+
+    def __init__(self, source: "SndfileSource | FfmpegSource | SideBySide", stack: ExitStack) -> None:
         if not MIN_SAMPLE_RATE <= source.rate <= MAX_SAMPLE_RATE:
             raise DnakitError(f"sample rate {source.rate} is outside {MIN_SAMPLE_RATE} to {MAX_SAMPLE_RATE} Hz")
         self._source = source
@@ -105,6 +125,8 @@ def _needs_ffmpeg(source: SndfileSource, file: IO[bytes], warn: headers.Warn) ->
         headers.check_counts(source.log, warn)
     elif source.format == "OGG":
         return len(joined_files(file)) > 1 or _ogg_has_gaps(source, file, warn)
+    elif source.format.startswith("WAV") and source.subtype.startswith("MPEG"):
+        return True  # libsndfile stops at the length that it estimates
     elif source.format == "MP3":
         from dnakit.io.ffmpeg import is_plain_mp3
 
@@ -125,7 +147,25 @@ def _ogg_has_gaps(source: SndfileSource, file: IO[bytes], warn: headers.Warn) ->
     return False
 
 
-def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack) -> Audio:
+def _by_ffmpeg(file: IO[bytes], warn: headers.Warn, rate: int | None, track: str) -> "FfmpegSource | SideBySide":
+    from dnakit.io.ffmpeg import FfmpegSource
+
+    if track.isdecimal():
+        return FfmpegSource(file, warn, rate, int(track))
+    first = FfmpegSource(file, warn, rate, 0)
+    if first.num_tracks == 1:
+        return first
+    if not track:
+        warn(f"only the first of its {first.num_tracks} audio tracks is read; see --audio-track")
+        return first
+    tracks = [first, *(FfmpegSource(file, warn, None, number) for number in range(1, first.num_tracks))]
+    for source in tracks:
+        source.rate = max(other.rate for other in tracks)  # so that none loses its treble
+    return SideBySide(tracks)
+
+
+@held_back()
+def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack, track: str = "") -> Audio:
     @cache
     def warn(message: str) -> None:
         log.warning("%s: %s", name, message)
@@ -133,7 +173,7 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
     # Aurora 2's .08 files have no header.
     layout = _AURORA_LAYOUT if origin == "file" and name.endswith(".08") else {}
     if not layout:
-        file = headers.with_sound_header(file, origin, warn, stack)
+        file = headers.with_valid_header(file, origin, warn, stack)
     refusal = ""
     rate = None
     try:
@@ -142,15 +182,17 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
         refusal = error.error_string if error.code != _UNRECOGNISED else ""
     else:
         stack.callback(source.close)
-        if not _needs_ffmpeg(source, file, warn):
+        # An Ogg file can hold several tracks, of which libsndfile sees the first.
+        has_tracks = source.format == "OGG" and headers.ogg_has_tracks(file)
+        if not (has_tracks or _needs_ffmpeg(source, file, warn)):
+            if track.isdecimal() and int(track):
+                raise headers.missing_track(int(track), 1)
             if source.format in ("OGG", "MP3"):
                 source.rewind()  # the checks have moved the file's position
             return Audio(source, stack)
         rate = source.rate  # FFmpeg would give Opus at 48 kHz
-    from dnakit.io.ffmpeg import FfmpegSource
-
     try:
-        audio = Audio(FfmpegSource(file, warn, rate), stack)
+        audio = Audio(_by_ffmpeg(file, warn, rate, track), stack)
     except DnakitError as error:
         hint = "; raw PCM needs 'denoise-wav --raw'" if origin == "pipe" or name.endswith((".raw", ".pcm")) else ""
         raise DnakitError(f"not readable as audio: {refusal or error}{hint}") from None
@@ -175,8 +217,11 @@ def _inline_audio(file: io.BufferedReader) -> Iterator[Audio]:
 
 
 @contextmanager
-def open_audio(name: Name) -> Iterator[Audio]:
-    """Open a file, `-`, `command |` or `archive:offset`. Pipes are first copied to a temporary file."""
+def open_audio(name: Name, track: str = "") -> Iterator[Audio]:
+    """Open a file, `-`, `command |` or `archive:offset`. Pipes are first copied to a temporary file.
+
+    `track` is as `--audio-track` takes it.
+    """
     with ExitStack() as stack:
         place = parse_location(name) if isinstance(name, str) and not os.path.exists(name) else None
         if place and place.offset is not None:
@@ -185,25 +230,33 @@ def open_audio(name: Name) -> Iterator[Audio]:
             yield stack.enter_context(_inline_audio(archive))
             return
         piped = name == "-" or not os.path.isfile(name)
+        digest = ""
         if piped:
             # Leaving this block checks the command's exit status before any sample is used.
             with open_input(name) as pipe:
                 file = headers.spool(pipe, stack)
+            file.seek(0)
+            digest = hashlib.file_digest(file, "sha256").hexdigest()[:32]  # type: ignore[call-overload]
         else:
             file = stack.enter_context(open_input(Path(name)))
         with located(describe(name)):
-            audio = _decode(file, describe(name), "pipe" if piped else "file", stack)
+            audio = _decode(file, describe(name), "pipe" if piped else "file", stack, track)
+        audio.digest = digest
         yield audio
 
 
-def audio_table(rspecifier: str) -> Table[Audio]:
+def audio_table(rspecifier: str, track: str = "") -> Table[Audio]:
     """The entries of a wav.scp, or of an archive of WAV files."""
-    return Table(rspecifier, Holder(open_audio, _inline_audio))
+    return Table(rspecifier, Holder(partial(open_audio, track=track), _inline_audio))
 
 
-def read_audio(name: Name, channel: int = 0) -> tuple[np.ndarray, int]:
-    """One channel of a recording as float32 on the int16 scale, and its sample rate."""
-    with open_audio(name) as audio, located(describe(name)):
+def read_audio(name: Name, channel: int = 0, *, audio_track: int | str = "") -> tuple[np.ndarray, int]:
+    """One channel of a recording as float32 on the int16 scale, and its sample rate.
+
+    Of several audio tracks, `audio_track` chooses one, from 0, or with "all" takes them all as channels.
+    """
+    track = AudioTrackOptions.from_mapping({"audio_track": audio_track}).audio_track
+    with open_audio(name, track) as audio, located(describe(name)):
         return audio.read(channel), audio.rate
 
 

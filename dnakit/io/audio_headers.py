@@ -26,6 +26,10 @@ _OGG_PAGE = struct.Struct("<4sxB8xII4xB")
 _OGG_LAST_PAGE = 4
 
 
+def missing_track(track: int, count: int) -> DnakitError:
+    return DnakitError(f"no audio track {track}: it has {count}, counting from 0")
+
+
 def spool(file: IO[bytes], stack: ExitStack) -> IO[bytes]:
     copy = stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115 - the stack closes it
     shutil.copyfileobj(file, copy)
@@ -94,7 +98,7 @@ def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: Exi
     return file
 
 
-def with_sound_header(file: IO[bytes], origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
+def with_valid_header(file: IO[bytes], origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
     """The file, or a copy of it whose header counts all of its audio."""
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
@@ -154,3 +158,10 @@ def ogg_lacks_pages(file: IO[bytes], warn: Warn) -> bool:
     if not has_ended:
         warn("the Ogg stream has no end mark; it may be cut short or damaged")
     return False
+
+
+def ogg_has_tracks(file: IO[bytes]) -> bool:
+    """Whether its second page begins a track too."""
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        second = data.find(b"OggS", 4)
+        return second > 0 and data[second + 4 : second + 6] == b"\0\x02"

@@ -6,8 +6,8 @@ import os
 import shutil
 import tempfile
 import wave
-from collections.abc import Callable, Iterable
-from contextlib import ExitStack
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
@@ -16,7 +16,9 @@ import numpy as np
 import soundfile
 
 from dnakit.errors import DnakitError
+from dnakit.interrupts import held_back
 from dnakit.io.audio import AUDIO_SUFFIXES, FULL_SCALE
+from dnakit.io.channel_order import SURROUND_IN_OGG
 from dnakit.io.streams import Name, is_command, open_output
 from dnakit.options import Options, option
 
@@ -27,6 +29,7 @@ _CONTAINERS = {
 }  # fmt: skip
 _HEADERLESS = {".raw", ".pcm", ".s16", ".sln", ".gsm", ".ul", ".al", ".ulaw", ".alaw", ".vox"}
 _LOSSLESS = ("PCM_16", "PCM_24", "PCM_32", "FLOAT", "DOUBLE")
+_LIKE = {"ALAC_20": "PCM_24", "ALAC_24": "PCM_24", "ALAC_32": "PCM_32", "DWVW_24": "PCM_24"}
 _SUBTYPES = {"16": "PCM_16", "24": "PCM_24", "32": "FLOAT"}
 _RATES = {
     "OPUS": (8000, 12000, 16000, 24000, 48000),
@@ -45,6 +48,7 @@ log = logging.getLogger("dnakit")
 class BitsOptions(Options):
     """The option of every command that writes audio."""
 
+    HEADING = "Input and output"
     bits: str = option(
         "", "Bits a sample in the audio written; Kaldi reads only 16, and 32 is float", choices=("", *_SUBTYPES)
     )
@@ -75,6 +79,7 @@ def can_write(suffix: str) -> bool:
 
 def _fitting_subtype(container: str, wanted: str) -> str:
     """8-bit and lossy encodings would put noise back, so they are used only where nothing else fits."""
+    wanted = _LIKE.get(wanted, wanted)
     if wanted in _LOSSLESS:
         if soundfile.check_format(container, wanted):
             return wanted
@@ -96,6 +101,11 @@ def _output_format(name: Name, rate: int, channels: int, subtype: str) -> tuple[
         raise DnakitError(f"{name}: {suffix} cannot hold a sample rate of {rate} Hz; name a .wav")
     if channels > _MOST_CHANNELS.get(container, channels):
         raise DnakitError(f"{name}: {suffix} cannot hold {channels} channels; name a .wav")
+    if container == "OGG" and channels in SURROUND_IN_OGG:
+        harm = "which changes their order or leaves one only its bass"
+        raise DnakitError(
+            f"{name}: {suffix} takes {channels} channels for surround sound, {harm}; name a .flac or .wav"
+        )
     return container, subtype
 
 
@@ -131,6 +141,19 @@ class _Watched:
             raise self._error
 
 
+@contextmanager
+def _encoder(file: _Watched, rate: int, channels: int, subtype: str, container: str) -> Iterator[soundfile.SoundFile]:
+    sound = None
+    try:
+        with held_back():
+            sound = soundfile.SoundFile(file, "w", rate, channels, subtype, format=container)
+        yield sound
+    finally:
+        with held_back():
+            if sound is not None:
+                sound.close()
+
+
 def _encode(block: np.ndarray, subtype: str) -> np.ndarray:
     if subtype == "PCM_16":
         return to_int16(block)
@@ -138,10 +161,8 @@ def _encode(block: np.ndarray, subtype: str) -> np.ndarray:
     return scaled if subtype in ("FLOAT", "DOUBLE") else np.clip(scaled, -1, 1 - 2.0**-23)
 
 
-def write_audio(
-    name: Name, blocks: Iterable[np.ndarray], rate: int, channels: int = 1, subtype: str = "PCM_16"
-) -> None:
-    """Write int16-scale blocks. Only floats never clip."""
+def write_audio(name: Name, blocks: Iterable[np.ndarray], rate: int, channels: int = 1, subtype: str = "PCM_16") -> int:
+    """Write int16-scale blocks, and return their length. Only floats never clip."""
     container, subtype = _output_format(name, rate, channels, subtype)
     clipped = count = 0
     with open_output(name) as output, ExitStack() as stack:
@@ -150,12 +171,13 @@ def write_audio(
         file = output if direct else stack.enter_context(tempfile.TemporaryFile())
         watched = _Watched(file)
         try:
-            with soundfile.SoundFile(watched, "w", rate, channels, subtype, format=container) as sound:
+            with _encoder(watched, rate, channels, subtype, container) as sound:
                 for block in blocks:
                     clipped = clipped + int((np.abs(block) > FULL_SCALE).sum())
                     count = count + block.size
-                    for start in range(0, len(block), _PIECE_SAMPLES):
-                        sound.write(_encode(block[start : start + _PIECE_SAMPLES], subtype))
+                    with held_back():
+                        for start in range(0, len(block), _PIECE_SAMPLES):
+                            sound.write(_encode(block[start : start + _PIECE_SAMPLES], subtype))
                     watched.check()
                     if watched.tell() > _MOST_BYTES.get(container, np.inf):
                         raise DnakitError(f"{name}: {container} cannot hold over 4 GB; name a .flac or .rf64")
@@ -170,3 +192,4 @@ def write_audio(
             shutil.copyfileobj(file, output)
     if clipped > _NOTABLE_CLIPPING * count and subtype not in ("FLOAT", "DOUBLE"):
         log.warning("%s: %d of %d samples lie beyond full scale, and are clipped", name, clipped, count)
+    return count // channels

@@ -2,7 +2,6 @@
 
 import hashlib
 import http.client
-import shutil
 import tarfile
 import tempfile
 import urllib.request
@@ -60,21 +59,17 @@ def fetch(url: str, target: Path, sha256: str | None) -> None:
 
 
 def unpack_tar(archive: Path, folder: Path) -> None:
-    """Unpack regular files only: links and devices are left out, and a name that escapes is an error."""
-    total = 0
+    """Unpack regular files only: links and devices are left out, and nothing lands outside the folder."""
+    if not hasattr(tarfile, "data_filter"):
+        raise DnakitError("unpacking a download safely needs Python 3.11.4 or later")
     try:
         with tarfile.open(archive) as tar:
-            for member in tar:
-                target = inside(folder, member.name)
-                source = tar.extractfile(member) if member.isfile() else None
-                if source is None:
-                    continue
-                total += member.size
-                if total > MAX_DOWNLOAD_BYTES:
-                    raise DnakitError(f"unpacks to more than the limit of {MAX_DOWNLOAD_BYTES} bytes")
-                target.parent.mkdir(parents=True, exist_ok=True)
-                with target.open("wb") as file:
-                    shutil.copyfileobj(source, file)
+            files = [member for member in tar if member.isfile()]
+            if sum(member.size for member in files) > MAX_DOWNLOAD_BYTES:
+                raise DnakitError(f"unpacks to more than the limit of {MAX_DOWNLOAD_BYTES} bytes")
+            for member in files:
+                inside(folder, member.name)  # the filter would move an absolute name inside, in silence
+            tar.extractall(folder, files, filter="data")
     except (tarfile.TarError, EOFError) as error:
         raise DnakitError(f"not a whole tar archive: {str(error).splitlines()[0]}") from None
 

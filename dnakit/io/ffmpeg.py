@@ -11,7 +11,9 @@ import av
 import numpy as np
 
 from dnakit.errors import DnakitError
-from dnakit.io.audio_headers import Warn
+from dnakit.interrupts import each_held_back
+from dnakit.io.audio_headers import Warn, missing_track
+from dnakit.io.channel_order import decoded_order
 from dnakit.io.joined_files import Window, joined_files
 from dnakit.io.timeline import Piece, Timeline
 
@@ -29,14 +31,16 @@ _TRANSPORT_PACKET_BYTES = (188, 192, 204)
 
 
 @contextmanager
-def _container(part: Window) -> Iterator[Any]:
+def _container(part: Window, track: int = 0) -> Iterator[Any]:
     part.seek(0)
     options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
     try:
         with av.open(part, "r", container_options=options, **_LENIENT_TAGS) as container:
             if not container.streams.audio:
                 raise DnakitError("it holds no audio track")
-            if container.streams.audio[0].codec_context is None:
+            if track >= len(container.streams.audio):
+                raise missing_track(track, len(container.streams.audio))
+            if container.streams.audio[track].codec_context is None:
                 raise DnakitError("its audio is in an unknown encoding")
             yield container
     except (av.FFmpegError, OSError) as error:
@@ -83,11 +87,11 @@ def has_gaps(file: IO[bytes]) -> bool:
         return end is not None and (stream.duration or 0) > end + slack
 
 
-def _frames(container: Any) -> Iterator[Any]:
+def _frames(container: Any, track: int) -> Iterator[Any]:
     """Decoded frames, with None wherever a packet was damaged or bytes between two were skipped."""
     is_bare = container.format.name in ("aac", "amr")
     expected_at = None
-    for packet in container.demux(audio=0):
+    for packet in container.demux(audio=track):
         if is_bare and packet.size and packet.pos is not None:
             if expected_at is not None and packet.pos > expected_at:
                 yield None
@@ -100,9 +104,9 @@ def _frames(container: Any) -> Iterator[Any]:
         yield from frames
 
 
-def _stated_seconds(container: Any) -> float:
+def _stated_seconds(container: Any, track: int) -> float:
     """The audio's length as the header has it; 0 if it does not say."""
-    stream = container.streams.audio[0]
+    stream = container.streams.audio[track]
     if container.format.name in _UNTIMED:
         return 0.0
     if stream.duration:
@@ -125,31 +129,42 @@ def _in_blocks(pieces: Iterator[np.ndarray]) -> Iterator[np.ndarray]:
         yield np.concatenate(held)
 
 
+def _subtype(frame: Any, codec: str) -> str:
+    """libsndfile's name for an encoding that keeps all of this one's depth."""
+    sample_format = frame.format.packed.name
+    if sample_format == "s32":
+        return "PCM_32" if codec.startswith("pcm_s32") else "PCM_24"
+    # Lossy codecs decode to floats too.
+    return "FLOAT" if sample_format in ("flt", "dbl") and codec.startswith(("pcm_f", "wavpack")) else "PCM_16"
+
+
 class FfmpegSource:
     """Everything comes out in the first frame's channels, and at its rate unless `rate` is given."""
 
-    subtype = "PCM_16"
     exact_length = None
 
-    def __init__(self, file: IO[bytes], warn: Warn, rate: int | None = None) -> None:
+    def __init__(self, file: IO[bytes], warn: Warn, rate: int | None, track: int) -> None:
         self._warn = warn
+        self._track = track
         self._parts = joined_files(file)
-        with _container(self._parts[0]) as container:
-            tracks = len(container.streams.audio)
+        with _container(self._parts[0], track) as container:
+            self.num_tracks = len(container.streams.audio)
+            codec = container.streams.audio[track].codec_context.name
             # A header may understate the rate and the channels, as in HE-AAC.
-            first = next(filter(None, _frames(container)), None)
+            first = next(filter(None, _frames(container, track)), None)
         if first is None:
             raise DnakitError("its audio track is empty, or damaged throughout")
-        if tracks > 1:
-            warn(f"only the first of its {tracks} audio tracks is read")
+        self.subtype = _subtype(first, codec)
         self._first_rate = first.sample_rate
         self._layout = first.layout
         self.rate: int = rate or first.sample_rate
         self.channels = len(first.layout.channels)
+        self._order = decoded_order(file, self.channels, by_ffmpeg=True)
 
     def _samples(self, frames: list[Any]) -> np.ndarray:
         arrays = [frame.to_ndarray().reshape(-1, self.channels) for frame in frames]
-        return np.concatenate([np.zeros((0, self.channels), np.float32), *arrays])
+        samples = np.concatenate([np.zeros((0, self.channels), np.float32), *arrays])
+        return samples[:, self._order] if self._order else samples
 
     def _new_resampler(self, frame: Any) -> Any:
         channels = len(frame.layout.channels)
@@ -158,7 +173,8 @@ class FfmpegSource:
                 f"it changes to {channels} channel(s) at {frame.sample_rate} Hz on the way; "
                 f"that part is converted to {self.channels} at {self.rate} Hz"
             )
-        return av.AudioResampler("flt", self._layout, self.rate)
+        # Under another name for as many channels, FFmpeg would mix them.
+        return av.AudioResampler("flt", frame.layout if channels == self.channels else self._layout, self.rate)
 
     def _pieces(self, container: Any) -> Iterator[Piece]:
         is_timed = container.format.name not in _UNTIMED
@@ -167,7 +183,7 @@ class FfmpegSource:
         previous_format = None
         seconds = 0.0
         damaged = 0
-        for frame in _frames(container):
+        for frame in _frames(container, self._track):
             if frame is None:
                 damaged += 1
                 # With no times to say how much is missing, a frame like the last is the best guess.
@@ -190,7 +206,7 @@ class FfmpegSource:
             self._warn(f"{damaged} damaged packet(s) or stretch(es) could not be decoded, and their audio is missing")
 
     def _part(self, container: Any) -> Iterator[np.ndarray]:
-        stated = _stated_seconds(container)
+        stated = _stated_seconds(container, self._track)
         timeline = Timeline(self.rate, self.channels, self._warn)
         last = np.zeros((0, self.channels), np.float32)
         for samples in filter(len, timeline.lay_out(self._pieces(container))):
@@ -209,7 +225,7 @@ class FfmpegSource:
     def _all_parts(self) -> Iterator[np.ndarray]:
         for number, part in enumerate(self._parts, 1):
             try:
-                with _container(part) as container:
+                with _container(part, self._track) as container:
                     yield from self._part(container)
             except DnakitError as error:
                 if len(self._parts) == 1:
@@ -218,4 +234,4 @@ class FfmpegSource:
 
     def blocks(self) -> Iterator[np.ndarray]:
         """From the start only, between -1 and 1."""
-        return _in_blocks(self._all_parts())
+        return each_held_back(_in_blocks(self._all_parts()))

@@ -9,6 +9,7 @@ import soundfile
 
 from dnakit.errors import DnakitError
 from dnakit.io.audio_headers import Warn, has_xing_frame
+from dnakit.io.channel_order import decoded_order
 
 BLOCK_SAMPLES = 1 << 16
 _UNKNOWN_LENGTH_FROM = 1 << 62
@@ -34,13 +35,14 @@ class SndfileSource:
         self.channels = sound.channels
         self.subtype = sound.subtype
         self.format = sound.format
+        self._order = None if layout else decoded_order(file, self.channels, by_ffmpeg=False)
         self.log = sound.extra_info
         self.stated_length = sound.frames if sound.frames < _UNKNOWN_LENGTH_FROM else None
         self.exact_length = self.stated_length if self.subtype.startswith(_EXACT) else None
 
     def _open(self) -> soundfile.SoundFile:
         os.lseek(self._file.fileno(), 0, os.SEEK_SET)
-        # libsndfile closes the descriptor when it fails, whatever it is told, so it gets its own.
+        # libsndfile closes the descriptor when it fails, whatever it is told, so it gets a copy.
         return _Sequential(os.dup(self._file.fileno()), **self._layout)
 
     def close(self) -> None:
@@ -66,13 +68,15 @@ class SndfileSource:
                 if not len(block):
                     break
                 self._position += len(block)
-                yield block
+                yield block[:, self._order] if self._order else block
         except soundfile.LibsndfileError as error:
             raise DnakitError(f"damaged audio near sample {self._position}: {error.error_string}") from None
         if self._position < (self.stated_length or 0):
             shortfall = f"the audio ends at sample {self._position} of {self.stated_length}"
-            if self.format != "MP3":
+            if not self.subtype.startswith("MPEG"):
                 raise DnakitError(f"truncated: {shortfall}")
             # Without a Xing frame, an MP3's length is only an estimate.
-            if self._position < 0.98 * (self.stated_length or 0) or has_xing_frame(self._file):
+            # In a WAV file, the size in the header has been checked.
+            is_short = self._position < 0.98 * (self.stated_length or 0)
+            if self.format == "MP3" and (is_short or has_xing_frame(self._file)):
                 self._warn(f"{shortfall}, as the header has it")

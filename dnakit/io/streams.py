@@ -12,6 +12,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
+from dnakit import interrupts
 from dnakit.errors import DnakitError
 
 FORBID_COMMANDS = "DNAKIT_FORBID_COMMANDS"
@@ -123,6 +124,7 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(name))
     partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
     in_place = _is_device(name)
+    interrupts.unfinished[partial] = os.getpid()
     try:
         file = open(name, "ab") if in_place else open(partial, "w+b")  # noqa: SIM115
     except OSError as error:
@@ -133,6 +135,7 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
             file.flush()
             if not in_place:
                 os.fsync(file.fileno())
+        interrupts.raise_if_interrupted()
         if not in_place:
             if target.exists():
                 shutil.copymode(target, partial)
@@ -143,6 +146,7 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
     finally:
         if not in_place:
             partial.unlink(missing_ok=True)
+        interrupts.unfinished.pop(partial, None)
 
 
 @contextmanager
@@ -157,6 +161,11 @@ def open_output(name: Name) -> Iterator[IO[bytes]]:
     else:
         with atomic_file(name) as file:
             yield file
+
+
+def refuse_overwriting(source: Name, target: Name) -> None:
+    if os.path.isfile(source) and os.path.isfile(target) and os.path.samefile(source, target):
+        raise DnakitError(f"{target}: the output would overwrite the input; name another")
 
 
 def write_text(name: Name, text: str) -> None:

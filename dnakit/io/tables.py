@@ -10,7 +10,7 @@ from typing import Generic, NamedTuple, TypeVar
 from dnakit.errors import DnakitError, located
 from dnakit.io.specifiers import parse_rspecifier
 from dnakit.io.streams import check_table_entry, describe, open_input
-from dnakit.io.text import sniff_encoding, table_rows
+from dnakit.io.text import as_text, table_rows
 from dnakit.progress import progress
 
 MAX_KEY_BYTES = 4096
@@ -56,10 +56,15 @@ def _read_key(file: io.BufferedReader) -> str | None:
 
 def _as_utf8(file: io.BufferedReader) -> io.BufferedReader:
     """Text archives that an editor saved as UTF-16 are small enough to convert at once."""
-    encoding = sniff_encoding(file.peek(4)[:4])
-    if encoding == "utf-8-sig":
-        return file
-    return io.BufferedReader(io.BytesIO(file.read().decode(encoding, "replace").encode()))
+    if file.peek(2).startswith(b"\0B"):
+        return file  # a binary object with no key, which gets its own message
+    text = as_text(file)
+    try:
+        return file if text.encoding.startswith("utf-8") else io.BufferedReader(io.BytesIO(text.read().encode()))
+    except UnicodeError:
+        raise DnakitError(f"not a Kaldi archive, or broken {text.encoding} text") from None
+    finally:
+        text.detach()
 
 
 class Table(Generic[T]):
@@ -114,7 +119,8 @@ class Table(Generic[T]):
     def _archive_entries(self) -> Iterator[Entry[T]]:
         seen: set[str] = set()
         with open_input(self.specifier.source) as raw:
-            file = _as_utf8(raw)
+            with located(self.name):
+                file = _as_utf8(raw)
             while not self._lost_position:
                 try:
                     key = _read_key(file)

@@ -1,8 +1,8 @@
 """The one reader of text files: encodings, line ends and `key value` tables."""
 
-import codecs
 import gzip
 import io
+import json
 import re
 import zlib
 from collections.abc import Callable, Container, Iterable, Iterator, Mapping
@@ -17,23 +17,11 @@ MAX_LINE_CHARS = 1 << 24
 _SPACE = " \t\r\n\f\v"
 _FIELDS = re.compile(f"[{_SPACE}]+")
 _UNDECODED = re.compile("[\udc80-\udcff\0]")
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 
 
-def sniff_encoding(start: bytes) -> str:
-    for mark, encoding in _MARKS:
-        if start.startswith(mark):
-            return encoding
-    if len(start) >= 4 and start[0] and start[2] and start[1] == start[3] == 0:
-        return "utf-16-le"
-    if len(start) >= 4 and start[1] and start[3] and start[0] == start[2] == 0:
-        return "utf-16-be"
-    return "utf-8-sig"
+def as_text(file: io.BufferedReader) -> io.TextIOWrapper:
+    """The one place where users' bytes become text. JSON's rule knows UTF-8, -16 and -32, with or without a mark."""
+    return io.TextIOWrapper(file, json.detect_encoding(file.peek(4)[:4]), errors="surrogateescape")
 
 
 @contextmanager
@@ -50,8 +38,7 @@ def _unzipped(file: io.BufferedReader, name: Name) -> Iterator[io.BufferedReader
 def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, str]]:
     """Yield (line number, line without its end), one at a time. A `#` comment may be in any code page."""
     with open_input(name) as raw, _unzipped(raw, name) as file:
-        encoding = sniff_encoding(file.peek(4)[:4])
-        text = io.TextIOWrapper(file, encoding, errors="surrogateescape")
+        text = as_text(file)
         number = 0
         try:
             while line := text.readline(MAX_LINE_CHARS):
@@ -65,7 +52,7 @@ def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, st
                 # Files joined with cat carry a byte-order mark at each seam.
                 yield number, line.rstrip("\n\x1a").lstrip("\ufeff")
         except UnicodeError:
-            raise DnakitError(f"{describe(name)}:{number + 1}: broken {encoding} text") from None
+            raise DnakitError(f"{describe(name)}:{number + 1}: broken {text.encoding} text") from None
         finally:
             text.detach()
 

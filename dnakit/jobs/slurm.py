@@ -39,7 +39,7 @@ def _slurm(*command: str) -> subprocess.CompletedProcess[str]:
 def _task_script(array: JobArray, queue: Path) -> str:
     """Each task runs the local runner for its one job, and leaves its status in a file."""
     threads = array.count("--num-threads", "-pe", "--cpus-per-task", "-c") or 1
-    runner = shlex.join([sys.executable, "-m", "dnakit", "run-jobs", "--num-threads", str(threads)])
+    runner = shlex.join([sys.executable, "-P", "-m", "dnakit", "run-jobs", "--num-threads", str(threads)])
     job = f'{array.variable}="$SLURM_ARRAY_TASK_ID"' if array.variable else ""
     status = f'{shlex.quote(str(queue))}/"$SLURM_ARRAY_TASK_ID"'
     lines = [

@@ -16,7 +16,7 @@ from llvmlite import binding
 
 PACKAGE = Path(__file__).parent.parent
 # Every package that holds a kernel, or a constant that one reads.
-WITH_KERNELS = ("kernels", "denoise", "refine", "enhance", "microphones", "asr")
+WITH_KERNELS = ("kernels", "denoise", "refine", "enhance", "spatial", "microphones", "legacy", "asr")
 
 
 @cache
@@ -49,7 +49,7 @@ def cache_dir() -> str | None:
     processor = hashlib.sha256(binding.get_host_cpu_features().flatten().encode()).hexdigest()[:8]
     for root in _cache_roots():
         try:
-            os.makedirs(root, 0o700, exist_ok=True)
+            os.makedirs(root, 0o755, exist_ok=True)  # `fill-cache` may put kernels for all beside our folder
             status = os.stat(root)
             # Windows has no user ids or modes; its own folders for each user stand in.
             if not hasattr(os, "getuid") or (status.st_uid == os.getuid() and not status.st_mode & 0o002):

@@ -1,4 +1,4 @@
-"""Every use of a name that Numba does not promise to keep, each with a way round its loss.
+"""Every use of a name that Numba does not promise to keep, each with a way round its loss or a change in its signature.
 
 Without the optional ones, kernels give the same results, and compile or start more slowly. `unavailable` lists
 what this Numba lacks; a test fails on it, so that a move is noticed before users meet it.
@@ -74,13 +74,14 @@ def on_first_compilation(action: Callable[[], object]) -> None:
         return
     once = cache(action)
     members = {"on_start": lambda _, event: once(), "on_end": lambda _, event: None}
-    _find("numba.core.event", "register")("numba:compile", type("Notice", (_Listener,), members)())
+    with suppress(Exception):
+        _find("numba.core.event", "register")("numba:compile", type("Notice", (_Listener,), members)())
 
 
 def item_pointer(context: Any, builder: Any, kind: Any, value: Any, indices: list[Any]) -> Any:
     """The address of an array's element, in generated code. Indices are not wrapped or checked."""
     array = context.make_array(kind)(context, builder, value)
-    if _item_pointer:
+    with suppress(TypeError):  # also if there is none
         return _item_pointer(context, builder, kind, array, indices)
     address = builder.bitcast(array.data, ir.IntType(8).as_pointer())
     for axis, index in enumerate(indices):
@@ -99,13 +100,14 @@ def loading_lightly(dispatcher: Any) -> Any:
         return dispatcher
     in_full = store.load_overload
 
-    def load(signature: Any, context: Any) -> Any:
-        with suppress(OSError):
+    def load(*arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):
+            signature, context = arguments
             _runtime.initialize(context)
-            compiled = store._load_overload(signature, context)
+            compiled = store._load_overload(signature, context, **keywords)
             if compiled:
                 return compiled
-        return in_full(signature, context)
+        return in_full(*arguments, **keywords)
 
     store.load_overload = load
     return dispatcher
@@ -113,18 +115,18 @@ def loading_lightly(dispatcher: Any) -> Any:
 
 def for_these_types(dispatcher: Any, *arguments: Any) -> Callable[..., Any]:
     """A kernel that does not work out its arguments' types at each call. They must always be those of these."""
-    if not hasattr(dispatcher, "get_overload"):
-        return dispatcher
-    signature = tuple(map(numba.typeof, arguments))
-    dispatcher.compile(signature)
-    return dispatcher.get_overload(signature)
+    with suppress(Exception):  # an error in the kernel itself comes again at the first call
+        signature = tuple(map(numba.typeof, arguments))
+        dispatcher.compile(signature)
+        return dispatcher.get_overload(signature)
+    return dispatcher
 
 
 def compiled_code(dispatcher: Any) -> dict[object, bytes]:
     """By argument types, what `with_fallback` can load. The kernel must have been made with a cache."""
-    if not _CAN_STORE:
-        return {}
-    return {signature: _dumps(result._reduce()) for signature, result in getattr(dispatcher, "overloads", {}).items()}
+    with suppress(Exception):
+        return {signature: _dumps(result._reduce()) for signature, result in dispatcher.overloads.items()}
+    return {}
 
 
 def with_fallback(dispatcher: Any, stored_code: Callable[[Any, object], bytes | None]) -> Any:
@@ -132,14 +134,16 @@ def with_fallback(dispatcher: Any, stored_code: Callable[[Any, object], bytes | 
     store: Any = getattr(dispatcher, "_cache", None)
     if not (_CAN_STORE and hasattr(_runtime, "initialize") and hasattr(store, "load_overload")):
         return dispatcher
-    own = store.load_overload
+    from_cache = store.load_overload
 
-    def load(signature: Any, context: Any) -> Any:
-        code = stored_code(dispatcher.py_func, signature)
-        if code is None:
-            return own(signature, context)
-        _runtime.initialize(context)
-        return _CompileResult._rebuild(context, *pickle.loads(code))
+    def load(*arguments: Any, **keywords: Any) -> Any:
+        with suppress(Exception):
+            signature, context = arguments
+            code = stored_code(dispatcher.py_func, signature)
+            if code is not None:
+                _runtime.initialize(context)
+                return _CompileResult._rebuild(context, *pickle.loads(code))
+        return from_cache(*arguments, **keywords)
 
     store.load_overload = load
     return dispatcher

@@ -1,74 +1,43 @@
 """What the ways for files and for streams have in common."""
 
+from typing import Any
+
 import numpy as np
 
-from dnakit.enhance.stream import AudioDenoiser
+from dnakit.enhance.audio_stage import AudioStage
+from dnakit.microphones.detection import Detector
 from dnakit.microphones.options import BeamformOptions
-from dnakit.microphones.survey import Plan
-
-# The prediction's unknowns for each bin. Many microphones need few lags each.
-_MOST_COEFFICIENTS = 40
+from dnakit.microphones.survey import HARMLESS, Plan
+from dnakit.stage import Stage
 
 
-class Front:
-    """Takes samples (channels, n) in chunks of any size, and gives one channel that is aligned with them.
+class Front(Stage[np.ndarray, np.ndarray]):
+    """Takes samples (channels, n), and gives one channel that is aligned with them.
 
-    `guide` denoises one microphone, which tells speech from noise. `channels` are the user's numbers for ours.
-    All that is remembered is in the guide and in the arrays of `state`. `notes` say what was done.
+    The `guide` denoises one microphone, and what it keeps gives the masks. `numbers` are the user's for the channels.
     """
 
-    growing: tuple[str, ...] = ()  # arrays of the state whose last axis varies
-
-    def __init__(self, guide: AudioDenoiser, channels: list[int], options: BeamformOptions) -> None:
-        self.guide = guide
+    def __init__(self, guide: AudioStage, detector: Detector, numbers: list[int], options: BeamformOptions) -> None:
+        self._guide = guide
+        self._detector = detector
         self._rate = guide.sample_rate
-        self._channels = channels
+        self._numbers = numbers
         self._options = options
-        self._named = channels.index(options.reference_channel) if options.reference_channel >= 0 else -1
-        self._prepare()
-        self.reset()
+        self._named = options.named_among(numbers)
 
-    def _prepare(self) -> None:
-        raise NotImplementedError
+    def _children(self) -> dict[str, Stage[Any, Any]]:
+        return {"guide": self._guide}
 
-    def _initial_state(self) -> dict[str, np.ndarray]:
-        raise NotImplementedError
-
-    @property
-    def delay(self) -> int:
-        """The most samples by which the output follows the input."""
-        raise NotImplementedError
-
-    @property
-    def owed(self) -> int:
-        """Samples that went in and have not come out."""
-        raise NotImplementedError
-
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def flush(self) -> np.ndarray:
-        raise NotImplementedError
-
-    def is_sound(self, state: dict[str, np.ndarray]) -> bool:
-        """Whether a stored state's counts and indices can be used."""
-        raise NotImplementedError
-
-    def reset(self) -> None:
-        self.guide.reset()
-        self.state = self._initial_state()
-        self.notes: list[str] = []
-
-    def _num_lags(self, channels: int, most: int) -> int:
-        return min(max(_MOST_COEFFICIENTS // channels, 1), most) if self._options.dereverberate else 0
-
-    def _note(self, text: str) -> None:
-        if text not in self.notes:
-            self.notes.append(text)
+    def _note_left_out(self, channel: int, reason: str) -> None:
+        self._notes[f"left out channel {self._numbers[channel]} where it {reason}"] = reason not in HARMLESS
 
     def _note_plan(self, plan: Plan) -> None:
         for channel, reason in sorted(plan.left_out.items()):
-            self._note(f"left out channel {self._channels[channel]} where it {reason}")
-        if not plan.is_array and len(plan.members) > 1:
-            numbers = ", ".join(str(self._channels[channel]) for channel in sorted(plan.members))
-            self._note(f"channels {numbers} are not in one place; each is heard while it is active")
+            self._note_left_out(channel, reason)
+        main, *others = plan.groups
+        if len(main) > 1:
+            for channel in sorted(channel for group in others for channel in group):
+                self._note_left_out(channel, "does not hear what the others do, unless it holds speech")
+        elif others:
+            numbers = ", ".join(str(self._numbers[group[0]]) for group in sorted(plan.groups))
+            self._notes[f"channels {numbers} are not in one place; each is heard only while it holds speech"] = True

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from dnakit.microphones.frames import Frames
 from dnakit.microphones.survey import Survey
+from dnakit.spatial.frames import Frames
 
 SECONDS = 3
 _MOST_CHANNELS = 8

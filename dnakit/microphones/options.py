@@ -12,8 +12,9 @@ MAX_CHANNELS = 64
 class BeamformOptions(Options):
     """Channels count from 0, as in Kaldi."""
 
+    HEADING = "Several microphones"
     beamform: bool = option(False, "Make one channel of all the microphones, and denoise that")
-    dereverberate: bool = option(True, "With --beamform: first take out the room's echoes")
+    dereverberate: bool = option(True, "With --beamform: first take out the room's reverberation")
     steer: bool = option(True, "With --beamform: listen towards the talker; false keeps the reference microphone")
     use_channels: tuple[int, ...] = option((), "With --beamform: the channels to use, from 0; by default all", 0)
     reference_channel: int = option(-1, "With --beamform: the microphone that the output sounds like; -1 chooses", -1)
@@ -26,6 +27,10 @@ class BeamformOptions(Options):
             if not options.beamform and value != cls().as_dict()[name]:
                 given.fail(name, f"{name.replace('_', '-')} has no effect without beamform=true")
         return options, given.without(cls.names())
+
+    def named_among(self, chosen: list[int]) -> int:
+        """The place of the reference channel among those that are used, or -1 if none is named."""
+        return chosen.index(self.reference_channel) if self.reference_channel >= 0 else -1
 
     def chosen_channels(self, count: int) -> list[int]:
         """Those of a recording with `count` channels that are used."""

@@ -1,20 +1,24 @@
-"""What the channels are: microphones in one place, copies, dead ones, or the parties of a call."""
+"""What the channels are: microphones in one place, copies, dead ones, or the parties of a call.
 
-from collections.abc import Sequence
+This only decides which are beamformed together. Whether a channel is heard is the mixer's decision.
+"""
+
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.microphones.filters import TINY, power
-from dnakit.microphones.frames import Frames
+from dnakit.spatial.algebra import TINY, power
+from dnakit.spatial.frames import Frames
 
-_SPEECH_HERTZ = (200, 3400)
+SPEECH_HERTZ = (200, 3400)
 _DEAD = 1e-7  # of a channel's loud frames' power
 _CLIPPED_SHARE = 0.01
 # Contrast is how far a channel's loud frames lie above its quiet ones. Steady noise has a few decibels.
 _EVENTFUL_DB = 9
 _TOO_GOOD_DB = 15  # above the other microphones of an array
 _WORTH_A_CHANGE_DB = 3
+_TOO_QUIET = 0.25  # of the loudest microphone's power over its background
 # In one room, the difference between two microphones' levels swings by less than this.
 _SWING_DB = 26
 _COHERENT = 0.02  # above what chance gives
@@ -22,19 +26,32 @@ _CHANCE = 3.0  # over the number of frames
 _LEAST_FRAMES = 8
 _FRAMES_TO_DOUBT = 60
 _COPY = 0.995
+SILENT = "is silent"
+_A_COPY = "is a copy of another"
+HARMLESS = (SILENT, _A_COPY)
 
 
 class Plan(NamedTuple):
-    """The channels that make the output, the reference first."""
+    """The microphones of each place, with the reference first and the main place first."""
 
-    members: tuple[int, ...]
-    is_array: bool  # if not, each is a party of its own
-    left_out: dict[int, str]  # with the reason
+    groups: list[tuple[int, ...]]
+    references: np.ndarray  # for every channel, that of its place
+    left_out: dict[int, str]  # those that are in no group, with the reason
+
+    @property
+    def order(self) -> list[int]:
+        """All channels, the most trusted first."""
+        return [*(channel for group in self.groups for channel in group), *self.left_out]
+
+
+def is_coherent(coherence: float, frames: int) -> bool:
+    """`coherence` is the mean over the bins of the squared mean of the phase differences, over so many frames."""
+    return coherence > _COHERENT + _CHANCE / max(frames, 1)
 
 
 def clipped(samples: np.ndarray) -> np.ndarray:
     """For each channel of (channels, n), whether it spends a notable time at its peak."""
-    peaks = [np.mean(np.abs(own) > 0.999 * np.abs(own).max(initial=0)) for own in samples]
+    peaks = [np.mean(np.abs(signal) > 0.999 * np.abs(signal).max(initial=0)) for signal in samples]
     return np.array(peaks) > max(_CLIPPED_SHARE, 4 / samples.shape[1])
 
 
@@ -42,7 +59,7 @@ class Survey:
     """A stretch of all channels (bins, channels, frames), as far as it lies in the band of speech."""
 
     def __init__(self, spectra: np.ndarray, frames: Frames) -> None:
-        self._spectra = spectra[slice(*np.searchsorted(frames.hertz, _SPEECH_HERTZ))]
+        self._spectra = spectra[slice(*np.searchsorted(frames.hertz, SPEECH_HERTZ))]
         self.powers = power(self._spectra).mean(axis=0, dtype=np.float64)  # (channels, frames)
         self.is_live = self.powers > _DEAD * np.quantile(self.powers, 0.95, axis=1, keepdims=True) + TINY
         self._levels_db = 10 * np.log10(self.powers + TINY)
@@ -70,19 +87,19 @@ class Survey:
     def are_together(self, first: int, second: int) -> bool | None:
         """Whether they hear the same sounds in one place. None if this stretch cannot tell."""
         both = self.is_live[first] & self.is_live[second]
-        count = np.count_nonzero(both)
+        count = int(both.sum())
         if count < _LEAST_FRAMES:
             take_turns = min((self.is_live[channel] & ~both).sum() for channel in (first, second)) >= _LEAST_FRAMES
             return False if take_turns else None
         differences_db = (self._levels_db[first] - self._levels_db[second])[both]
         if np.ptp(np.quantile(differences_db, [0.05, 0.95])) > _SWING_DB:
             return False
-        if self._coherence(first, second) > _COHERENT + _CHANCE / count:
+        if is_coherent(self._coherence(first, second), count):
             return True
         is_eventful = max(self._contrasts_db[first], self._contrasts_db[second]) > _EVENTFUL_DB
         return False if is_eventful and count >= _FRAMES_TO_DOUBT else None
 
-    def groups(self, channels: Sequence[int], earlier: np.ndarray) -> np.ndarray:
+    def labels(self, channels: Sequence[int], earlier: np.ndarray) -> np.ndarray:
         """A label for every channel, equal for those in one place. Where nothing tells, the `earlier` labels hold."""
         labels = earlier.copy()
         rest = list(channels)
@@ -97,42 +114,63 @@ class Survey:
         return labels
 
     def _without_strangers(self, members: list[int], is_clipped: np.ndarray, left_out: dict[int, str]) -> list[int]:
-        """No linear filter explains clipping, or what a USB array makes of its own microphones."""
+        """No linear filter explains clipping, or what a USB array makes of its signal microphones."""
         usual_db = np.median(self._contrasts_db[members])
         for channel in members:
             if is_clipped[channel] and not is_clipped[members].all():
-                left_out[channel] = "is clipped"
+                left_out[channel] = "is clipped, unless it alone holds speech"
             elif len(members) > 2 and self._contrasts_db[channel] > usual_db + _TOO_GOOD_DB:
-                left_out[channel] = "looks processed, or like playback"
+                left_out[channel] = "looks processed or like playback, unless it alone holds speech"
         return [channel for channel in members if channel not in left_out] or members
 
     def _best_first(self, members: list[int], named: int, earlier: int) -> list[int]:
-        """The reference is there nearly all the time, and has the most contrast."""
+        """The reference is there nearly all the time, is about as loud as any, and has the most contrast."""
         if named in members:
             return sorted(members, key=lambda channel: channel != named)
         live_frames = self.is_live.sum(axis=1)
         is_lasting = live_frames >= 0.9 * live_frames[members].max()
+        loudness = np.ptp(np.quantile(self.powers, [0.15, 0.95], axis=1), axis=0)
+        is_quiet = loudness < _TOO_QUIET * loudness[members].max()
         merits = self._contrasts_db + _WORTH_A_CHANGE_DB * (np.arange(len(live_frames)) == earlier)
-        return sorted(members, key=lambda channel: (not is_lasting[channel], -merits[channel]))
+        return sorted(members, key=lambda channel: (not is_lasting[channel], is_quiet[channel], -merits[channel]))
 
-    def plan(
-        self, channels: Sequence[int], labels: np.ndarray, is_clipped: np.ndarray, named: int, earlier: int
-    ) -> Plan:
-        """`channels` are the live ones. `named` is the user's reference and `earlier` the last one, or -1."""
-        left_out = {channel: "is silent" for channel in range(len(labels)) if channel not in channels}
-        groups = [[channel for channel in channels if labels[channel] == label] for label in np.unique(labels)]
-        largest = max(groups, key=lambda group: (named in group and len(group) > 1, len(group)))
-        if len(largest) < 2:
-            parties = self._best_first(list(channels), named, earlier) if channels else [0]
-            return Plan(tuple(parties), False, left_out)
-        left_out |= {channel: "does not hear what the others do" for channel in channels if channel not in largest}
-        usable = self._without_strangers(largest, is_clipped, left_out)
-        if named in largest and named not in usable:
+    def _group(
+        self, together: list[int], is_clipped: np.ndarray, named: int, earlier: int, left_out: dict[int, str]
+    ) -> tuple[int, ...]:
+        usable = self._without_strangers(together, is_clipped, left_out)
+        if named in together and named not in usable:
             usable.append(named)
         members: list[int] = []
         for channel in self._best_first(usable, named, earlier):
             if any(self.are_copies(member, channel) for member in members):
-                left_out[channel] = "is a copy of another"
+                left_out[channel] = _A_COPY
             else:
                 members.append(channel)
-        return Plan(tuple(members), True, {channel: why for channel, why in left_out.items() if channel not in members})
+                left_out.pop(channel, None)
+        return tuple(members)
+
+    def plan(
+        self,
+        live: Sequence[int],
+        labels: np.ndarray,
+        is_clipped: np.ndarray,
+        named: int,
+        earlier: int,
+        has_talked: Callable[[int], bool],
+    ) -> Plan:
+        """`named` is the user's reference and `earlier` the last one, or -1."""
+        live = live or [max(earlier, 0)]
+        left_out = {channel: SILENT for channel in range(len(labels)) if channel not in live}
+        references = np.arange(len(labels))
+        groups = {}
+        for label in np.unique(labels[live]):
+            together = [channel for channel in live if labels[channel] == label]
+            group = self._group(together, is_clipped, named, earlier, left_out)
+            references[together] = group[0]
+            groups[group[0]] = group
+        ranked = [groups[reference] for reference in self._best_first(list(groups), named, earlier)]
+        if len(ranked) > 1:
+            ranked.sort(key=lambda group: (not has_talked(group[0]), len(group) == 1, named not in group, -len(group)))
+        # A silent channel is watched as the main group's are, in case it comes back.
+        references[[channel for channel in left_out if channel not in live]] = ranked[0][0]
+        return Plan(ranked, references, left_out)

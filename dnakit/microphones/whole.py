@@ -1,36 +1,42 @@
 """The way for files: long frames, and statistics that look both ways, over half a minute at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable
 from functools import cache
 
 import numpy as np
 from scipy import ndimage
 
-from dnakit.microphones import alignment, filters, parties, turns
-from dnakit.microphones.frames import Frames
+from dnakit.enhance.audio_stage import AudioStage
+from dnakit.errors import DnakitError
+from dnakit.microphones.detection import CERTAIN, Detected, Detector, detect
 from dnakit.microphones.front import Front
-from dnakit.microphones.survey import Plan, Survey, clipped
+from dnakit.microphones.mixer import MOST_GAIN
+from dnakit.microphones.options import BeamformOptions
+from dnakit.microphones.survey import SILENT, Survey, clipped
+from dnakit.microphones.whole_mixer import mix_block
+from dnakit.spatial import wpe
+from dnakit.spatial.adaptive_mvdr import beamform
+from dnakit.spatial.algebra import TINY, power, speech_mask
+from dnakit.spatial.frames import Frames
+from dnakit.stage import State
 
 _FRAME_SECONDS = 0.128
 _OVERLAP = 4
-_FIRST_LAG = 2
-_MOST_LAGS = 5
-# With fewer frames than this for each unknown, a filter fits the speech itself, and takes it out.
-_FRAMES_FOR_EACH_UNKNOWN = 6
+MOST_TAPS = 5
 _LEAST_FRAMES = 24
-_LEAST_VARIANCE = 1e-4  # of the bin's mean
-_SIGNATURE_HERTZ = (200, 4000)
-# A block holds at most so many samples of all channels, and a slab so many values of its largest array.
+# A block holds at most so many samples of all channels.
 _BLOCK_SAMPLES = 4_000_000
 _BLOCK_SECONDS = (8, 30)
-_SLAB_VALUES = 500_000
 _CONTEXT_SECONDS = 2
 _FADE_SECONDS = 0.25
 
 
-def _slabs(first: int, stop: int, values_in_a_bin: int) -> Iterator[slice]:
-    step = max(_SLAB_VALUES // values_in_a_bin, 1)
-    return (slice(start, min(start + step, stop)) for start in range(first, stop, step))
+def long_frames(rate: float) -> Frames:
+    return Frames(rate, _FRAME_SECONDS, _OVERLAP)
+
+
+def block_length(rate: float, channels: int) -> int:
+    return round(np.clip(_BLOCK_SAMPLES / channels / rate, *_BLOCK_SECONDS) * rate)
 
 
 def _working(is_live: np.ndarray) -> np.ndarray:
@@ -40,25 +46,31 @@ def _working(is_live: np.ndarray) -> np.ndarray:
 
 
 class WholeFront(Front):
-    growing = ("held", "fading")
+    _GROWING = ("held", "fading")
 
-    def _prepare(self) -> None:
-        self._frames = Frames(self._rate, _FRAME_SECONDS, _OVERLAP)
-        seconds = np.clip(_BLOCK_SAMPLES / len(self._channels) / self._rate, *_BLOCK_SECONDS)
-        self._block = round(seconds * self._rate)
+    def __init__(self, guide: AudioStage, detector: Detector, numbers: list[int], options: BeamformOptions) -> None:
+        super().__init__(guide, detector, numbers, options)
+        self._frames = long_frames(self._rate)
+        self._block = block_length(self._rate, len(numbers))
         self._context = round(_CONTEXT_SECONDS * self._rate)
         self._fade = np.linspace(0, 1, round(_FADE_SECONDS * self._rate), dtype=np.float32)
+        self.reset()
 
-    def _initial_state(self) -> dict[str, np.ndarray]:
+    def _initial_state(self) -> State:
         return {
-            "held": np.zeros((len(self._channels), 0), np.float32),  # after the first block, with context before it
+            "held": np.zeros((len(self._numbers), 0), np.float32),  # after the first block, with context before it
             "fading": np.zeros(0, np.float32),  # how the last block would have gone on
             "reference": np.array([-1]),
         }
 
-    def is_sound(self, state: dict[str, np.ndarray]) -> bool:
-        fading = len(state["fading"])
-        return fading == 0 or (fading == len(self._fade) and state["held"].shape[1] >= self._context + fading)
+    def _check_state(self, arrays: State) -> None:
+        fading = len(arrays["fading"])
+        if fading and (fading != len(self._fade) or arrays["held"].shape[1] < self._context + fading):
+            raise DnakitError("the state's counts are damaged")
+
+    @property
+    def causal(self) -> bool:
+        return False
 
     @property
     def delay(self) -> int:
@@ -67,50 +79,15 @@ class WholeFront(Front):
 
     @property
     def owed(self) -> int:
-        return self.state["held"].shape[1] - self._lead
+        return self._state["held"].shape[1] - self._lead
 
-    def _aligned(self, samples: np.ndarray) -> np.ndarray:
-        anchor = self._named if self._named >= 0 else int(samples.any(axis=1).argmax())
-        lags = alignment.out_of_step(samples, anchor, self._rate, self._frames)
-        aligned = samples.copy() if lags else samples
-        for channel, lag in lags.items():
-            aligned[channel] = alignment.advanced(samples[channel], lag)
-            self._note(f"moved channel {self._channels[channel]} by {-lag / self._rate:+.2f} s")
-        return aligned
-
-    def _dereverberate(self, spectra: np.ndarray) -> None:
-        _, channels, count = spectra.shape
-        num_lags = min(self._num_lags(channels, _MOST_LAGS), count // (_FRAMES_FOR_EACH_UNKNOWN * channels))
-        if not num_lags:
-            return
-        for bins in _slabs(0, len(spectra), num_lags * channels * count):
-            variances = filters.power(spectra[bins]).mean(axis=1)
-            variances += _LEAST_VARIANCE * variances.mean(axis=1, keepdims=True) + filters.TINY
-            past = filters.delayed(spectra[bins], range(_FIRST_LAG, _FIRST_LAG + num_lags))
-            spectra[bins] = filters.dereverberated(spectra[bins], past, variances)
-
-    def _steered(self, spectra: np.ndarray, masks: np.ndarray) -> np.ndarray:
-        _, channels, count = spectra.shape
-        rate = self._frames.per_second
-        values_in_a_bin = channels * max(count, channels * count // turns.CHUNK_FRAMES)
-        first, stop = np.searchsorted(self._frames.hertz, _SIGNATURE_HERTZ)
-        parts = (turns.signatures(spectra[bins], masks[bins], rate) for bins in _slabs(first, stop, values_in_a_bin))
-        weights = turns.speech_weights(np.asarray(sum(part @ part.T for part in parts)), rate)
-        slabs = _slabs(0, len(spectra), values_in_a_bin)
-        return np.concatenate([turns.steered(spectra[bins], masks[bins], weights, rate) for bins in slabs])
-
-    def _of_array(self, spectra: np.ndarray, samples: np.ndarray, plan: Plan, survey: Survey) -> np.ndarray:
+    def _beamformed(
+        self, spectra: np.ndarray, members: np.ndarray, survey: Survey, masks_of: Callable[[int], np.ndarray]
+    ) -> np.ndarray:
         """Frames in which the same microphones work are filtered together."""
-
-        @cache
-        def masks_from(channel: int) -> np.ndarray:
-            denoised = np.concatenate(list(self.guide.stream([samples[channel]])))
-            return filters.speech_mask(spectra[:, channel], self._frames.analyse_all(denoised[None])[:, 0])
-
-        members = np.array(plan.members)
         is_working = _working(survey.is_live[members])
         for channel in members[~is_working.all(axis=1)]:
-            self._note(f"left out channel {self._channels[channel]} where it is silent")
+            self._note_left_out(channel, SILENT)
         scales = np.sqrt([survey.powers[channel, survey.is_live[channel]].mean() for channel in members])
         output = spectra[:, members[0]].copy()
         patterns, pattern_of = np.unique(is_working, axis=1, return_inverse=True)
@@ -118,66 +95,77 @@ class WholeFront(Front):
             frames = np.flatnonzero(pattern_of == number)
             if not pattern.any():
                 continue
-            own = spectra.take(members[pattern], axis=1).take(frames, axis=2)
-            own *= (1 / scales[pattern, None]).astype(np.float32)
+            part = spectra.take(members[pattern], axis=1).take(frames, axis=2)
+            most = MOST_GAIN * power(part).sum(axis=0).max(axis=0)
+            part *= (1 / scales[pattern, None]).astype(np.float32)
             is_array = pattern.sum() > 1 and len(frames) >= _LEAST_FRAMES + pattern.sum()
-            if is_array:
-                self._dereverberate(own)
+            if is_array and self._options.dereverberate:
+                wpe.dereverberate(part, MOST_TAPS)
             if is_array and self._options.steer:
-                output[:, frames] = self._steered(own, masks_from(members[pattern][0])[:, frames]) * scales[0]
+                combined = beamform(part, masks_of(members[pattern][0])[:, frames], self._frames) * scales[0]
             else:
-                output[:, frames] = own[:, 0] * scales[0]
+                combined = part[:, 0] * scales[0]
+            output[:, frames] = combined * np.minimum(np.sqrt(most / (power(combined).sum(axis=0) + TINY)), 1)
         return output
 
     def _combine(self, samples: np.ndarray) -> np.ndarray:
-        samples = self._aligned(samples)
         spectra = self._frames.analyse_all(samples)
+
+        @cache
+        def through(denoiser: AudioStage, channel: int) -> Detected:
+            return detect(denoiser, samples[channel])
+
+        def detected(channel: int) -> Detected:
+            return through(self._detector(), channel)
+
+        def masks_of(channel: int) -> np.ndarray:
+            denoised = self._frames.analyse_all(through(self._guide, channel).denoised[None])
+            return speech_mask(spectra[:, channel], denoised[:, 0])
+
+        def has_talked(channel: int) -> bool:
+            return detected(channel).probability.max() > CERTAIN
+
         survey = Survey(spectra, self._frames)
         live = np.flatnonzero(survey.is_live.any(axis=1)).tolist()
-        labels = survey.groups(live, np.zeros(len(samples), int))
-        plan = survey.plan(live, labels, clipped(samples), self._named, int(self.state["reference"][0]))
+        labels = survey.labels(live, np.zeros(len(samples), int))
+        plan = survey.plan(live, labels, clipped(samples), self._named, int(self._state["reference"][0]), has_talked)
         self._note_plan(plan)
-        members = list(plan.members)
-        self.state["reference"][0] = members[0]
-        if len(members) == 1:
-            return samples[members[0]]
-        if plan.is_array:
-            output = self._of_array(spectra, samples, plan, survey)
-        else:
-            state = parties.initial_state(len(members))
-            # The frames at either end are partly empty, and would pass for the floor.
-            powers = survey.powers[members]
-            powers = np.maximum(powers, np.quantile(powers, 0.05, axis=1, keepdims=True))
-            activity = parties.activity(powers, self._frames.per_second, state)
-            output = np.einsum("fct,ct->ft", spectra[:, members], parties.gains(activity))
-        return self._frames.synthesise_all(output, samples.shape[1])
+        self._state["reference"][0] = plan.groups[0][0]
+        outputs = {}
+        for group in plan.groups:
+            if len(group) > 1 and (group == plan.groups[0] or has_talked(group[0])):
+                combined = self._beamformed(spectra, np.array(group), survey, masks_of)
+                outputs[group[0]] = self._frames.synthesise_all(combined, samples.shape[1])
+        return mix_block(samples, outputs, plan, detected, self._detector, self._named)
 
     @property
     def _lead(self) -> int:
         """How many of the held samples are context."""
-        return self._context if len(self.state["fading"]) else 0
+        return self._context if len(self._state["fading"]) else 0
 
     def _faded_in(self, samples: np.ndarray) -> np.ndarray:
         output = self._combine(samples)[self._lead :].copy()
-        fading = self.state["fading"]
+        fading = self._state["fading"]
         if len(fading):
             output[: len(fading)] = fading + self._fade * (output[: len(fading)] - fading)
         return output
 
     def process(self, samples: np.ndarray) -> np.ndarray:
-        held = np.concatenate([self.state["held"], samples], axis=1)
         outputs = [np.zeros(0, np.float32)]
+        if not samples.shape[1]:
+            return outputs[0]
+        held = np.concatenate([self._state["held"], samples], axis=1)
         while held.shape[1] >= self._lead + self.delay:
             stop = self._lead + self._block
             output = self._faded_in(held[:, : stop + self._context])
             outputs.append(output[: self._block])
-            self.state["fading"] = output[self._block :][: len(self._fade)]
+            self._state["fading"] = output[self._block :][: len(self._fade)]
             held = held[:, stop - self._context :]
-        self.state["held"] = held
+        self._state["held"] = held
         return np.concatenate(outputs)
 
     def flush(self) -> np.ndarray:
-        held = self.state["held"]
+        held = self._state["held"]
         output = self._faded_in(held) if held.shape[1] else np.zeros(0, np.float32)
-        self.state = self._initial_state()
+        self._state = self._initial_state()
         return output

@@ -85,7 +85,9 @@ class Command:
             failure = _run(self._filled("{wav}", path), output, self._timeout)
             if failure:
                 raise DnakitError(f"key '{key}': {failure}")
-            yield key, transcript_in(output.read_text("utf-8", "replace"))
+            with located(f"key '{key}': the recogniser's output"):
+                printed = "\n".join(line for _, line in read_lines(output))
+            yield key, transcript_in(printed)
 
     def _drop_status_lines(self, output: Path, keys: Mapping[str, Path]) -> None:
         lines = [line for _, line in read_lines(output) if line.strip()]

@@ -1,6 +1,8 @@
 """Whisper, wav2vec 2.0 and the other recognisers that Hugging Face's transformers can run."""
 
 import os
+import re
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -11,10 +13,16 @@ from dnakit.optional import import_peer
 from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.pieces import RATE, model_inputs
 from dnakit.recognisers.whisper_beams import share_audio_between_beams
+from dnakit.version import __version__
 
 # Whisper can repeat a phrase to the end of its window. Its paper's remedy is to sample such a piece again, ever more
-# freely. The threshold is the one that transformers gives for tokens.
-_AGAINST_LOOPS = {"temperature": (0.0, 0.2, 0.4, 0.6, 0.8, 1.0), "compression_ratio_threshold": 1.35}
+# freely. Its test, that the text compresses well, also catches lists of digits and plain Hindi, so ours is narrower:
+# the text ends in a repeated phrase, and has more tokens than anyone says in that time, or than the window holds.
+_TEMPERATURES = (0.2, 0.4, 0.6, 0.8, 1.0)
+_REPEATED_AT_THE_END = re.compile(r"(.{1,200}?)\1{3,}", re.DOTALL)  # matched backwards
+_CUT_OFF_CHARACTERS = 4
+_LOOP_TOKENS_A_SECOND = 8
+_LOOP_TOKENS = (16, 420)
 # More than anyone says, so this only ends a loop early. Other scripts can take many tokens for a letter.
 _ENGLISH_TOKENS_A_SECOND = 10
 _SPARE_TOKENS = 20
@@ -51,8 +59,10 @@ class HuggingFaceModel:
         self._revision = files_digest(name) or _cached_revision(name)
         self._torch = import_peer("torch", "hf")
         self._generation: dict[str, Any] = {}
-        if self._pipeline.model.config.model_type == "whisper":
-            self._generation |= _AGAINST_LOOPS
+        if self._pipeline.model.device.type == "cpu":
+            self._pipeline.model.float()  # most processors only emulate 16-bit floats
+        self._is_whisper = self._pipeline.model.config.model_type == "whisper"
+        if self._is_whisper:
             share_audio_between_beams(self._pipeline.model, self._torch)
         if language:
             if not getattr(getattr(self._pipeline.model, "generation_config", None), "is_multilingual", False):
@@ -61,10 +71,10 @@ class HuggingFaceModel:
 
     def identity(self) -> str:
         """The folder's files or, on the hub, the revision that was loaded."""
-        return f"hf:{self._name} {self._revision} {self._generation}" if self._revision else ""
+        return f"hf:{self._name} {self._revision} {self._generation} {__version__}" if self._revision else ""
 
-    def _text_of(self, piece: np.ndarray) -> str:
-        generation = dict(self._generation)
+    def _decode(self, piece: np.ndarray, **sampling: Any) -> str:
+        generation = self._generation | sampling
         if generation.get("language") == "en":
             generation["max_new_tokens"] = _ENGLISH_TOKENS_A_SECOND * len(piece) // RATE + _SPARE_TOKENS
         arguments = {"generate_kwargs": generation} if generation else {}
@@ -72,6 +82,17 @@ class HuggingFaceModel:
         with self._torch.random.fork_rng():
             self._torch.manual_seed(0)
             return self._pipeline(piece, **arguments)["text"]
+
+    def _is_loop(self, text: str, seconds: float) -> bool:
+        if not (self._is_whisper and _REPEATED_AT_THE_END.match(text[-_CUT_OFF_CHARACTERS::-1])):
+            return False
+        tokens = len(self._pipeline.tokenizer.encode(text, add_special_tokens=False))
+        return bool(tokens > np.clip(_LOOP_TOKENS_A_SECOND * seconds, *_LOOP_TOKENS))
+
+    def _text_of(self, piece: np.ndarray) -> str:
+        first = self._decode(piece)
+        again = (self._decode(piece, temperature=temperature, num_beams=1) for temperature in _TEMPERATURES)
+        return next((text for text in chain([first], again) if not self._is_loop(text, len(piece) / RATE)), first)
 
     def transcribe(self, samples: np.ndarray) -> str:
         """Samples at 16 kHz, on the int16 scale."""

@@ -10,7 +10,6 @@ from dnakit.errors import DnakitError
 from dnakit.io.audio import read_audio, resample
 from dnakit.recognisers.commands import Command
 from dnakit.recognisers.hugging_face import HuggingFaceModel
-from dnakit.recognisers.identity import function_digest
 from dnakit.recognisers.moonshine import Moonshine
 from dnakit.recognisers.pieces import RATE
 from dnakit.recognisers.sphinx import Sphinx
@@ -64,12 +63,14 @@ def built_in_model(name: str, language: str = "") -> Model | None:
     return BUILT_IN[name]() if name in BUILT_IN else None
 
 
-def make_recogniser(given: str | Function, timeout: float, language: str = "") -> Recogniser:
-    """`timeout` is the seconds that a command may take for each file."""
+def make_recogniser(given: str | Function, timeout: float, language: str = "", version: str = "") -> Recogniser:
+    """`timeout` is the seconds that a command may take for each file. A function is known by its `version` alone."""
     if language and (callable(given) or not given.startswith(HUGGING_FACE)):
         raise DnakitError("--language is for hf: models; tell any other recogniser its language yourself")
     if callable(given):
-        return _InProcess(given, lambda: function_digest(given))
+        return _InProcess(given, lambda: version and f"function {version}")
+    if version:
+        raise DnakitError("recogniser_version is for a function; any other recogniser is known by its files")
     model = built_in_model(given, language)
     if model is None:
         return Command(given, timeout)

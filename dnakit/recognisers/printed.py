@@ -8,6 +8,7 @@ from typing import Any
 # The fields that recognisers and services keep their text in, and those that lead to it.
 _TEXT_FIELDS = ("text", "transcript", "transcription", "pred_text", "hypothesis", "displaytext", "sentence")
 _LIST_FIELDS = ("segments", "chunks", "results", "result", "transcripts", "channels")
+_STATUS_FIELDS = ("recognitionstatus", "totalbilledtime")  # all that some services give where they hear nothing
 _COLOUR = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _TIME = r"(?:\d+:)?\d\d:\d\d[.,]\d+"
 _CUE = re.compile(rf"^WEBVTT.*|^(?:\d+\r?\n)?\[?{_TIME} --> {_TIME}\]?", re.MULTILINE)
@@ -23,9 +24,12 @@ def _text_in(value: Any) -> str | None:
         return None
     fields = {name.lower(): field for name, field in value.items()}
     if isinstance(fields.get("alternatives"), list):
-        return _text_in(fields["alternatives"][:1])
-    texts = (_text_in(fields[name]) for name in (*_TEXT_FIELDS, *_LIST_FIELDS) if name in fields)
-    return next((text for text in texts if text is not None), None)
+        return _text_in(fields["alternatives"][:1]) or ""
+    known = [fields[name] for name in (*_TEXT_FIELDS, *_LIST_FIELDS) if name in fields]
+    texts = [_text_in(field) if field else "" for field in known]
+    if any(texts):
+        return next(filter(None, texts))
+    return "" if "" in texts or fields.keys() & _STATUS_FIELDS else None
 
 
 def _json_values(printed: str) -> Iterator[Any]:
@@ -42,6 +46,6 @@ def _json_values(printed: str) -> Iterator[Any]:
 
 def transcript_in(printed: str) -> str:
     """Output of no known kind is returned as it is."""
-    printed = _COLOUR.sub("", printed).removeprefix("\ufeff")
+    printed = _COLOUR.sub("", printed)
     in_json = _text_in(list(_json_values(printed)))
     return _CUE.sub(" ", printed) if in_json is None else in_json

@@ -46,7 +46,18 @@ class Sphinx:
         model = read_arpa(options.lm)
         self._spelling = {word.lower(): word for word in model.vocabulary}
         known = {word.lower(): v for word, v in read_lexicon(options.lexicon).items()} if options.lexicon else {}
-        known |= read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
+        bundled = read_lexicon(Path(pocketsphinx.get_model_path("en-us/cmudict-en-us.dict")))
+        model_phones = {phone for ways in bundled.values() for phones in ways for phone in phones} | {"SIL"}
+        for word in sorted(known.keys() & self._spelling.keys() - bundled.keys()):
+            # The model has no marks of stress, and PocketSphinx would drop the word without a sound.
+            known[word] = [[phone.upper().rstrip("012") for phone in phones] for phones in known[word]]
+            unknown = sorted({phone for phones in known[word] for phone in phones} - model_phones)
+            if unknown:
+                spelling = self._spelling[word]
+                raise DnakitError(
+                    f"{options.lexicon}: '{spelling}' has the phone {unknown[0]}, which PocketSphinx lacks"
+                )
+        known |= bundled
         missing = sorted(self._spelling.keys() - known.keys())
         if missing:
             raise DnakitError(f"{options.lm}: no pronunciation for '{self._spelling[missing[0]]}'")
@@ -58,7 +69,7 @@ class Sphinx:
         ]
         with tempfile.TemporaryDirectory() as folder:
             write_arpa(Path(folder, "lm"), lowered)
-            Path(folder, "dict").write_text("".join(entries))
+            Path(folder, "dict").write_text("".join(entries), "utf-8")
             return pocketsphinx.Decoder(lm=f"{folder}/lm", dict=f"{folder}/dict", loglevel="FATAL")
 
     def identity(self) -> str:

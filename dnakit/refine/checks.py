@@ -7,8 +7,8 @@ import numpy as np
 from dnakit.errors import DnakitError
 from dnakit.refine.inputs import NUM_BANDS
 from dnakit.refine.model import GraphRunner, RefinerModel
+from dnakit.refine.network_plan import OTHER_NETWORK
 from dnakit.refine.onnx_bytes import NOT_ONNX, fields
-from dnakit.refine.step_plan import OTHER_NETWORK
 
 # From onnx.proto: for each kind of message, the fields that lead to tensors or nodes, and their kinds.
 _NESTED = {
@@ -87,5 +87,5 @@ def check_refiner(model: RefinerModel) -> None:
     _check_inputs(model)
     for frames in _TRIAL_FRAMES:
         _check_outputs(model, frames)
-    if model.is_stepped:
+    if model.runs_in_kernel:
         _check_steps(model)

@@ -6,7 +6,7 @@ from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARI
 from dnakit.features.mel import ENERGY_FLOOR
 from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.refine.inputs import COMPRESSION
-from dnakit.refine.options import GainOptions
+from dnakit.refine.options import NO_GAIN_LIMITS, GainOptions
 from dnakit.refine.redrawn import Redrawing
 from dnakit.refine.refiner import Refined
 
@@ -24,6 +24,8 @@ def _with_dry(gains: np.ndarray, dry_mix: float) -> np.ndarray:
 
 def limited(log_mel: np.ndarray, estimate: Estimate, limits: GainOptions) -> Estimate:
     """A tracker's estimate of `log_mel` (T, F), under the gain floor and with the dry share. It is changed in place."""
+    if limits == NO_GAIN_LIMITS:
+        return estimate
     floor = np.float32(10 ** (limits.gain_floor / 20))
     gains = np.maximum(np.exp(np.minimum(estimate.clean - log_mel, 100) / 2), floor)
     estimate._bands[:, CLEAN] = log_mel + 2 * np.log(_with_dry(gains, limits.dry_mix))

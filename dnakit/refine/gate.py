@@ -5,6 +5,8 @@ it. So only speech that is all but certain holds the gate open, for a while, bef
 that is merely likely passes in part and for as long as it lasts, which saves the onset of a first word.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from dnakit.kernels.jit import kernel_without_allocation
@@ -44,3 +46,17 @@ def ahead_of_speech(speech: np.ndarray) -> np.ndarray:
     backwards = np.zeros(len(speech), np.float32)
     follow(speech[::-1].copy(), LEAD_FRAMES, np.zeros(2), backwards)
     return backwards[::-1].copy()
+
+
+def gated(
+    expand: Callable[[np.ndarray], np.ndarray], speech: np.ndarray, over_noise: np.ndarray, floor_db: float,
+    hold_frames: int, state: np.ndarray, both_ways: bool,
+) -> np.ndarray:  # fmt: skip
+    """Gains (T, bands) that are turned down where nobody talks. `expand` gives them for an openness (T,).
+
+    `speech` may reach further ahead than the plane `over_noise` (T, bands) does.
+    """
+    count = len(over_noise)
+    openness = ahead_of_speech(speech)[:count] if both_ways else np.zeros(count, np.float32)
+    follow(speech, hold_frames, state, openness)
+    return expand(openness)

@@ -12,9 +12,10 @@ import numpy as np
 from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import to_lanes
 from dnakit.onnx_runtime import onnx_session
-from dnakit.refine.inputs import DNA_CLEAN, NUM_BANDS, NUM_PLANES
-from dnakit.refine.step_plan import StepPlan, plan_steps
-from dnakit.refine.steps import step_through
+from dnakit.refine.inputs import NUM_BANDS
+from dnakit.refine.network_kernel import run_network
+from dnakit.refine.network_plan import KernelPlan, plan_kernel
+from dnakit.refine.rules import RULES, Rules
 
 # What a causal network carries from one chunk to the next, by the name of its input.
 Memory = dict[str, np.ndarray]
@@ -37,13 +38,16 @@ class RefinerModel:
 
     graph: bytes  # ONNX
     causal: bool
-    version: int = 1  # of its file's format, which decides its inputs, its gate and its presets
+    version: int = 1  # of its file's format, which decides its `rules`
     preset: str = "classic"  # that it was trained for; one for `classic` serves both
 
     @property
+    def rules(self) -> Rules:
+        return RULES[self.version]
+
+    @property
     def num_planes(self) -> int:
-        """Version 1 sees only the first planes."""
-        return DNA_CLEAN if self.version == 1 else NUM_PLANES
+        return self.rules.num_planes
 
     @cached_property
     def digest(self) -> str:
@@ -69,17 +73,17 @@ class RefinerModel:
             return session.run(None, {"planes": np.ascontiguousarray(planes)[None], **memory})
 
     @property
-    def is_stepped(self) -> bool:
-        """Whether `steps.py` runs it, and not ONNX Runtime."""
-        return self.causal and self.version > 1
+    def runs_in_kernel(self) -> bool:
+        """Whether `network_kernel.py` runs it, and not ONNX Runtime."""
+        return self.causal and self.rules.has_kernel
 
     @cached_property
-    def step_plan(self) -> StepPlan:
-        return plan_steps(self.graph)
+    def kernel_plan(self) -> KernelPlan:
+        return plan_kernel(self.graph)
 
-    def runner(self) -> "GraphRunner | StepRunner":
+    def runner(self) -> "GraphRunner | KernelRunner":
         """For one recording. All runners of a model share its weights."""
-        return StepRunner(self) if self.is_stepped else GraphRunner(self)
+        return KernelRunner(self) if self.runs_in_kernel else GraphRunner(self)
 
 
 class GraphRunner:
@@ -96,25 +100,25 @@ class GraphRunner:
         return gains[0], speech[0]
 
 
-class StepRunner:
+class KernelRunner:
     """Like a `GraphRunner`, with the same `memory`."""
 
     def __init__(self, model: RefinerModel) -> None:
         self._model = model
-        self.values = to_lanes(model.step_plan.values)
+        self.values = to_lanes(model.kernel_plan.values)
 
     @property
     def memory(self) -> Memory:
-        return {name: self.values[places] for name, places in self._model.step_plan.memory.items()}
+        return {name: self.values[places] for name, places in self._model.kernel_plan.memory.items()}
 
     @memory.setter
     def memory(self, memory: Memory) -> None:
-        for name, places in self._model.step_plan.memory.items():
+        for name, places in self._model.kernel_plan.memory.items():
             self.values[places] = memory[name]
 
     def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        plan = self._model.step_plan
+        plan = self._model.kernel_plan
         gains = np.empty((2, planes.shape[1], NUM_BANDS), np.float32)
         speech = np.empty(planes.shape[1], np.float32)
-        step_through(plan.operations, plan.weights, plan.ends, self.values, planes, gains, speech)
+        run_network(plan.operations, plan.weights, plan.ends, self.values, planes, gains, speech)
         return gains, speech

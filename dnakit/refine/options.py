@@ -15,11 +15,15 @@ NO_BACKGROUND = -200.0
 class RefinerOptions(Options):
     """Whether the refiner runs, and which."""
 
+    HEADING = "How much is removed"
     refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
-    refiner: str = option("", "A refiner from recipes/refiner; by default one that ships")
+    refiner: str = option("", "A refiner from train-refiner; by default one that ships")
     caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)
     background: float = option(
-        NO_BACKGROUND, "Nothing is turned down below this level, in dB under the peak; the preset chooses it", -200, 0
+        NO_BACKGROUND,
+        "Nothing is turned down below this level, in dB under the peak: -45 for classic, unless --gain-floor is given",
+        -200,
+        0,
     )
 
 
@@ -27,8 +31,19 @@ class RefinerOptions(Options):
 class GainOptions(Options):
     """How far the gains may go."""
 
-    gain_floor: float = option(-30.0, "Least gain in dB; the preset may choose another", -200, 0)
-    dry_mix: float = option(0.0, "Share of the untreated input in the output", 0, 1)
+    HEADING = "How much is removed"
+    gain_floor: float = option(
+        -30.0,
+        "Least gain in dB: -60 for classic with the refiner, else -30. Without the refiner, features have none",
+        -200,
+        0,
+    )
+    dry_mix: float = option(
+        0.0,
+        "Share of the untreated input in the output: 0 for classic, 0.45 for neural (0.5 without the refiner)",
+        0,
+        1,
+    )
 
 
 # Without a refiner, features get no floor unless one is asked for.

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from dnakit.api import checked_treatment, denoise_audio
+from dnakit.api import denoise_audio
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.conditions import condition_of
 from dnakit.denoise.base import Estimate
@@ -22,6 +22,7 @@ from dnakit.options import Settings
 from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
 from dnakit.setups.audio import build_audio_denoiser
+from dnakit.setups.features import checked_treatment
 
 EXAMPLE_SECONDS = 20
 _EXAMPLE_SNR = 5
@@ -32,9 +33,9 @@ def _start(audio: Audio, seconds: float) -> tuple[np.ndarray, int]:
     return audio.read(0, 0, round(seconds * audio.rate)), audio.rate
 
 
-def read_start(name: str, seconds: float) -> tuple[np.ndarray, int]:
+def read_start(name: str, seconds: float, track: str = "") -> tuple[np.ndarray, int]:
     """The first seconds of a recording, (samples, channels), and its rate."""
-    with open_audio(name) as audio, located(name):
+    with open_audio(name, track) as audio, located(name):
         blocks = audio.blocks(0, round(seconds * audio.rate))
         return np.concatenate([np.zeros((0, audio.channels), np.float32), *blocks]), audio.rate
 

@@ -1,16 +1,37 @@
-"""From the options of `denoise-wav` to an audio denoiser."""
+"""The one builder of audio denoisers: from the options of `denoise-wav` to a chain of stages."""
 
+import math
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
+from dnakit.denoise.registry import DEFAULT_METHOD
+from dnakit.enhance.audio_stage import AudioStage, EachChannel
 from dnakit.enhance.stream import AudioDenoiser
 from dnakit.errors import DnakitError
+from dnakit.gmm.prior import Prior
+from dnakit.io.streams import Name
+from dnakit.microphones.options import BeamformOptions
+from dnakit.options import Settings
 from dnakit.priors import default_prior
 from dnakit.refine.options import Parts
-from dnakit.setups.features import build_denoiser
+from dnakit.refiners import shipped_refiner
+from dnakit.setups.features import build_denoiser, checked_treatment
 from dnakit.setups.presets import Treatment
 
 LOWEST_RATE = 8000
+_HIGHEST_RATE = 768_000
+
+
+def _check_rate(rate: Any) -> None:
+    try:
+        is_number = math.isfinite(rate)
+    except (TypeError, ValueError, OverflowError):
+        is_number = False
+    if not is_number:
+        raise DnakitError(f"expected a sample rate in Hz, got {rate!r}")
+    if not LOWEST_RATE <= rate <= _HIGHEST_RATE:
+        side = f"below {LOWEST_RATE}" if rate < LOWEST_RATE else f"above {_HIGHEST_RATE}"
+        raise DnakitError(f"sample rate {float(rate):g} Hz is {side} Hz; resample the audio first")
 
 
 def _parts(treatment: Treatment, sample_rate: float) -> Parts:
@@ -25,6 +46,60 @@ def _parts_as_saved(treatment: Treatment, sample_rate: float, made_by: dict[str,
 
 def build_audio_denoiser(treatment: Treatment, sample_rate: float) -> AudioDenoiser:
     """For one channel."""
-    if not sample_rate >= LOWEST_RATE:
-        raise DnakitError(f"sample rate {sample_rate:g} Hz is below {LOWEST_RATE} Hz; resample the audio first")
+    _check_rate(sample_rate)
     return AudioDenoiser(sample_rate, *_parts(treatment, sample_rate), partial(_parts_as_saved, treatment, sample_rate))
+
+
+def _guide_for(treatment: Treatment) -> Treatment:
+    """Masks must be sharp whatever the preset. A gate would shut out a microphone that faces away."""
+    sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution", "background"])
+    ungated = {"talker_frames": 0} if treatment.method == DEFAULT_METHOD else {}
+    guide = treatment._replace(given=Settings({**sharp, **ungated}))
+    if treatment.model and not treatment.refiner.refiner:
+        return guide._replace(model=shipped_refiner(treatment.model.causal, "classic"))
+    return guide
+
+
+class SpeechDetectors:
+    """Makes denoisers with the shipped network, whatever the user's method is. Files need only one, and seldom."""
+
+    def __init__(self, offline: bool, rate: float, ready: AudioStage | None = None) -> None:
+        self._treatment = _guide_for(checked_treatment(DEFAULT_METHOD, None, Settings({"offline": offline})))
+        self._rate = rate
+        self._ready = ready
+
+    def __call__(self) -> AudioStage:
+        if self._treatment.offline and self._ready:
+            return self._ready
+        self._ready = build_audio_denoiser(self._treatment, self._rate)
+        return self._ready
+
+
+class AudioSetup(NamedTuple):
+    """All that a denoiser of audio is built from, but for the recording's rate and channels."""
+
+    treatment: Treatment
+    beamforming: BeamformOptions
+
+    @classmethod
+    def check(cls, method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
+        """Check the options, and load the files that they name."""
+        beamforming, rest = BeamformOptions.taken_from(settings)
+        return cls(checked_treatment(method, prior, rest), beamforming)
+
+    def identity(self) -> dict[str, object]:
+        """All that the output depends on."""
+        return self.treatment.identity() | (self.beamforming.as_dict() if self.beamforming.beamform else {})
+
+    def build(self, rate: float, channels: int) -> AudioStage:
+        treatment = self.treatment
+        if self.beamforming.beamform:
+            from dnakit.microphones.denoiser import ArrayDenoiser
+
+            self.beamforming.chosen_channels(channels)  # refuses at once
+            guide = build_audio_denoiser(_guide_for(treatment), rate)
+            detectors = SpeechDetectors(treatment.offline, rate, guide if treatment.model else None)
+            last = build_audio_denoiser(treatment, rate)
+            return ArrayDenoiser(channels, self.beamforming, treatment.offline, guide, last, detectors)
+        denoisers = [build_audio_denoiser(treatment, rate) for _ in range(channels)]
+        return denoisers[0] if channels == 1 else EachChannel(denoisers)

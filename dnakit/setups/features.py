@@ -11,6 +11,7 @@ from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior, prior_digest
 from dnakit.io.streams import Name
+from dnakit.options import Settings
 from dnakit.priors import TRAINING_HINT, default_prior, load_prior
 from dnakit.refine.features import RefinedDenoiser
 from dnakit.refine.options import NO_GAIN_LIMITS, GainOptions, Parts
@@ -36,6 +37,11 @@ def resolve_prior(prior: Prior | Name | None, features: FbankOptions | None) -> 
         with located("prior" if isinstance(prior, Prior) else prior):
             loaded.check_features(features)
     return loaded
+
+
+def checked_treatment(method: str, prior: Prior | Name | None, settings: Settings) -> Treatment:
+    """Check the options that both denoising commands share, and load the files that they name."""
+    return Treatment.check(method, None if prior is None else resolve_prior(prior, None), settings)
 
 
 def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Denoiser[Any]:

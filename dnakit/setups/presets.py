@@ -11,22 +11,15 @@ from dnakit.refine.model import RefinerModel
 from dnakit.refine.options import GainOptions, Refinement, RefinerOptions
 from dnakit.refiners import load_refiner, refiner_that_shipped, shipped_refiner
 
-# (preset, the refiner's version or None for none): the options that it sets. All were chosen on dev data.
-# Refiners that users keep, and streams that they saved, rely on the rows of earlier versions.
-_PRESETS: dict[tuple[str, int | None], dict[str, float]] = {
-    ("classic", None): {},
-    ("neural", None): {"dry_mix": 0.5},
-    ("classic", 1): {},
-    ("neural", 1): {"dry_mix": 0.45},
-    ("classic", 2): {"talker_frames": 100, "gain_floor": -60, "background": -45},
-    ("neural", 2): {"talker_frames": 100, "dry_mix": 0.45},
-}
+# The options that each preset sets where no refiner runs. A refiner's `rules` have its own.
+_UNREFINED_PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dry_mix": 0.5}}
 
 
 @dataclass(frozen=True, kw_only=True)
 class PresetOptions(Options):
     """The kind of recogniser that will hear the result."""
 
+    HEADING = "How much is removed"
     preset: str = option(
         "classic",
         "For a recogniser trained on clean speech, or a gentler one for a recogniser trained on noise",
@@ -35,7 +28,7 @@ class PresetOptions(Options):
 
 
 TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions)
-_OWN_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
+_TREATMENT_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
 _UNSET = RefinerOptions()
 
 
@@ -73,7 +66,7 @@ class Treatment(NamedTuple):
 
     @classmethod
     def check(cls, method: str, prior: Prior | None, given: Settings) -> "Treatment":
-        given.refuse_unknown([*_OWN_NAMES, *method_options(method, {}).names()])
+        given.refuse_unknown([*_TREATMENT_NAMES, *method_options(method, {}).names()])
         treatment = cls(method, prior, given, model=None)
         if _refines(method, prior, given):
             model = _refiner_model(treatment.refiner.refiner, treatment.offline, treatment.preset)
@@ -86,7 +79,8 @@ class Treatment(NamedTuple):
         return PresetOptions.from_mapping(self.given.only(["preset"])).preset
 
     def _values(self) -> Settings:
-        values = Settings(_PRESETS[self.preset, self.model.version if self.model else None])
+        presets = self.model.rules.presets if self.model else _UNREFINED_PRESETS
+        values = Settings(presets[self.preset])
         if "gain_floor" in self.given:
             values.pop("background", None)  # which would hide a deep floor that was asked for
         values.merge(self.given)
@@ -103,7 +97,7 @@ class Treatment(NamedTuple):
     @property
     def of_method(self) -> Settings:
         """The method's options, as the user sees them."""
-        return self._values().without(_OWN_NAMES)
+        return self._values().without(_TREATMENT_NAMES)
 
     @property
     def offline(self) -> bool:

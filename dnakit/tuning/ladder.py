@@ -11,17 +11,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnakit.api import create_audio_denoiser
+from dnakit.denoise.registry import DEFAULT_METHOD
+from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError
 from dnakit.evaluate.scores import Score, paired_difference, pooled_wer
 from dnakit.evaluate.spelling import plain_words, spelt_alike
 from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, is_unspaced
 from dnakit.evaluate.wer import ErrorCounts
+from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import Name
-from dnakit.options import Options, option
+from dnakit.options import Settings, option
 from dnakit.recognisers.interface import Function, Recogniser, make_recogniser
 from dnakit.report.text_tables import format_table
+from dnakit.setups.audio import AudioSetup
 from dnakit.tuning.oddities import oddity
 from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
 
@@ -46,7 +49,7 @@ log = logging.getLogger("dnakit")
 
 
 @dataclass(frozen=True, kw_only=True)
-class TuneOptions(Options):
+class TuneOptions(AudioTrackOptions):
     """The options of `dnakit tune` that Python shares."""
 
     noise_dir: str = option("", "Mix the data, which should then be clean, with the noises in this folder first")
@@ -99,18 +102,17 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
 
 
 @cache
-def _denoiser(name: str, offline: bool, rate: int, channels: int = 1) -> Any:
-    return create_audio_denoiser(rate, offline=offline, channels=channels, **SETTINGS[name])
+def _denoiser(name: str, offline: bool, rate: int, channels: int) -> AudioStage:
+    return AudioSetup.check(DEFAULT_METHOD, None, Settings(SETTINGS[name] | {"offline": offline})).build(rate, channels)
 
 
-def _treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
+def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
+    """What the recogniser gets under this setting."""
     if name == UNTREATED:
         return trial.heard
-    if name in _FOR_ARRAYS:
-        array_denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1])
-        return np.concatenate(list(array_denoiser.stream([trial.channels])))
-    denoiser = _denoiser(name, offline, trial.rate)
-    return np.mean([np.concatenate(list(denoiser.stream([channel]))) for channel in trial.channels.T], axis=0)
+    denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1])
+    denoised = np.concatenate(list(denoiser.stream([trial.channels])))
+    return denoised.mean(axis=1) if denoiser.output_channels > 1 else denoised
 
 
 def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> list[Score]:
@@ -129,7 +131,7 @@ def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) ->
     # Every setting gets a chance to win by luck, so each interval is wider than 95%.
     confidence = 1 - 0.05 / (len(scores) - 1)
     rungs = tuple(
-        Rung(name, pooled_wer(own), *paired_difference(own, baseline, confidence)) for name, own in scores.items()
+        Rung(name, pooled_wer(rows), *paired_difference(rows, baseline, confidence)) for name, rows in scores.items()
     )
     units = "characters" if measure == "CER" else "words"
     length = sum(score.words for score in baseline)
@@ -156,7 +158,8 @@ def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) ->
 def _transcriber(recogniser: Recogniser, work_dir: str, scratch: str) -> Transcriber:
     identity = recogniser.identity() if work_dir else ""
     if work_dir and not identity:
-        log.warning("%s: nothing is kept there, as there is no telling whether this recogniser changes", work_dir)
+        message = "%s: nothing is kept there, as there is no telling whether this recogniser changes; %s"
+        log.warning(message, work_dir, "a function needs a recogniser_version")
     return Transcriber(recogniser, identity, Path(work_dir if identity else scratch))
 
 
@@ -171,13 +174,15 @@ def _references(data: DataDir, clean: Mapping[str, Trial], transcriber: Transcri
     return references
 
 
-def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -> tuple[Tuning, dict[str, Trial]]:
+def run_trials(
+    folder: Name, recogniser: str | Function, options: TuneOptions, version: str = ""
+) -> tuple[Tuning, dict[str, Trial]]:
     """What `tune` does. Also returns the audio that was tried, for the report."""
     data = DataDir.read(folder)
     if data.text is None and not options.noise_dir:
         raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
-    listener = make_recogniser(recogniser, options.timeout, options.language)
-    trials = clean = load_trials(data, options.minutes)
+    listener = make_recogniser(recogniser, options.timeout, options.language, version)
+    trials = clean = load_trials(data, options.minutes, options.audio_track)
     if len(trials) < len(data.utt2spk):
         log.info("using %d of %d utterances; see --minutes", len(trials), len(data.utt2spk))
     if options.noise_dir:
@@ -191,7 +196,7 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -
         scores = {}
         names = SETTINGS if any(trial.has_several_channels for trial in trials.values()) else LADDER
         for number, name in enumerate(names, 1):
-            hypotheses = transcriber.transcribe(trials, partial(_treated, name, options.offline), name)
+            hypotheses = transcriber.transcribe(trials, partial(treated, name, options.offline), name)
             warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
             if warning:
                 log.warning("%s", warning)
@@ -200,9 +205,10 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions) -
     return _conclude(scores, options.offline, measure), trials
 
 
-def tune(data_dir: Name, recogniser: str | Function, **options: Any) -> Tuning:
+def tune(data_dir: Name, recogniser: str | Function, *, recogniser_version: str = "", **options: Any) -> Tuning:
     """Try no treatment and a ladder of settings on a data dir. `options` are those of `dnakit tune`.
 
     `recogniser` is what that command takes, or a function from (samples on the int16 scale, rate) to text.
+    A function's transcripts are kept in `work_dir` under its `recogniser_version`, so change that when it changes.
     """
-    return run_trials(data_dir, recogniser, TuneOptions.from_mapping(options))[0]
+    return run_trials(data_dir, recogniser, TuneOptions.from_mapping(options), str(recogniser_version))[0]

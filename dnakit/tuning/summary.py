@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from dnakit.options import Settings
 from dnakit.report.examples import EXAMPLE_SECONDS, MAX_EXAMPLES, make_example
 from dnakit.report.page import report_page
-from dnakit.tuning.ladder import SETTINGS, UNTREATED, Tuning
+from dnakit.tuning.ladder import SETTINGS, UNTREATED, Tuning, treated
 from dnakit.tuning.trials import Trial
 
 
@@ -14,7 +14,6 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
     name = result.chosen
     if name == UNTREATED:
         name = min(result.rungs[1:], key=lambda rung: rung.wer).name
-    note = ", but on the mean of the channels and without --beamform" if "beamform" in SETTINGS[name] else ""
     settings = Settings({**SETTINGS[name], "offline": offline}).without(["beamform"])
     long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
     examples = []
@@ -23,5 +22,6 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
         start = slice(EXAMPLE_SECONDS * rate)
         clean_start = None if clean is None else clean[start]
         example = make_example(key, trials[key].heard[start], clean_start, rate, "dna", "", settings)
-        examples.append(example._replace(title=f"{key}, {name}{note}"))
+        # The very audio that was scored. Only the noise track is from the mean of the channels.
+        examples.append(example._replace(title=f"{key}, {name}", denoised=treated(name, offline, trials[key])[start]))
     return report_page(result.verdict, {}, examples, result.rows())

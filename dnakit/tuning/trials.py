@@ -48,9 +48,9 @@ def _spread_out(keys: list[str]) -> list[str]:
     return sorted(keys, key=lambda key: hashlib.sha256(key.encode()).digest())
 
 
-def _read_trial(data: DataDir, key: str) -> Trial:
+def _read_trial(data: DataDir, key: str, track: str) -> Trial:
     segment = data.segment(key)
-    with open_recording(data, segment.recording) as audio, located(f"utterance '{key}'"):
+    with open_recording(data, segment.recording, track=track) as audio, located(f"utterance '{key}'"):
         start, stop = segment.bounds(audio.rate, audio.length)
         if segment.channel is not None:
             return Trial(audio.rate, audio.read(segment.channel, start, stop)[:, None])
@@ -59,12 +59,12 @@ def _read_trial(data: DataDir, key: str) -> Trial:
         )
 
 
-def load_trials(data: DataDir, minutes: float) -> dict[str, Trial]:
+def load_trials(data: DataDir, minutes: float, track: str = "") -> dict[str, Trial]:
     """About so many minutes of the data; all of it for 0."""
     trials = {}
     seconds = 0.0
     for key in _spread_out(data.utterances):
-        trial = trials[key] = _read_trial(data, key)
+        trial = trials[key] = _read_trial(data, key, track)
         seconds += len(trial.channels) / trial.rate
         if minutes and seconds >= 60 * minutes:
             break

@@ -2,6 +2,7 @@
 
 import multiprocessing
 import os
+import time
 from pathlib import Path
 from unittest.mock import Mock
 
@@ -13,6 +14,7 @@ import dnakit
 from dnakit.batch import feature_tables as feats
 from dnakit.batch import workers
 from dnakit.batch.audio_file import WavDenoiser
+from dnakit.batch.resuming import SOURCES
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 
@@ -51,7 +53,7 @@ def test_every_file_of_a_folder_is_denoised_or_named(cli, here, noisy):
     outcome = cli.run("denoise-wav", "in", "out")
     assert outcome.status == 1 and "1 of 6 files failed" in outcome.err
     assert all(name in outcome.err for name in ("memo.m4a", "notes.txt", ".hidden.wav", "take.mp3.wav"))
-    assert sorted(os.listdir("out")) == ["b.wav", "linked", "no suffix.wav", "take.mp3.wav", "take.wav"]
+    assert sorted(os.listdir("out")) == [SOURCES, "b.wav", "linked", "no suffix.wav", "take.mp3.wav", "take.wav"]
     cli("denoise-wav", "in/take.wav", "new/")
     assert (here / "new/take.wav").read_bytes() == (here / "out/take.wav").read_bytes()
 
@@ -83,15 +85,15 @@ def test_wav_archives_pass_through_a_pipe_in_the_order_of_segments(cli, shell, d
 def test_resuming_keeps_only_what_the_interrupted_run_made(cli, data, here, monkeypatch):
     cli("denoise-wav", "scp:d/wav.scp", "expected")
     cli("denoise-wav", "--dry-mix=0.5", "scp:d/wav.scp", "out")
-    denoise, started = WavDenoiser.file, []
+    denoise, started = WavDenoiser.opened, []
 
-    def interrupted_once(self, source, *rest):
-        started.append(source)
+    def interrupted_once(self, *arguments):
+        started.append(arguments[-1])
         if len(started) == 3:
             raise KeyboardInterrupt
-        return denoise(self, source, *rest)
+        return denoise(self, *arguments)
 
-    monkeypatch.setattr(WavDenoiser, "file", interrupted_once)
+    monkeypatch.setattr(WavDenoiser, "opened", interrupted_once)
     assert cli.run("denoise-wav", "scp:d/wav.scp", "out").status == 130
     assert not (here / "out/wav.scp").exists()
     assert "other settings" in cli.fails("denoise-wav", "--resume", "--dry-mix=0.5", "scp:d/wav.scp", "out")
@@ -188,3 +190,40 @@ def test_windows_gets_no_more_processes_than_it_can_wait_for(monkeypatch, caplog
     monkeypatch.setattr(workers, "ProcessPoolExecutor", pool)
     workers.Workers(abs, 100)
     assert pool.call_args.args[0] == 61 and "Windows allows 61" in caplog.text
+
+
+def replace_with_the_same_size_and_date(name, samples):
+    before = os.stat(name)
+    write_audio(name, [samples], 16000)
+    os.utime(name, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+@pytest.mark.parametrize(
+    "entry", ["a b.wav", "cat 'a b.wav' |", "cat a*.wav |", "bash fetch.sh |", "dd status=none 'if=a b.wav' |", None]
+)
+def test_resuming_keeps_a_recordings_output_and_never_anothers(cli, here, noisy, entry):
+    (here / "fetch.sh").write_text("cat 'a b.wav'")
+    (here / "wav.scp").write_text(f"out {entry}\n")
+    (here / "in").mkdir()
+    (here / "in/out.wav").symlink_to("../a b.wav")
+    command = "denoise-wav", "--resume", "--dry-mix=1", "scp:wav.scp" if entry else "in", "out"
+    write_audio("a b.wav", [noisy[:8000]], 16000)
+    cli(*command)
+    assert "kept 1" in cli(*command).err
+    replace_with_the_same_size_and_date("a b.wav", noisy[8000:16000])
+    assert "kept" not in cli(*command).err
+    np.testing.assert_array_equal(dnakit.read_audio("out/out.wav")[0], noisy[8000:16000])
+
+
+@pytest.mark.parametrize("has_ledger", [True, False])
+def test_a_file_that_takes_over_an_outputs_name_is_denoised(cli, here, noisy, has_ledger):
+    (here / "in").mkdir()
+    write_audio("talk.wav", [noisy[:5000]], 16000)
+    write_audio("in/talk.mp3", [noisy[:9000]], 16000)
+    cli("denoise-wav", "in", "out")
+    if not has_ledger:
+        (here / "out" / SOURCES).unlink()
+        time.sleep(0.02)  # for a file system's clock to move on
+    (here / "talk.wav").rename("in/talk.wav")
+    cli("denoise-wav", "--resume", "in", "out")
+    assert soundfile.info("out/talk.wav").frames == 5000

@@ -70,7 +70,7 @@ def test_a_filled_cache_serves_every_denoiser_with_the_same_results(image, noisy
         np.testing.assert_allclose(dnakit.read_audio(f"{name}.wav")[0], expected, atol=2)
 
 
-@pytest.mark.skipif(os.geteuid() != 0, reason="needs root, to become another user")
+@pytest.mark.skipif(os.geteuid() != 0, reason="other machine: needs root, to become another user")
 def test_another_user_who_can_write_nowhere_finds_it(filled):
     code = f"""
 import os
@@ -86,10 +86,10 @@ print(len([path.read_bytes() for path in folder.iterdir()]), os.access(folder, o
     assert done.stdout.split() == [b"%d" % len(list(filled.glob("*-any-*/*"))), b"False"], done.stderr
 
 
-@pytest.mark.skipif(platform.machine() != "x86_64", reason="needs an x86 processor")
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="other machine: needs an x86 processor")
 def test_a_processor_without_avx2_compiles_afresh(image):
     if not portable.target_environment()["NUMBA_CPU_FEATURES"]:
-        pytest.skip("needs AVX2")
+        pytest.skip("other machine: needs AVX2")
     lesser = {"NUMBA_CPU_NAME": "nehalem", "NUMBA_CPU_FEATURES": "+sse4.2,-avx,-avx2"}
     assert image[1](COMMANDS[0], **lesser).returncode == COMPILED
 
@@ -111,6 +111,21 @@ def test_a_damaged_kernel_is_compiled_afresh(image):
     assert run(COMMANDS[0]).returncode == COMPILED
 
 
-def test_a_folder_that_would_be_refused_is_not_filled(cli, here):
-    here.chmod(0o777)
-    assert "anyone can write" in cli.fails("fill-cache", here)
+@pytest.mark.parametrize("mode", [0o777, 0o775])
+def test_a_folder_that_would_be_refused_is_not_filled(cli, here, mode):
+    here.chmod(mode)
+    assert "others can write" in cli.fails("fill-cache", here)
+    assert here.stat().st_mode & 0o777 == mode
+
+
+def test_filling_leaves_a_folders_mode_and_runs_nothing_from_the_current_one(cli, here, monkeypatch):
+    (here / "mine").mkdir(0o700)
+    (here / "queue.py").write_text("open('ran', 'w')")
+    run = subprocess.run
+    # In place of the compiling, a process that only imports.
+    monkeypatch.setattr(
+        subprocess, "run", lambda _, **how: run([sys.executable, "-c", "import queue; print(1)"], **how)
+    )
+    assert "serve you alone" in cli("fill-cache", "mine").err
+    assert (here / "mine").stat().st_mode & 0o777 == 0o700
+    assert not (here / "ran").exists()

@@ -63,7 +63,7 @@ def test_the_loop_gives_what_its_kernels_give_one_by_one_as_the_bandwidth_change
 
 def test_streams_share_their_weights_and_nothing_else(noisy):
     streams = [dnakit.create_audio_denoiser(16000, refiner=STEPPED) for _ in range(2)]
-    assert streams[0]._refiner.model.step_plan is streams[1]._refiner.model.step_plan
+    assert streams[0]._refiner.model.kernel_plan is streams[1]._refiner.model.kernel_plan
 
     def denoised(stream, samples):
         return np.concatenate(list(stream.stream(samples.reshape(-1, 160))))
@@ -100,8 +100,6 @@ def test_a_fixed_delay_answers_in_kind():
     assert fixed.process(memoryview(pcm)) + fixed.flush() == bytes(2 * fixed.delay) + pcm.tobytes()
     column = fixed.process(pcm[:, None])
     assert (column.dtype, column.shape) == (np.int16, (800, 1))
-    with pytest.raises(DnakitError, match="whole number"):
-        fixed.process(b"odd")
     with pytest.raises(DnakitError, match="causal"):
         FixedDelay(dnakit.create_audio_denoiser(16000, offline=True))
 
@@ -111,3 +109,21 @@ def test_a_fixed_delay_answers_in_kind():
     with pytest.raises(DnakitError, match="damaged"):
         fixed.load_state(damaged)
     assert fixed.save_state() == state
+
+
+@pytest.mark.parametrize("options", [{}, {"beamform": True, "channels": 2}])
+def test_bytes_of_a_split_sample_wait_for_the_rest(noisy, options, caplog):
+    pcm = noisy[:16000].astype("<i2").tobytes()
+    fixed = FixedDelay(dnakit.create_audio_denoiser(16000, **options))
+    whole = np.frombuffer(fixed.process(pcm) + fixed.flush(), "<i2")
+    fixed.reset()
+    parts = []
+    for start in range(0, len(pcm), 1001):
+        fixed.load_state(fixed.save_state())
+        parts.append(fixed.process(pcm[start : start + 1001]))
+    np.testing.assert_allclose(np.frombuffer(b"".join(parts) + fixed.flush(), "<i2"), whole, atol=1)
+    fixed.process(b"x")
+    with pytest.raises(DnakitError, match="must be bytes too"):
+        fixed.process(np.zeros(2))
+    fixed.flush()
+    assert "ended inside a sample" in caplog.text

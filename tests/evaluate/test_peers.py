@@ -1,11 +1,12 @@
 import importlib.util
+import os
 
 import numpy as np
 import pytest
 
 import dnakit
 from dnakit.asr.grammar import estimate_language_model
-from dnakit.evaluate.peers import denoise_with_peer
+from dnakit.evaluate.peers import PeerOptions, denoise_with_peer
 from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.arpa import write_arpa
 from dnakit.recognisers.sphinx import Sphinx, SphinxOptions
@@ -23,7 +24,17 @@ from dnakit.recognisers.sphinx import Sphinx, SphinxOptions
 def test_peers_keep_length_and_alignment(speech, name, module):
     if not importlib.util.find_spec(module):
         pytest.skip("needs the peers extra")
-    output = denoise_with_peer(name, speech[:64000], 16000)
+    assert_aligned(denoise_with_peer(name, speech[:64000], 16000), speech)
+
+
+def test_ul_unas_keeps_length_and_alignment(speech):
+    model = os.environ.get("DNAKIT_ULUNAS", "")
+    if not os.path.isfile(model):
+        pytest.skip("no data: $DNAKIT_ULUNAS names no file; 'dnakit download ul-unas' fetches it")
+    assert_aligned(denoise_with_peer("ulunas", speech[:64000], 16000, PeerOptions(model=model)), speech)
+
+
+def assert_aligned(output, speech):
     assert len(output) == 64000
     assert np.argmax([np.roll(output, lag) @ speech[:64000] for lag in range(-400, 401)]) == 400
 
@@ -40,3 +51,14 @@ def test_pocketsphinx_errs_less_on_denoised_speech(here, shared):
         untreated.add(line.split()[1:-2], sphinx.recognise(noisy))
         denoised.add(line.split()[1:-2], sphinx.recognise(dnakit.denoise_audio(noisy, 16000)))
     assert denoised.errors < 0.8 * untreated.errors
+
+
+def test_pocketsphinx_takes_marks_of_stress_and_names_a_phone_that_it_lacks(here, shared):
+    pytest.importorskip("pocketsphinx")
+    write_arpa("lm", estimate_language_model([["YES"], ["NOWE"]], 1))
+    (here / "lexicon").write_text("NOWE n ow1\n")
+    said_no = dnakit.read_audio(next(shared.glob("data/an4/wav/an4test_clstk/fjlp/an416-*")))[0]
+    assert Sphinx(SphinxOptions(lm="lm", lexicon="lexicon")).transcribe(said_no) == "NOWE"
+    (here / "lexicon").write_text("NOWE N AX\n")
+    with pytest.raises(dnakit.DnakitError, match="lexicon: 'NOWE' has the phone AX"):
+        Sphinx(SphinxOptions(lm="lm", lexicon="lexicon"))

@@ -76,3 +76,19 @@ def test_compute_wer_counts_words_unless_told(cli, here):
     for unit, start in (("word", "%WER 50.00 [ 2 / 4"), ("auto", "%CER 20.00 [ 1 / 5"), ("character", "%CER 10.00")):
         assert cli("compute-wer", f"--unit={unit}", "ark:ref", "ark:hyp").out.startswith(start)
     assert cli("compute-wer", "ark:ref", "ark:hyp").out.startswith("%WER 50.00")
+
+
+@pytest.mark.parametrize(
+    ("one", "other", "are_alike"),
+    [
+        ("iyi istanbul \u0131sparta", "\u0130yi, \u0130stanbul, Isparta.", True),
+        ("\u0131rmak k\u0131y\u0131s\u0131", "IRMAK KIYISI", True),
+        ("k\u0131r", "kir", False),
+        ("\u03bf\u03b4\u03cc\u03c2", "\u039f\u0394\u039f\u03a3", True),
+        ("don't co\u00adoperate", "Don\u02bct cooperate", True),
+    ],
+)
+def test_capitals_count_in_no_language(one, other, are_alike):
+    for pair in ((one, other), (other, one)):
+        said, heard = spelt_alike(*pair)
+        assert (said == heard) == are_alike

@@ -30,6 +30,37 @@ print(len(numba_private.unavailable()), *values[0, 15:17])
 """
 
 
+CHANGED = """
+import numba.core.dispatcher
+import numpy as np
+from dnakit.kernels import numba_private, portable
+
+def changed(context, *, newly_needed):
+    raise AssertionError
+
+numba_private._item_pointer = numba_private._dumps = changed
+numba_private._runtime = numba_private._CompileResult = type("Changed", (), {"initialize": changed, "_rebuild": changed})
+portable.stored_code = lambda *_: b"code"
+numba.core.dispatcher.Dispatcher.get_overload = changed
+from dnakit.kernels.jit import kernel_without_allocation
+from dnakit.kernels.lanes import load, sqrt, store
+
+@kernel_without_allocation
+def run(values):
+    store(values, (0, 0), sqrt(load(values, (1, 16))))
+
+values = np.full((2, 32), 9, np.float32)
+numba_private.for_these_types(run, values)(values)
+print(len(numba_private.compiled_code(run)), *values[0, 15:17])
+"""
+
+
+def test_kernels_work_when_their_signatures_change(shell, here):
+    (here / "job.py").write_text(CHANGED)
+    for _ in ("cold", "warm"):
+        assert shell(f"DNAKIT_CACHE_DIR=$PWD/cache '{sys.executable}' job.py").stdout.split() == ["0", "3.0", "9.0"]
+
+
 def test_this_numba_has_every_private_name():
     assert not numba_private.unavailable(), f"Numba {numba.__version__} moved these; update kernels/numba_private.py"
 

@@ -53,7 +53,7 @@ def test_a_quieter_talker_elsewhere_is_not_cancelled(room, speech, talker, din, 
     heard = clean + 0.3 * np.resize(din, clean.shape)
     output = combined(heard, offline, reference_channel=0)[0][len(talker) :]
     kept = output @ second[:, 0] / (second[:, 0] @ second[:, 0])
-    assert kept > 0.5
+    assert kept > 0.6
     assert stoi(second[:, 0], output, 16000) > stoi(second[:, 0], heard[len(talker) :, 0], 16000)
 
 
@@ -81,7 +81,7 @@ UNTIDY = {
     "dead": (lambda a, b, c, clean: [0 * a, a, b], "channel 0 where it is silent"),
     "dies": (lambda a, b, c, clean: [silent_in(b, 40000, len(b)), a, c], "channel 0 where it is silent"),
     "faces away": (lambda a, b, c, clean: [a - clean + muffled(clean), b], ""),
-    "playback": (lambda a, b, c, clean: [a, b, c, clean[::-1]], "channel 3"),
+    "processed": (lambda a, b, c, clean: [a, b, c, clean], "channel 3"),
     "all silent a while": (lambda a, b, c, clean: [silent_in(own, 0, 7000) for own in (a, b)], ""),
 }
 
@@ -94,7 +94,7 @@ def test_no_untidy_array_comes_out_worse_than_its_best_channel(talker, din, name
     output, notes = combined(channels, offline)
     # A stream takes half a second to see what it has.
     start = 0 if offline else 10000
-    best = max(stoi(talker[start:, 0], own[start:], 16000) for own in channels.T)
+    best = max(stoi(talker[start:, 0], own[start:], 16000) for own in channels.T[:3])
     assert stoi(talker[start:, 0], output[start:], 16000) > best - 0.005
     assert note in notes if note else not notes
 

@@ -94,6 +94,8 @@ def test_joining_refuses_what_does_not_belong_together(cli, here, heard):
     write_audio("short.wav", [heard[:100, 1]], 16000)
     assert "slow.wav: 8000 Hz" in cli.fails("join-channels", "in/one.wav", "slow.wav", "out.wav")
     assert "short.wav: 39900 samples" in cli.fails("join-channels", "in/one.wav", "short.wav", "out.wav")
+    cli("join-channels", "--any-length", "in/one.wav", "short.wav", "forced.wav")
+    assert read("forced.wav").shape == heard.shape
     assert not (here / "out.wav").exists()
     assert "the last name is the output" in cli.fails("join-channels", "in/one.wav", "in/one.wav", "short.wav")
 
@@ -105,3 +107,18 @@ def test_tune_tries_it_where_there_are_several_channels(here, heard):
     result = dnakit.tune(".", lambda samples, rate: shapes.add(samples.shape) or "one")
     assert "--beamform=true --preset=neural" in result.table()
     assert shapes == {(40000,)}
+
+
+def test_talkers_with_channels_of_their_own_are_not_merged(cli, here, heard):
+    (here / "wav.scp").write_text("r in/pair.wav\n")
+    (here / "segments").write_text("a r 0 1 A\nb r 1 2 B\n")
+    assert "segments: the utterances of 'r' have channels" in cli.fails("denoise-wav", "--beamform", ".", "out")
+    assert not (here / "out").exists()
+
+
+def test_leaving_out_a_channel_is_a_warning_unless_it_is_silent_or_a_copy(cli, heard):
+    hiss = to_int16(np.random.default_rng(0).normal(0, 300, len(heard)))
+    soundfile.write("card.wav", np.column_stack([heard, heard[:, 0], 0 * hiss, hiss]), 16000)
+    assert cli("denoise-wav", "--beamform", "card.wav", "out.wav").err.count("left out channel") == 3
+    [warning] = cli("denoise-wav", "--beamform", "--verbose=-1", "card.wav", "out.wav").err.splitlines()
+    assert "left out channel 4" in warning

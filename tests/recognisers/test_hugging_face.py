@@ -11,7 +11,7 @@ import soundfile
 from dnakit.errors import DnakitError
 from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.wer import ErrorCounts
-from dnakit.recognisers.interface import make_recogniser
+from dnakit.recognisers.interface import built_in_model, make_recogniser
 from dnakit.recognisers.pieces import model_inputs
 from dnakit.recognisers.whisper_beams import SharedAudioAttention, share_audio_between_beams
 
@@ -64,16 +64,41 @@ def test_a_language_reaches_a_model_that_has_the_choice(transformers, tone):
             make_recogniser(name, 1, "de")
 
 
-def test_whisper_alone_is_told_to_try_a_loop_again_and_only_english_is_cut_short(transformers, tone):
+def test_only_whispers_english_is_cut_short(transformers, tone):
     pipeline = transformers.pipeline.return_value
     transcripts("hf:some/model", tone)
     assert not pipeline.call_args.kwargs
     pipeline.model.config.model_type = "whisper"
-    for language, most in (("en", 30), ("ta", None), ("", None)):
+    for language, most in (("en", 30), ("ta", None)):
         list(make_recogniser("hf:some/model", 1, language).transcribe({"a": tone}))
-        generation = pipeline.call_args.kwargs["generate_kwargs"]
-        assert generation["temperature"][:2] == (0, 0.2) and generation["compression_ratio_threshold"] == 1.35
-        assert generation.get("max_new_tokens") == most
+        assert pipeline.call_args.kwargs["generate_kwargs"].get("max_new_tokens") == most
+
+
+@pytest.mark.parametrize(
+    ("attempts", "kept"),
+    [
+        (["8, 8, 8, 8, 8, 8."], 0),  # it repeats, and can be said in the time
+        ([" ".join(map(str, range(40)))], 0),  # many tokens, as in Hindi, and no repeat
+        (["go" + " on and" * 15 + " o", "go on"], 1),
+        (["a " * 30, *["b " * 30] * 5], 0),
+    ],
+)
+def test_whisper_tries_again_only_after_a_loop(transformers, tone, attempts, kept):
+    pipeline = transformers.pipeline.return_value
+    pipeline.model.config.model_type = "whisper"
+    pipeline.tokenizer.encode = lambda text, **_: text.split()
+    pipeline.side_effect = [{"text": text} for text in attempts]
+    assert transcripts("hf:some/model", tone) == [attempts[kept].strip()]
+    assert pipeline.call_count == len(attempts)
+
+
+def test_16_bit_weights_are_widened_on_a_processor(here):
+    transformers = pytest.importorskip("transformers", reason="needs the hf extra")
+    transformers.WhisperForConditionalGeneration.from_pretrained("openai/whisper-tiny").half().save_pretrained("half")
+    transformers.WhisperProcessor.from_pretrained("openai/whisper-tiny").save_pretrained("half")
+    model = built_in_model("hf:half", "en")
+    assert str(model._pipeline.model.dtype) == "torch.float32" or model._pipeline.model.device.type != "cpu"
+    assert isinstance(model.transcribe(np.zeros(8000)), str)
 
 
 def test_a_retrained_model_is_another_recogniser(transformers, here):

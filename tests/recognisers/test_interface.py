@@ -2,16 +2,12 @@
 
 import json
 import os
-from functools import partial
 
-import numpy as np
 import pytest
 
-from dnakit.recognisers.identity import function_digest
+from dnakit.errors import DnakitError
 from dnakit.recognisers.interface import make_recogniser
 from dnakit.recognisers.printed import transcript_in
-
-SETTINGS = {"beam": 1}
 
 
 @pytest.mark.parametrize(
@@ -31,30 +27,27 @@ def test_the_transcript_is_found(printed):
     assert transcript_in(printed).split() == ["turn", "left"]
 
 
-def test_a_function_is_known_by_all_that_it_refers_to(here, monkeypatch):
-    class Model:
-        def __init__(self, weight):
-            self.weights = np.full(3, weight)
+@pytest.mark.parametrize(
+    "nothing",
+    [
+        {"language": "en", "model": "base", "segments": []},
+        {"text": None, "language": "en"},
+        {"id": "a", "results": [{"alternatives": []}]},
+        {"RecognitionStatus": "NoMatch", "Offset": 0},
+    ],
+)
+def test_json_that_holds_no_words_gives_none(nothing):
+    assert transcript_in(json.dumps(nothing)) == ""
 
-        def __call__(self, samples, rate):
-            return str(self.weights)
 
-    def closure(text):
-        return lambda samples, rate: text
+def test_an_empty_field_does_not_hide_a_full_one():
+    assert transcript_in(json.dumps({"text": "", "segments": [{"text": "left"}]})) == "left"
 
-    different = [closure("a"), closure("b"), Model(1), Model(2), Model(1).__call__, partial(max, 1), partial(max, 2)]
-    digests = list(map(function_digest, different))
-    assert all(digests) and len(set(digests)) == len(different)
-    assert function_digest(Model(1)) == digests[2]
 
-    def recognise(samples, rate):
-        return open("model.bin").read() * SETTINGS["beam"]
-
-    seen = [function_digest(recognise)]
-    monkeypatch.setitem(SETTINGS, "beam", 2)
-    seen.append(function_digest(recognise))
-    (here / "model.bin").write_text("retrained")
-    assert len({*seen, function_digest(recognise)}) == 3
+def test_a_function_is_known_by_its_version_alone():
+    assert [make_recogniser(max, 1, version=name).identity() for name in ("", "2")] == ["", "function 2"]
+    with pytest.raises(DnakitError, match="is for a function"):
+        make_recogniser("cat {wav}", 1, version="2")
 
 
 @pytest.mark.parametrize("line", ["cat model {wav}", "cat --model=model/weights {wav}"])

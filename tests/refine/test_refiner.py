@@ -159,3 +159,24 @@ def test_a_pickled_feature_denoiser_goes_on_like_the_original(noisy_mel, prior, 
     copy = pickle.loads(pickle.dumps(denoiser))
     outputs = [dnakit.Estimate.concatenate(own.stream([noisy_mel[130:200]])).clean for own in (denoiser, copy)]
     np.testing.assert_array_equal(*outputs)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_audio_reports_the_networks_speech_probability_for_every_frame(noisy, offline):
+    stream = dnakit.create_audio_denoiser(16000, offline=offline)
+    estimate = dnakit.Estimate.concatenate(stream.estimate for _ in stream.stream(np.array_split(noisy, 7)))
+    alone = dnakit.create_audio_denoiser(16000, refine=False)
+    of_dna = dnakit.Estimate.concatenate(alone.estimate for _ in alone.stream([noisy]))
+    of_features = dnakit.create_denoiser(offline=offline).denoise(dnakit.compute_fbank(noisy)).speech_probability
+    assert len(estimate) == len(of_dna)
+    ours, dnas = (
+        np.abs(own.speech_probability[2:][: len(of_features)] - of_features).mean() for own in (estimate, of_dna)
+    )
+    assert ours < 0.5 * dnas
+
+
+def test_the_advice_about_lost_speech_fits_the_preset(speech, caplog):
+    watch = LossWatch()
+    watch.coming_out(0.3 * watch.going_in(np.pad(speech, (32000, 0))[:, None]))
+    watch.report("a.wav", 16000, "neural")
+    assert "--dry-mix" in caplog.text and "--preset" not in caplog.text

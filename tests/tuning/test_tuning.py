@@ -1,13 +1,19 @@
 """`dnakit tune`, with recognisers whose taste is known."""
 
+import base64
+import io
+import re
 import sys
-import threading
 
 import numpy as np
 import pytest
+import soundfile
 
 import dnakit
 from dnakit.io.audio_output import write_audio
+from dnakit.tuning.ladder import Rung, Tuning
+from dnakit.tuning.summary import tuning_page
+from dnakit.tuning.trials import Trial
 
 WORDS = " ".join(["one two three four five"] * 4)
 SCRIPT = f"""
@@ -131,18 +137,27 @@ def test_status_lines_in_a_table_are_left_out(cli, here, sentences):
     assert "none: WER 0.0" in outcome.err and "INFO loading" in outcome.err
 
 
-def test_kept_transcripts_serve_the_same_function_alone(sentences, here):
+def test_kept_transcripts_serve_the_same_version_of_a_function_alone(sentences, here):
     sentences(["good morning"])
     kept = []
     for text in ("good morning", "could warning", "good morning"):
-        result = dnakit.tune(".", lambda samples, rate, text=text: text, work_dir="work")
+        result = dnakit.tune(".", lambda samples, rate, text=text: text, work_dir="work", recogniser_version=text)
         assert result.rungs[0].wer == (0 if text == "good morning" else 100)
         kept.append(len(list(here.glob("work/*"))))
     assert kept == [5, 10, 10]
 
 
-def test_nothing_is_kept_for_a_function_that_cannot_be_looked_into(sentences, here, caplog):
+def test_nothing_is_kept_for_a_function_with_no_version(sentences, here, caplog):
     sentences(["yes"])
-    lock = threading.Lock()
-    assert dnakit.tune(".", lambda samples, rate: lock and "yes", work_dir="work").rungs[0].wer == 0
+    assert dnakit.tune(".", lambda samples, rate: "yes", work_dir="work").rungs[0].wer == 0
     assert not (here / "work").exists() and "nothing is kept" in caplog.text
+
+
+def test_the_report_plays_what_was_scored(noisy):
+    trial = Trial(16000, np.column_stack([noisy[:32000], np.roll(noisy[:32000], 3)]))
+    rungs = (Rung("none", 50, 0, 0), Rung("beamform-neural", 10, -50, -30))
+    page = tuning_page(Tuning("beamform-neural", {}, "", rungs), {"a": trial}, offline=True)
+    data = re.search(r'denoised</figcaption><audio controls src="[^,]*,([^"]*)', page)[1]
+    played = soundfile.read(io.BytesIO(base64.b64decode(data)))[0]
+    scored = dnakit.denoise_audio(trial.channels, 16000, beamform=True, preset="neural")
+    assert np.corrcoef(played, scored)[0, 1] > 0.99999

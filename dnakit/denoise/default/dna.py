@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dnakit.denoise.base import CLEAN, LOG_GAIN, NOISE, SPEECH_PROBABILITY, VARIANCE, Denoiser
-from dnakit.denoise.default import bandwidth, dna_filter, stepping
+from dnakit.denoise.default import bandwidth, dna_filter, frame_kernel
 from dnakit.denoise.default import constants as tuned
 from dnakit.denoise.default import environment as env
 from dnakit.denoise.default.pooling import BandPooling
@@ -22,7 +22,7 @@ _CAUSAL_BLOCK_FRAMES = 256
 
 @dataclass(frozen=True, kw_only=True)
 class DnaOptions(Options):
-    offline: bool = option(False, "Two passes, backward and forward, over a minute at a time: better, but not causal")
+    offline: bool = option(False, "Look ahead, which is better but of no use for a live stream")
     noise_rate: float = option(0.015, "Step of the noise level towards each frame's noise", 0, 1)
     swell_rate: float = option(0.03, "Step of the noise's quick, decaying departure from its level", 0, 0.5)
     covariance_rate: float = option(0.002, "Step of the noise covariance; 0 keeps a typical one", 0, 0.5)
@@ -37,7 +37,9 @@ class DnaOptions(Options):
     iterations: int = option(2, "Linearisations per frame", 1, 100)
     start_snr: float = option(12.0, "SNR in dB that is expected before any speech is heard", -20, 60)
     min_snr: float = option(3.0, "Least SNR in dB that the speech level may sink to", -40, 60)
-    talker_frames: int = option(1500, "With no talker for this many frames, all is turned down evenly; 0 for never", 0)
+    talker_frames: int = option(
+        1500, "Frames with no talker before all is turned down, or 0 for never: 100 with the refiner, else 1500", 0
+    )
     skew: float = option(0.5, "Deviations by which masked speech is taken to lie below its linearised mean", 0, 3)
     find_bandwidth: bool = option(True, "Leave out upper bands that hold no signal, as in resampled telephone speech")
     gain_exponent: float = option(0.3, "Audio gains average power to this exponent; higher is gentler", 0.01, 2)
@@ -129,7 +131,7 @@ class Dna(Denoiser[DnaOptions]):
             transitions = self._backward
             settings = settings._replace(iterations=1)
         bands = np.zeros((len(frames), 5, frames.shape[1]), np.float32)
-        for width, seen, own_messages, own_bands, own_scalars in _runs(widths, frames, messages, bands, scalars):
+        for width, seen, run_messages, run_bands, run_scalars in _runs(widths, frames, messages, bands, scalars):
             tables, scratch = self._marginal(width)
             if width != state.width[0]:
                 env.set_width(state, width, seen[0], self._tables.typical)
@@ -142,27 +144,27 @@ class Dna(Denoiser[DnaOptions]):
                 state,
                 scratch,
                 narrowed,
-                own_messages,
-                own_bands,
-                own_scalars,
+                run_messages,
+                run_bands,
+                run_scalars,
             )
             if width < frames.shape[1]:
-                stepping.fill_unobserved(seen, width, own_bands)
+                frame_kernel.fill_unobserved(seen, width, run_bands)
         return bands
 
     @property
-    def can_step(self) -> bool:
-        """Whether `stepping.step` does all that `process` does with a frame."""
+    def runs_in_kernel(self) -> bool:
+        """Whether `frame_kernel.track_frame` does all that `process` does with a frame."""
         options = self.options
         return options.find_bandwidth and not (options.offline or options.talker_frames or self._pooling.active)
 
-    def stepper(self, newest: np.ndarray | None = None) -> stepping.Stepper:
+    def for_kernel(self, newest: np.ndarray | None = None) -> frame_kernel.LiveDna:
         """Valid until `reset`, or until it refuses a frame (F,). Make the next one with that frame as `newest`."""
         state = env.environment_in(self._state)
         if newest is not None:
             env.set_width(state, int(self._state["extent"][bandwidth.WIDTH]), newest, self._tables.typical)
         tables, scratch = self._marginal(int(state.width[0]))
-        return stepping.Stepper(
+        return frame_kernel.LiveDna(
             tables, self._forward, self._settings, self._rates, state, scratch,
             self._expected, self._state["spectra"], self._state["extent"], self._state["frames_done"],
             widths=np.zeros(1, np.int64),

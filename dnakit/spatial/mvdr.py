@@ -6,7 +6,7 @@ Its matrices are tiny and many. NumPy would spend longer calling a library for e
 import numpy as np
 
 from dnakit.kernels.jit import helper, kernel_without_allocation
-from dnakit.microphones.filters import TINY
+from dnakit.spatial.algebra import TINY
 
 _NOISE_LOADING = 1e-4
 # Noise that lies this far below the speech counts as white. In a clean recording, what passes for noise is speech.
@@ -51,7 +51,7 @@ def _first_column_of_square(system: np.ndarray, weights: np.ndarray) -> None:
 
 
 @kernel_without_allocation
-def _steer_each(
+def _solve_each(
     speech: np.ndarray, noise: np.ndarray, level: np.ndarray, system: np.ndarray, weights: np.ndarray
 ) -> None:
     size = len(system)
@@ -65,7 +65,7 @@ def _steer_each(
         _first_column_of_square(system, weights[i])
 
 
-def steering_filter(speech: np.ndarray, noise: np.ndarray, level: np.ndarray) -> np.ndarray:
+def mvdr_filter(speech: np.ndarray, noise: np.ndarray, level: np.ndarray) -> np.ndarray:
     """w (..., bins, channels), whose w^H y keeps the speech as channel 0 hears it.
 
     `speech` and `noise` are covariances. `level` (bins, channels) is each channel's mean power.
@@ -76,5 +76,5 @@ def steering_filter(speech: np.ndarray, noise: np.ndarray, level: np.ndarray) ->
     weights = np.empty(speech.shape[:-1], np.complex64)
     speech, noise = (np.ascontiguousarray(part, np.complex64).reshape(-1, size, size) for part in (speech, noise))
     system = np.empty((size, 2 * size), np.complex128)
-    _steer_each(speech, noise, np.ascontiguousarray(level, np.float32), system, weights.reshape(-1, size))
+    _solve_each(speech, noise, np.ascontiguousarray(level, np.float32), system, weights.reshape(-1, size))
     return weights

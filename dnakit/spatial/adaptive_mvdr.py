@@ -1,4 +1,4 @@
-"""Steering through a recording in which talkers take turns or move, and the noise changes.
+"""MVDR through a recording in which talkers take turns or move, and the noise changes.
 
 Time is cut into chunks. Each takes the speech's covariance from the chunks that sound from the same place, however far
 apart, and the noise's from its neighbours. So one talker who keeps still gets the whole recording's statistics.
@@ -7,8 +7,9 @@ apart, and the noise's from its neighbours. So one talker who keeps still gets t
 import numpy as np
 
 from dnakit.kernels.jit import kernel_without_allocation
-from dnakit.microphones.filters import TINY, diagonal, power, scatter
-from dnakit.microphones.steering import steering_filter
+from dnakit.spatial.algebra import TINY, diagonal, power, scatter, slabs
+from dnakit.spatial.frames import Frames
+from dnakit.spatial.mvdr import mvdr_filter
 
 CHUNK_FRAMES = 4
 # In seconds: how fast a chunk's weight falls with its distance.
@@ -17,6 +18,7 @@ _SPEECH_REACH = 10.0
 _NOISE_REACH = 1.0
 _SHARPNESS = 4.0  # a chunk from an unrelated place counts e to the minus this
 _OVERALL_NOISE_SHARE = 0.15
+_SIGNATURE_HERTZ = (200, 4000)
 _WHITENING_LOADING = 1e-3
 
 
@@ -88,13 +90,25 @@ def speech_weights(products: np.ndarray, frames_per_second: float) -> np.ndarray
     return np.exp(_SHARPNESS * (cosines - 1)) * _nearness(len(products), _SPEECH_REACH, frames_per_second)
 
 
-def steered(spectra: np.ndarray, masks: np.ndarray, weights: np.ndarray, frames_per_second: float) -> np.ndarray:
+def apply_mvdr(spectra: np.ndarray, masks: np.ndarray, weights: np.ndarray, frames_per_second: float) -> np.ndarray:
     """From (bins, channels, frames) to (bins, frames). `weights` come from `speech_weights`."""
     speech = _mixed(weights, _chunk_scatters(spectra, np.square(masks)))
     nearness = _nearness(len(speech), _NOISE_REACH, frames_per_second)
     shares = nearness / nearness.sum(axis=1, keepdims=True) + _OVERALL_NOISE_SHARE / len(speech)
     noise = _mixed(shares / CHUNK_FRAMES, _chunk_scatters(spectra, np.square(1 - masks)))
-    filters = steering_filter(speech, noise, power(spectra).mean(axis=-1))
+    filters = mvdr_filter(speech, noise, power(spectra).mean(axis=-1))
     output = np.empty(masks.shape, np.complex64)
     _filter_chunks(filters, np.ascontiguousarray(spectra), output)
     return output
+
+
+def beamform(spectra: np.ndarray, masks: np.ndarray, frames: Frames) -> np.ndarray:
+    """The speech (bins, frames) as channel 0 hears it. `masks` (bins, frames) give its share of each amplitude."""
+    bins, channels, count = spectra.shape
+    rate = frames.per_second
+    values_in_a_bin = channels * max(count, channels * count // CHUNK_FRAMES)
+    first, stop = np.searchsorted(frames.hertz, _SIGNATURE_HERTZ)
+    parts = (signatures(spectra[slab], masks[slab], rate) for slab in slabs(first, stop, values_in_a_bin))
+    weights = speech_weights(np.asarray(sum(part @ part.T for part in parts)), rate)
+    outputs = [apply_mvdr(spectra[slab], masks[slab], weights, rate) for slab in slabs(0, bins, values_in_a_bin)]
+    return np.concatenate(outputs)

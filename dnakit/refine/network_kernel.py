@@ -1,4 +1,4 @@
-"""Stepping the network for streams, a frame at a time, by the plan that `step_plan.py` makes of its weights.
+"""Running the network for streams, a frame at a time, by the plan that `network_plan.py` makes of its weights.
 
 For one frame, ONNX Runtime spends more time between its operators than in them. Here a frame is a short list of
 operations on one array of `values`, in which every map is laid out as (bands, channels).
@@ -144,7 +144,7 @@ def _operate(operation: np.void, weights: np.ndarray, values: np.ndarray) -> Non
 
 
 @kernel_without_allocation
-def step_through(
+def run_network(
     operations: np.ndarray,
     weights: np.ndarray,
     ends: Ends,

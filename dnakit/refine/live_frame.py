@@ -4,14 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.denoise.base import SPEECH_PROBABILITY
 from dnakit.kernels.jit import pasted
 from dnakit.refine import gate
 from dnakit.refine.gains import Shaping, expand
 from dnakit.refine.inputs import FromDna, fill_planes
-from dnakit.refine.steps import Ends, step_through
+from dnakit.refine.network_kernel import Ends, run_network
 
 
-class Stepper(NamedTuple):
+class LiveRefiner(NamedTuple):
     """A `Refiner`'s tables and state."""
 
     from_dna: FromDna
@@ -32,8 +33,8 @@ class Stepper(NamedTuple):
 
 
 @pasted
-def step(
-    refiner: Stepper,
+def refine_frame(
+    refiner: LiveRefiner,
     planes: np.ndarray,
     energies: np.ndarray,
     log_mel: np.ndarray,
@@ -41,13 +42,14 @@ def step(
     scalars: np.ndarray,
     gains: np.ndarray,
 ) -> None:
-    """`Refiner.process`, for one frame."""
+    """`Refiner.process`, for one frame. The network's speech probability replaces DNA's in `scalars`."""
     fill_planes(
         refiner.from_dna, energies, log_mel, bands, scalars, refiner.mean, refiner.levels, planes, refiner.peaks
     )
-    step_through(
+    run_network(
         refiner.operations, refiner.weights, refiner.ends, refiner.values, planes, refiner.compressed, refiner.speech
     )
+    scalars[0, SPEECH_PROBABILITY] = refiner.speech[0]
     refiner.openness[0] = 0 if refiner.hold_frames else 1
     if refiner.hold_frames:
         gate.follow(refiner.speech, refiner.hold_frames, refiner.gate, refiner.openness)

@@ -1,4 +1,4 @@
-"""From the weights of the network for streams, `learn/network.py`, to the operations that `steps.py` runs."""
+"""From the weights of the network for streams, `learn/network.py`, to the operations that `network_kernel.py` runs."""
 
 from typing import NamedTuple
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import LANES, padded, to_lanes
-from dnakit.refine import steps
+from dnakit.refine import network_kernel
 from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
 from dnakit.refine.onnx_bytes import weights_in
 
@@ -15,12 +15,12 @@ _NO_RELU = -np.inf
 _LARGEST_MAP = 4096  # values. So many zeros stand at the start, for the operations that add nothing
 
 
-class StepPlan(NamedTuple):
+class KernelPlan(NamedTuple):
     """What all streams of one network share."""
 
     operations: np.ndarray
     weights: np.ndarray
-    ends: steps.Ends
+    ends: network_kernel.Ends
     values: np.ndarray  # as a stream starts with them
     memory: dict[str, np.ndarray]  # for each of the graph's memory inputs, in its shape: the places in `values`
 
@@ -55,23 +55,25 @@ class _Planner:
         return _Map(self._constant(np.zeros((bands + 2) * channels)) + channels, bands, channels)
 
     def _add(self, kind: int, **fields: float) -> None:
-        operation = np.zeros((), steps.OPERATION)
+        operation = np.zeros((), network_kernel.OPERATION)
         for name, value in {"kind": kind, "least": _NO_RELU, **fields}.items():
             operation[name] = value
         self._operations.append(operation)
 
     def _product(self, matrix: np.ndarray, target: _Map, **fields: float) -> None:
         """`matrix` is (depth, width), and is stored in the blocks of columns that the kernel takes in turn."""
-        block = steps.COLUMN_BLOCK if target.bands == 1 else LANES
-        _require(matrix.shape[1] == target.channels and (target.bands == 1 or target.bands % steps.ROW_BLOCK == 0))
+        block = network_kernel.COLUMN_BLOCK if target.bands == 1 else LANES
+        _require(
+            matrix.shape[1] == target.channels and (target.bands == 1 or target.bands % network_kernel.ROW_BLOCK == 0)
+        )
         blocks = matrix.reshape(len(matrix), -1, block).swapaxes(0, 1)
         shape = {"rows": target.bands, "depth": len(matrix), "width": target.channels}
-        self._add(steps.PRODUCT, target=target.place, weights=len(self._weights) // LANES, **shape, **fields)
+        self._add(network_kernel.PRODUCT, target=target.place, weights=len(self._weights) // LANES, **shape, **fields)
         self._weights = np.concatenate([self._weights, blocks.ravel()])
 
     def _linear(self, source: int, matrix: np.ndarray, bias: np.ndarray, added: int = 0) -> _Map:
         """`matrix` is (outputs, inputs)."""
-        spare = -len(matrix) % steps.COLUMN_BLOCK
+        spare = -len(matrix) % network_kernel.COLUMN_BLOCK
         target = self._map(1, len(matrix) + spare)
         _require(bias.shape == matrix.shape[:1] and source + matrix.shape[1] <= len(self._values))
         start = self._constant(np.pad(bias, (0, spare)))
@@ -95,7 +97,7 @@ class _Planner:
     def _layer(self, name: str, source: _Map, reach: int = 0, added: int = 0) -> _Map:
         """Convolution, batch norm and ReLU. A kernel of four bands halves their number."""
         norm = {part: self._given[f"{name}.norm.{part}"] for part in ("weight", "bias", "running_mean", "running_var")}
-        scale = norm["weight"] / np.sqrt(norm["running_var"] + steps.NORM_EPSILON)
+        scale = norm["weight"] / np.sqrt(norm["running_var"] + network_kernel.NORM_EPSILON)
         kernel = self._given[f"{name}.conv.weight"] * scale[:, None, None, None]
         target = self._map(source.bands // (2 if kernel.shape[3] == 4 else 1), len(kernel))
         start = {"start": self._constant(norm["bias"] - scale * norm["running_mean"])}
@@ -104,7 +106,9 @@ class _Planner:
             self._over_bands(past[0], kernel[:, :, 0], target, **start)
             start = {"start": target.place, "start_step": target.channels}
             for older, newer in zip(past, [*past[1:], source], strict=True):
-                self._add(steps.COPY, source=newer.place, target=older.place, width=source.bands * source.channels)
+                self._add(
+                    network_kernel.COPY, source=newer.place, target=older.place, width=source.bands * source.channels
+                )
         self._over_bands(source, kernel[:, :, -1], target, least=0, added=added, **start)
         return target
 
@@ -118,10 +122,10 @@ class _Planner:
         cell = self._constant(np.zeros(size))
         self._memory += [(place + np.arange(size)).reshape(1, 1, size) for place in (both + size, cell)]
         scale, bias = (self._constant(given[f"gather.1.{part}"].reshape(size)) for part in ("weight", "bias"))
-        self._add(steps.NORMALISE, source=gathered.place, start=scale, added=bias, target=both, width=size)
+        self._add(network_kernel.NORMALISE, source=gathered.place, start=scale, added=bias, target=both, width=size)
         matrix = np.hstack([given["lstm.weight_ih_l0"], given["lstm.weight_hh_l0"]]).reshape(4 * size, 2 * size)
         gates = self._linear(both, matrix, given["lstm.bias_ih_l0"] + given["lstm.bias_hh_l0"])
-        self._add(steps.CELL, source=gates.place, start=cell, target=both + size, width=size)
+        self._add(network_kernel.CELL, source=gates.place, start=cell, target=both + size, width=size)
         return both + size
 
     def _gains(self, fine: _Map, middle: _Map) -> _Map:
@@ -137,7 +141,7 @@ class _Planner:
         self._over_bands(narrow, kernel, logits, start=self._constant(given["leave.bias"]))
         return logits
 
-    def plan(self) -> StepPlan:
+    def plan(self) -> KernelPlan:
         """In the order of `Network.forward`."""
         given = self._given
         planes = self._map(NUM_BANDS, NUM_PLANES)
@@ -156,11 +160,11 @@ class _Planner:
         logits = self._gains(fine, middle)
         _require(logits[1:] == (NUM_BANDS // 2, LANES))
 
-        ends = steps.Ends(planes.place, logits.place, self._constant(given["trust"]), speech.place)
+        ends = network_kernel.Ends(planes.place, logits.place, self._constant(given["trust"]), speech.place)
         memory = {f"past{number}": places for number, places in enumerate(self._memory)}
         # Room at the end, so that no operation reads beyond the array whatever the sizes of its maps.
         values = np.pad(self._values, (0, _LARGEST_MAP))
-        return StepPlan(np.array(self._operations), to_lanes(self._weights), ends, values, memory)
+        return KernelPlan(np.array(self._operations), to_lanes(self._weights), ends, values, memory)
 
 
 def _require(condition: bool) -> None:
@@ -169,7 +173,7 @@ def _require(condition: bool) -> None:
         raise DnakitError(OTHER_NETWORK)
 
 
-def plan_steps(graph: bytes) -> StepPlan:
+def plan_kernel(graph: bytes) -> KernelPlan:
     """Refuses a graph whose weights are not those of our network for streams."""
     try:
         return _Planner(weights_in(graph)).plan()

@@ -1,31 +1,24 @@
-"""The linear filters. Spectra are (..., channels, frames), covariances (..., channels, channels).
+"""Dereverberation by weighted prediction error.
 
-Weighted prediction error: Nakatani, Yoshioka, Kinoshita, Miyoshi and Juang, IEEE TASLP 18(7), 2010.
+Nakatani, Yoshioka, Kinoshita, Miyoshi and Juang, IEEE TASLP 18(7), 2010. Spectra are (bins, channels, frames).
 """
 
 from collections.abc import Sequence
 
 import numpy as np
 
-TINY = 1e-20
+from dnakit.spatial.algebra import TINY, diagonal, power, slabs
+
+DELAY = 2  # frames. What lies nearer is the speech itself, and its early reflections
+_MOST_COEFFICIENTS = 40  # for each bin. Many microphones need few taps each
+# With fewer frames than this for each coefficient, the filter fits the speech itself, and takes it out.
+_FRAMES_FOR_EACH_COEFFICIENT = 6
+_LEAST_VARIANCE = 1e-4  # of the bin's mean
 _PREDICTION_LOADING = 1e-4
 
 
-def adjoint(matrices: np.ndarray) -> np.ndarray:
-    return matrices.conj().swapaxes(-1, -2)
-
-
-def power(spectra: np.ndarray) -> np.ndarray:
-    return np.square(spectra.real) + np.square(spectra.imag)
-
-
-def scatter(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """The sum of y y^H over the frames, with weights (..., frames)."""
-    return (spectra * weights[..., None, :]) @ adjoint(spectra)
-
-
-def diagonal(matrices: np.ndarray) -> np.ndarray:
-    return np.einsum("...cc->...c", matrices).real
+def num_taps(channels: int, most: int) -> int:
+    return min(max(_MOST_COEFFICIENTS // channels, 1), most)
 
 
 def delayed(spectra: np.ndarray, lags: Sequence[int]) -> np.ndarray:
@@ -44,7 +37,7 @@ def prediction_filter(of_past: np.ndarray, with_present: np.ndarray, ridge: floa
     return np.linalg.solve(loaded, with_present).astype(np.complex64)
 
 
-def dereverberated(spectra: np.ndarray, past: np.ndarray, variances: np.ndarray) -> np.ndarray:
+def wpe(spectra: np.ndarray, past: np.ndarray, variances: np.ndarray) -> np.ndarray:
     """Less all that `past` predicts, where each frame's error counts against its variance (..., frames)."""
     weighted = past * (1 / variances[..., None, :])
     # The sums come out conjugated, and so does their filter. That spares a copy of each large array.
@@ -53,6 +46,11 @@ def dereverberated(spectra: np.ndarray, past: np.ndarray, variances: np.ndarray)
     return spectra - conjugate.swapaxes(-1, -2) @ past
 
 
-def speech_mask(heard: np.ndarray, denoised: np.ndarray) -> np.ndarray:
-    """From 0 to 1: how much of each amplitude a denoiser of that one channel kept."""
-    return np.minimum(np.abs(denoised) / (np.abs(heard) + TINY), 1)
+def dereverberate(spectra: np.ndarray, most_taps: int) -> None:
+    """One iteration, in place, with as many taps as the frames can support."""
+    bins, channels, count = spectra.shape
+    taps = min(num_taps(channels, most_taps), count // (_FRAMES_FOR_EACH_COEFFICIENT * channels))
+    for slab in slabs(0, bins, taps * channels * count) if taps else ():
+        variances = power(spectra[slab]).mean(axis=1)
+        variances += _LEAST_VARIANCE * variances.mean(axis=1, keepdims=True) + TINY
+        spectra[slab] = wpe(spectra[slab], delayed(spectra[slab], range(DELAY, DELAY + taps)), variances)

@@ -1,13 +1,17 @@
-"""The gate of version 1 refiners, which users may have adapted, or saved streams with. `gate.py` is today's.
+"""The rules of version 1 refiners, which users may have adapted, or saved streams with.
 
-Their speech probability is less sure, so this gate waits for proof, holds long, and presses the noise's peaks.
+Their speech probability is less sure, so their gate waits for proof, holds long, and presses the noise's peaks.
 """
+
+from collections.abc import Callable
 
 import numpy as np
 
 from dnakit.kernels.jit import kernel
-from dnakit.refine.inputs import SCALE
 
+NUM_PLANES = 5
+PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dry_mix": 0.45}}
+_PLANE_SCALE = 0.25  # from nats
 EVIDENCE, HOLD = range(2)
 _SURE = 2.0  # log odds of speech above which a frame counts as evidence; noise alone seldom stays there
 _MOST_EVIDENCE = 2.5  # from one frame, so that a click is no proof
@@ -21,7 +25,7 @@ _LIKELY = 1.5
 _CERTAIN = 3.0
 
 
-def initial_state() -> np.ndarray:
+def initial_gate() -> np.ndarray:
     """Open, since a voice detector hands over clips that begin with a word, and may hold no more than that."""
     state = np.zeros(2)
     state[HOLD] = _OPEN_AT_FIRST
@@ -50,15 +54,16 @@ def _openness(speech: np.ndarray, count: int, hold_frames: int, state: np.ndarra
 
 
 def gated(
-    gains: np.ndarray, speech: np.ndarray, over_noise: np.ndarray, floor_db: float, hold_frames: int, state: np.ndarray,
-    both_ways: bool,
+    expand: Callable[[np.ndarray], np.ndarray], speech: np.ndarray, over_noise: np.ndarray, floor_db: float,
+    hold_frames: int, state: np.ndarray, both_ways: bool,
 ) -> np.ndarray:  # fmt: skip
-    """Gains (T, bands) turned down where nobody talks. `speech` may reach further ahead than they do."""
+    """As `refine.gate.gated`."""
+    gains = expand(np.ones(len(over_noise), np.float32))
     opened = _openness(speech, len(gains), hold_frames, state, both_ways)
     if opened.min() == 1:
         return gains
     # Peaks are pressed less under a higher floor, so that a floor of 0 dB still changes nothing.
     pressure = min(floor_db / _FULL_PRESSURE_DB, 1)
-    peaks = np.maximum(over_noise / np.float32(SCALE) - np.float32(_PEAK_FROM), 0)
+    peaks = np.maximum(over_noise / np.float32(_PLANE_SCALE) - np.float32(_PEAK_FROM), 0)
     closed = np.float32(10 ** (floor_db / 20)) * np.exp(peaks * np.float32(-pressure / 2))
     return gains * (closed / gains) ** (1 - opened[:, None])

@@ -23,8 +23,8 @@ class Frames:
         """The whole frames in samples (channels, n)."""
         frames = sliding_window_view(samples, self.size, axis=1)[:, :: self.hop]
         spectra = np.empty((len(self.hertz), *frames.shape[:2]), np.complex64)
-        for channel, own in enumerate(frames):
-            spectra[:, channel] = fft.rfft(own * self.window).T
+        for channel, signal in enumerate(frames):
+            spectra[:, channel] = fft.rfft(signal * self.window).T
         return spectra
 
     def synthesise(self, spectra: np.ndarray) -> np.ndarray:

@@ -1,0 +1,68 @@
+"""What a denoiser of audio is to its callers, whatever it is made of."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from dnakit.denoise.base import Estimate
+from dnakit.stage import Stage
+
+
+class AudioStage(Stage[np.ndarray, np.ndarray]):
+    """Takes (samples, channels) on the int16 scale. One channel comes out as (samples,), and may go in so."""
+
+    sample_rate: float
+    channels = 1
+    output_channels = 1
+
+    @property
+    def estimate(self) -> Estimate:
+        """Noise level, SNR, speech probability and variance of the frames that the last call finished."""
+        raise NotImplementedError
+
+    @property
+    def notes(self) -> list[str]:
+        """What was done about unusual input, since the last `reset`."""
+        return list(self._all_notes())
+
+    @property
+    def warnings(self) -> list[str]:
+        """Those of the `notes` that a user should see, such as that a channel was left out."""
+        return [text for text, is_warning in self._all_notes().items() if is_warning]
+
+
+class EachChannel(AudioStage):
+    """A denoiser for each channel. The `estimate` is the first one's."""
+
+    def __init__(self, denoisers: Sequence[AudioStage]) -> None:
+        self._denoisers = denoisers
+        self.sample_rate = denoisers[0].sample_rate
+        self.channels = self.output_channels = len(denoisers)
+        self.reset()
+
+    def _children(self) -> dict[str, Stage[Any, Any]]:
+        return {f"channel{number}": denoiser for number, denoiser in enumerate(self._denoisers)}
+
+    @property
+    def causal(self) -> bool:
+        return self._denoisers[0].causal
+
+    @property
+    def delay(self) -> int:
+        return self._denoisers[0].delay
+
+    @property
+    def owed(self) -> int:
+        return self._denoisers[0].owed
+
+    @property
+    def estimate(self) -> Estimate:
+        return self._denoisers[0].estimate
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        pairs = zip(self._denoisers, samples.T, strict=True)
+        return np.column_stack([denoiser.process(channel) for denoiser, channel in pairs])
+
+    def flush(self) -> np.ndarray:
+        return np.column_stack([denoiser.flush() for denoiser in self._denoisers])

@@ -1,0 +1,1 @@
+"""Plugs for other people's frameworks. None is imported until it is asked for."""

@@ -1,0 +1,1 @@
+"""What earlier releases stored, and the rules that it still runs under."""

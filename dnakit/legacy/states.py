@@ -1,0 +1,85 @@
+"""How streams that were saved by earlier releases are read. They go on as they began, whatever today's defaults are.
+
+| Saved by               | Differs from today's in                                                           |
+| ---------------------- | --------------------------------------------------------------------------------- |
+| denoiser state 1       | the AN4 prior as default; `dna` sought no bandwidth                               |
+| audio denoiser state 1 | the same, and no refiner                                                          |
+| audio denoiser state 2 | refiners of version 1 alone; no raised floor at the start without one             |
+| audio denoiser state 3 | DNA's estimates went out before the refiner had seen their frames, so none waits  |
+| array denoiser state 1 | no offsets, no alignment across blocks, no mixer; these start afresh              |
+| fixed delay state 1    | no bytes of a split sample; the header says whether the last chunk was bytes      |
+"""
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+
+from dnakit import container
+from dnakit.gmm.prior import Prior, prior_digest
+from dnakit.options import Options
+from dnakit.priors import default_priors_ever
+
+Config = TypeVar("Config", bound=Options)
+Arrays = dict[str, np.ndarray]
+# By method: options that came after the first release, with the value that earlier streams ran under.
+_LATER_OPTIONS: dict[str, dict[str, Any]] = {"dna": {"find_bandwidth": False}}
+_REFINED = "refined denoiser state"
+_AUDIO = "audio denoiser state"
+
+
+def prior_of(made_by: Mapping[str, Any], given: Prior) -> Prior:
+    """The state's prior, if it and the `given` one were both the default for these features at some time."""
+    if prior_digest(given) == made_by["prior"] or given.features is None:
+        return given
+    ever = default_priors_ever(given.features.sample_frequency, given.num_bands)
+    defaults = {prior_digest(prior): prior for prior in ever}
+    return defaults.get(made_by["prior"], given) if prior_digest(given) in defaults else given
+
+
+def options_of(made_by: Mapping[str, Any], method: str, given: Config) -> Config:
+    """Those `given`, with the later options as the state has them or, if it is older than they are, as it ran."""
+    later = _LATER_OPTIONS.get(method, {})
+    return replace(given, **{name: made_by.get(name, earlier) for name, earlier in later.items()})
+
+
+class Saved(NamedTuple):
+    """A state of any version. `made_by` is in today's terms."""
+
+    kind: str
+    version: int
+    made_by: dict[str, Any]
+    arrays: Arrays
+
+    def upgraded(self, initial: Callable[[], Arrays]) -> Arrays:
+        """Its arrays. What an older version lacks has its `initial` value."""
+        if self.version == container.FORMAT_VERSIONS[self.kind]:
+            return self.arrays
+        return initial() | self.arrays
+
+
+def _as_refined(data: bytes) -> Saved:
+    """Before features had a refiner, the default saved its tracker's state alone."""
+    with container.unpack("denoiser state", data) as (_, arrays):
+        made_by = {"refiner": None, "gain_floor": -200, "dry_mix": 0}
+        return Saved(_REFINED, 0, made_by, {"denoiser": np.frombuffer(data, np.uint8), "log_mel": arrays["held"]})
+
+
+@contextmanager
+def unpack(kind: str, data: bytes) -> Iterator[Saved]:
+    """As `container.unpack`, for states."""
+    if kind == _REFINED and not container.holds(kind, data):
+        yield _as_refined(data)
+        return
+    with container.unpack(kind, data) as (header, arrays):
+        version = header["version"]
+        if (kind, version) == ("fixed delay state", 1):
+            header["made_by"] = {}
+            arrays["gives_bytes"] = np.array([bool(header["bytes"])])
+        if kind == _AUDIO:
+            header["made_by"] = {"refiner": None, **header["made_by"]}
+        if kind == _AUDIO and version < 3:
+            arrays["opening"] = np.zeros(1, int)
+        yield Saved(kind, version, dict(header["made_by"]), arrays)

@@ -1,0 +1,1 @@
+"""Plain blocks on the spectra of several microphones, and on masks, whoever made those."""
