@@ -65,7 +65,9 @@ def _shipped(family: str, sample_rate: float, num_mel_bins: int) -> Prior:
 def default_prior(sample_rate: float = 16000, num_mel_bins: int = 23) -> Prior:
     """The shipped prior for Kaldi's default log-Mel features at this rate and number of bands."""
     if (sample_rate, num_mel_bins) not in SHIPPED:
-        raise DnakitError(f"no prior ships for {num_mel_bins} Mel bands at {sample_rate:g} Hz; {TRAINING_HINT}")
+        raise DnakitError(
+            f"no prior ships for {num_mel_bins} Mel bands at {str(sample_rate).removesuffix('.0')} Hz; {TRAINING_HINT}"
+        )
     return _shipped(_FAMILIES[0], sample_rate, num_mel_bins)
 
 

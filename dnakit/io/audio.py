@@ -190,7 +190,7 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
             if source.format in ("OGG", "MP3"):
                 source.rewind()  # the checks have moved the file's position
             return Audio(source, stack)
-        rate = source.rate  # FFmpeg would give Opus at 48 kHz
+        rate = None if has_tracks else source.rate  # FFmpeg would give Opus at 48 kHz
     try:
         audio = Audio(_by_ffmpeg(file, warn, rate, track), stack)
     except DnakitError as error:

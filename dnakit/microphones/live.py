@@ -8,7 +8,7 @@ from scipy import fft
 
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError
-from dnakit.microphones import offsets
+from dnakit.microphones import alignment, offsets
 from dnakit.microphones.detection import Detector
 from dnakit.microphones.envelopes import envelope_frames
 from dnakit.microphones.front import Front
@@ -27,6 +27,10 @@ _DELAY_SECONDS = 0.038  # a hop, and the filter's look-ahead
 _BATCH_HOPS = 8
 _SURVEYED_HOPS = 192
 _BATCHES_BETWEEN_SURVEYS = 4
+# A stream cannot put recorders on one clock, and from this drift on, the filter would do more harm than good.
+_HARMFUL_DRIFT = 70e-6
+_SAME_DRIFT = 40e-6  # between two looks. A talker who walks is less steady
+_HOPS_BETWEEN_LOOKS = 96
 # The frames that the filter is learned from.
 _LONG_STEP_HOPS = 2
 _LONG_OVERLAP = 3
@@ -83,6 +87,7 @@ class LiveFront(Front):
             "members": np.roll(np.arange(channels), -reference),  # all channels, those of the beamformer first
             "labels": np.zeros(channels, int),
             "references": np.full(channels, -1),  # of each channel's place; -1 for the beamformer's
+            "drifts": np.zeros((2, channels)),  # of each channel's clock, at the last two looks
             "was_live": np.ones(channels, bool),
             "filters": fft.rfft(taps, self._transform_size),  # of the last batch, and of this one
             "steered": np.zeros(hop, np.float32),  # the filter's last output
@@ -96,6 +101,7 @@ class LiveFront(Front):
             0 <= arrays["counts"][_HEARD] <= arrays["counts"][_TAKEN]
             and 0 < arrays["counts"][_NUM_MEMBERS] <= channels
             and np.isin(arrays["members"], range(channels)).all()
+            and np.isin(arrays["labels"], range(-1, channels)).all()
             and np.isin(arrays["references"], range(-1, channels)).all()
             and len(arrays["guided"]) >= self._long.size - self._long.hop
         ):
@@ -121,16 +127,32 @@ class LiveFront(Front):
         stop = history.shape[1] - age
         return history[:, stop - length : stop]
 
+    def _find_drifting(self, samples: np.ndarray) -> np.ndarray:
+        """The channels whose clock is not that of the first in their place. They are looked at in turn."""
+        state = self._state
+        looks, hops_since = divmod(int(state["counts"][_TAKEN]), _HOPS_BETWEEN_LOOKS)
+        followers = np.flatnonzero(state["labels"] != np.arange(len(samples)))
+        if not hops_since and len(followers):
+            channel = followers[looks % len(followers)]
+            found = alignment.match(samples[state["labels"][channel]], samples[channel], self._rate)
+            state["drifts"][:, channel] = state["drifts"][1, channel], found.drift if found else 0
+        earlier, later = state["drifts"][:, followers]
+        return followers[(np.abs(later) > _HARMFUL_DRIFT) & (np.abs(later - earlier) < _SAME_DRIFT)]
+
     def _survey(self, is_live: np.ndarray) -> None:
         state = self._state
         samples = self._latest((min(state["counts"][_TAKEN], _SURVEYED_HOPS) + 1) * self._frames.hop)
         survey = Survey(self._frames.analyse(samples), self._frames)
         live = np.flatnonzero(is_live).tolist()
         state["labels"] = survey.labels(live, state["labels"])
+        labels = state["labels"].copy()
+        for channel in self._find_drifting(samples).tolist():
+            labels[channel] = len(labels) + channel
+            self._note_left_out(channel, "drifts from the others' clock, which only --offline=true can mend")
         has_talked = self._mixer.has_talked
         # The beamformer's detector speaks for its microphones.
         has_talked = has_talked[:-1] | (has_talked[-1] & (state["references"] < 0) & bool(state["counts"][_IS_ARRAY]))
-        plan = survey.plan(live, state["labels"], clipped(samples), self._named, self._members[0], has_talked.item)
+        plan = survey.plan(live, labels, clipped(samples), self._named, self._members[0], has_talked.item)
         self._note_plan(plan)
         for channel in np.flatnonzero(self._mixer.is_late & is_live).tolist():
             self._note_left_out(channel, "is out of step with another, and only repeats it")

@@ -95,6 +95,7 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         for source in np.flatnonzero(was_awake & ~is_awake):
             self._detectors[source].reset()
             state["denoised"][source] = state["chances"][source] = 0
+            state["since_speech"][source] = mixer.NEVER
         for source in np.flatnonzero(is_awake).tolist():
             hops = 1 if was_awake[source] else min(state["mixed"][_FRAMES] + 1, _WARM_UP_FRAMES)
             self._detect(source, recent[source, -hops * self._frames.hop :])
@@ -119,7 +120,7 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         is_wanted = (np.append(is_suspect, False) | is_apart) & recent[:, -self._frames.hop :].any(axis=1)
         if not (is_wanted.any() or state["awake_for"].any()):
             return np.eye(len(is_wanted))[first]
-        is_wanted[first] |= is_wanted.any()
+        is_wanted[[first, sources.reference]] |= is_wanted.any()
         has_woken = self._listen(is_wanted, recent)
         speech = envelopes.band_powers(self._frames.analyse(state["denoised"]))[:, 0]
         if self._is_named:

@@ -14,13 +14,15 @@ from dnakit.spatial.algebra import TINY
 from dnakit.stage import State
 
 # Speech counts as heard in a band where the output has at least its power over this.
-MARGIN = 6.0
+MARGIN = 5.0
+SUSPECT_MARGIN = 3.0  # a quick look must err towards a closer one
 # Where a source hears another faintly, whatever stands this far above that crosstalk is a talker of its own.
 MARGIN_OVER_CROSSTALK = 20.0
 DECAY = 0.8  # of a band's power in each frame of 16 ms, so that reverberation counts as heard
 SIMULTANEOUS = 2  # frames
 NEVER = 10**9
 _UNLIKELY = 0.2
+_LEAST_KEPT = 0.1  # of a frame's power. The network doubts sudden static for a second, but keeps none of it
 _HOLD_FRAMES = 30
 _SAME_TURN_FRAMES = 60
 _SMOOTHING = 0.4
@@ -78,7 +80,7 @@ def initial_state(sources: int) -> State:
         "held_speech": np.zeros((sources, NUM_BANDS)),
         "products": np.zeros((sources, sources)),  # of their speech's amplitude spectra, smoothed
         "late_products": np.zeros((sources, sources, 3)),  # the same at each pair's lag, and both powers
-        "lacking": np.zeros((sources, 2)),  # smoothed: the speech that the output lacks, and all its speech
+        "lacking": np.zeros((sources, 3)),  # smoothed: its speech that the output lacks, all of it, and what is covered
     }
 
 
@@ -86,16 +88,18 @@ def _find_talking(
     state: State, links: Links, powers: np.ndarray, speech: np.ndarray, chances: np.ndarray
 ) -> np.ndarray:
     since = state["since_speech"]
+    kept = speech.sum(axis=1)
+    is_noise = kept < _LEAST_KEPT * powers.sum(axis=1)
+    chances = np.where(is_noise, 0, chances)
     is_certain = chances > CERTAIN
     # In one place, sources may fall on either side of the threshold. But a leader that hears nothing has failed.
     vouched = links.leaders[is_certain]
     is_certain[vouched] |= chances[vouched] > LIKELY
     since[vouched[chances[vouched] < _UNLIKELY]] = NEVER
     since[:] = np.where(is_certain, 0, np.minimum(since + 1, NEVER))
-    state["speech_peaks"][:] = np.maximum(_PEAK_DECAY * state["speech_peaks"], speech.sum(axis=1) * is_certain)
+    state["speech_peaks"][:] = np.maximum(_PEAK_DECAY * state["speech_peaks"], kept * is_certain)
     # A source that drowns its own talker's level in something else has broken.
-    is_drowned = (powers - speech).sum(axis=1) > state["speech_peaks"] + speech.sum(axis=1)
-    since[is_drowned & (chances < LIKELY)] = NEVER
+    since[is_noise & (powers.sum(axis=1) > state["speech_peaks"])] = NEVER
     is_talking = since < _HOLD_FRAMES
     # Proof takes a moment. While nobody else talks, little is risked by hearing a first syllable without it.
     return is_talking if is_talking.any() else chances > LIKELY
@@ -103,9 +107,10 @@ def _find_talking(
 
 def _is_needed(state: State, source: int, speech: np.ndarray, covered: np.ndarray) -> bool:
     lacking = state["lacking"][source]
-    lacking += _SMOOTHING * (np.array([np.maximum(speech - covered, 0).sum(), speech.sum()]) - lacking)
+    lacking += _SMOOTHING * (np.array([np.maximum(speech - covered, 0).sum(), speech.sum(), covered.sum()]) - lacking)
     negligible = _NEGLIGIBLE * state["speech_peaks"][source]
-    if not covered.any() or 2 * lacking[0] > lacking[1] + negligible:
+    is_lacking = 2 * lacking[0] > lacking[1] + negligible or lacking[1] > lacking[2] + negligible
+    if is_lacking or not covered.any():
         state["since_needed"][source] = 0
     elif lacking[0] < _REDUNDANT * (lacking[1] - negligible):
         state["since_needed"][source] = max(state["since_needed"][source], _HOLD_FRAMES)

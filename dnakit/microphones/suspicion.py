@@ -7,7 +7,7 @@ import numpy as np
 
 from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.microphones.envelopes import NUM_BANDS
-from dnakit.microphones.mixer import DECAY, MARGIN, MARGIN_OVER_CROSSTALK
+from dnakit.microphones.mixer import DECAY, SUSPECT_MARGIN, MARGIN_OVER_CROSSTALK
 from dnakit.spatial.algebra import TINY
 
 _SMOOTHED, _FLOOR, _HELD = range(3)
@@ -45,7 +45,7 @@ def find_suspects(
 
         for channel in range(len(powers)):
             sums = events[channel]
-            margin = min(MARGIN, MARGIN_OVER_CROSSTALK * sums[_LEVEL] / (events[reference, _LEVEL] + TINY))
+            margin = min(SUSPECT_MARGIN, MARGIN_OVER_CROSSTALK * sums[_LEVEL] / (events[reference, _LEVEL] + TINY))
             for row in range(_EVENT, _OF_REFERENCE + 1):
                 sums[row] *= 1 - _EVENT_RATE
             for band in range(NUM_BANDS):
@@ -56,7 +56,7 @@ def find_suspects(
                 floor = bands[reference, _FLOOR, band]
                 event = max(powers[reference, t, band] - _OVER_FLOOR * floor, 0)
                 sums[_OF_REFERENCE] += event + floor
-                sums[_MISSED] += max(event - MARGIN * bands[channel, _HELD, band], 0)
+                sums[_MISSED] += max(event - SUSPECT_MARGIN * bands[channel, _HELD, band], 0)
             is_suspect[channel, t] = 2 * sums[_UNSHARED] > sums[_EVENT] or 2 * sums[_MISSED] > sums[_OF_REFERENCE]
 
 

@@ -25,7 +25,7 @@ def _in_frames(detected: Detected, frames: Frames) -> tuple[np.ndarray, np.ndarr
 def _lacks_speech(powers: np.ndarray, speech: np.ndarray, chances: np.ndarray) -> bool:
     """Whether a beamformer's output has cancelled a word's length of its reference's speech."""
     speech = speech * (chances > CERTAIN)[:, None]
-    lacking = np.maximum(speech - mixer.MARGIN * ndimage.maximum_filter1d(powers, 5, axis=0), 0)
+    lacking = np.maximum(speech - mixer.SUSPECT_MARGIN * ndimage.maximum_filter1d(powers, 5, axis=0), 0)
     lacked, said = ndimage.uniform_filter1d([lacking.sum(axis=1), speech.sum(axis=1)], _WORD_FRAMES)
     return bool((2 * lacked > said + 1e-3 * said.max()).any())
 
@@ -72,7 +72,7 @@ def mix_block(
         place = int(np.searchsorted(members, reference))
         is_followed[members] |= suspicion.suspects(powers[members], place, tracks).any(axis=1)
         if reference in outputs:
-            is_followed[reference] = _lacks_speech(
+            is_followed[reference] = is_followed[members].any() or _lacks_speech(
                 powers[stand_ins[reference]], *_in_frames(detected(reference), frames)
             )
         if reference == named:

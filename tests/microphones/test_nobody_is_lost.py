@@ -57,7 +57,7 @@ def test_an_untidy_stream_does_not_depend_on_its_chunks_or_on_being_saved(voices
 @pytest.mark.parametrize("broken", [0, 1])
 def test_a_microphone_that_turns_to_static_is_left_out_until_it_comes_back(talker, din, broken, offline):
     clean = np.tile(talker[:, :2], (3, 1))
-    heard = clean + np.random.default_rng(0).permutation(np.tile(din[:, :2], (3, 1)))
+    heard = clean + np.tile(din[:, :2], (3, 1))
     good = heard[:, 1 - broken].copy()
     outage = slice(4 * RATE, 9 * RATE)
     heard[outage, broken] = np.random.default_rng(0).uniform(-25000, 25000, 5 * RATE)
