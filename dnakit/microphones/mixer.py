@@ -21,7 +21,8 @@ MARGIN_OVER_CROSSTALK = 20.0
 DECAY = 0.8  # of a band's power in each frame of 16 ms, so that reverberation counts as heard
 SIMULTANEOUS = 2  # frames
 NEVER = 10**9
-_UNLIKELY = 0.2
+_NOISIER = 2.0
+_WORTH_ITS_NOISE = 2.0
 _LEAST_KEPT = 0.1  # of a frame's power. The network doubts sudden static for a second, but keeps none of it
 _HOLD_FRAMES = 30
 _SAME_TURN_FRAMES = 60
@@ -77,6 +78,7 @@ def initial_state(sources: int) -> State:
         "since_speech": np.full(sources, NEVER),  # frames since each was certain to hold some
         "since_needed": np.full(sources, NEVER),  # and since it held some that the output lacked
         "speech_peaks": np.zeros(sources),
+        "noise_powers": np.zeros(sources),
         "held_speech": np.zeros((sources, NUM_BANDS)),
         "products": np.zeros((sources, sources)),  # of their speech's amplitude spectra, smoothed
         "late_products": np.zeros((sources, sources, 3)),  # the same at each pair's lag, and both powers
@@ -85,32 +87,41 @@ def initial_state(sources: int) -> State:
 
 
 def _find_talking(
-    state: State, links: Links, powers: np.ndarray, speech: np.ndarray, chances: np.ndarray
+    state: State, leaders: np.ndarray, powers: np.ndarray, speech: np.ndarray, chances: np.ndarray
 ) -> np.ndarray:
+    """From each source's whole power, and that of its speech."""
     since = state["since_speech"]
-    kept = speech.sum(axis=1)
-    is_noise = kept < _LEAST_KEPT * powers.sum(axis=1)
+    noise = state["noise_powers"]
+    noise += _SMOOTHING * (np.maximum(powers - speech, 0) - noise)
+    is_noise = speech < _LEAST_KEPT * powers
     chances = np.where(is_noise, 0, chances)
     is_certain = chances > CERTAIN
-    # In one place, sources may fall on either side of the threshold. But a leader that hears nothing has failed.
-    vouched = links.leaders[is_certain]
-    is_certain[vouched] |= chances[vouched] > LIKELY
-    since[vouched[chances[vouched] < _UNLIKELY]] = NEVER
     since[:] = np.where(is_certain, 0, np.minimum(since + 1, NEVER))
-    state["speech_peaks"][:] = np.maximum(_PEAK_DECAY * state["speech_peaks"], kept * is_certain)
-    # A source that drowns its own talker's level in something else has broken.
-    since[is_noise & (powers.sum(axis=1) > state["speech_peaks"])] = NEVER
+    state["speech_peaks"][:] = np.maximum(_PEAK_DECAY * state["speech_peaks"], speech * is_certain)
+    # A source that drowns its talker's level in something else has broken.
+    since[is_noise & (powers > state["speech_peaks"])] = NEVER
+
+    # A leader talks whenever one of its microphones does, unless it is the noisier and shows no speech itself.
+    vouches = (noise[leaders] <= _NOISIER * noise) | (chances[leaders] > LIKELY)
+    since[leaders[is_certain & ~vouches]] = NEVER
+    np.minimum.at(since, leaders[vouches], since[vouches])
     is_talking = since < _HOLD_FRAMES
-    # Proof takes a moment. While nobody else talks, little is risked by hearing a first syllable without it.
-    return is_talking if is_talking.any() else chances > LIKELY
+    if not is_talking.any():
+        # Proof takes a moment. While nobody else talks, little is risked by hearing a first syllable without it.
+        is_talking = chances > LIKELY
+        is_talking[leaders[is_talking & vouches]] = True
+    return is_talking
 
 
-def _is_needed(state: State, source: int, speech: np.ndarray, covered: np.ndarray) -> bool:
+def _is_needed(state: State, source: int, speech: np.ndarray, covered: np.ndarray, is_beside_leader: bool) -> bool:
     lacking = state["lacking"][source]
     lacking += _SMOOTHING * (np.array([np.maximum(speech - covered, 0).sum(), speech.sum(), covered.sum()]) - lacking)
     negligible = _NEGLIGIBLE * state["speech_peaks"][source]
+    if is_beside_leader:
+        # A bare microphone brings back the noise that was steered away from, so its speech must outweigh that.
+        negligible += _WORTH_ITS_NOISE * state["noise_powers"][source]
     is_lacking = 2 * lacking[0] > lacking[1] + negligible or lacking[1] > lacking[2] + negligible
-    if is_lacking or not covered.any():
+    if is_lacking or not (is_beside_leader or covered.any()):
         state["since_needed"][source] = 0
     elif lacking[0] < _REDUNDANT * (lacking[1] - negligible):
         state["since_needed"][source] = max(state["since_needed"][source], _HOLD_FRAMES)
@@ -158,7 +169,7 @@ def mix_frame(
     `powers` (sources, bands) are their band powers, `speech` what a denoiser keeps of those, and `chances` its speech
     probability. `heard` (sources, frames, bands) is a ring of the speech that went out, and is written at `now`.
     """
-    is_talking = _find_talking(state, links, powers, speech, chances)
+    is_talking = _find_talking(state, links.leaders, powers.sum(axis=1), speech.sum(axis=1), chances)
     state["held_speech"][:] = np.maximum(speech, DECAY * state["held_speech"])
     state["since_needed"][:] = np.minimum(state["since_needed"] + 1, NEVER)
     are_alike = _are_alike(state, speech)
@@ -167,7 +178,7 @@ def mix_frame(
         margins = np.maximum(links.margins[:, source] * (links.lags[:, source] == 0), MARGIN * are_alike[source])
         covered = ((margins * gains)[:, None] * state["held_speech"]).max(axis=0)
         covered = np.maximum(covered, _repeated(state, links, heard, now, source, speech[source]))
-        gains[source] = _is_needed(state, source, speech[source], covered)
+        gains[source] = _is_needed(state, source, speech[source], covered, gains[links.leaders[source]] > 0)
 
     if not gains.any():
         # The background of whoever talked last goes on, but not that of a recorder which only repeats another.

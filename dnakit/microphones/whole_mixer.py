@@ -72,9 +72,8 @@ def mix_block(
         place = int(np.searchsorted(members, reference))
         is_followed[members] |= suspicion.suspects(powers[members], place, tracks).any(axis=1)
         if reference in outputs:
-            is_followed[reference] = is_followed[members].any() or _lacks_speech(
-                powers[stand_ins[reference]], *_in_frames(detected(reference), frames)
-            )
+            is_cancelled = _lacks_speech(powers[stand_ins[reference]], *_in_frames(detected(reference), frames))
+            is_followed[reference] = is_cancelled or is_followed[members].any()
         if reference == named:
             sensitivities[members] = suspicion.relative_gains(tracks, place)
     is_followed &= powers.any(axis=(1, 2))

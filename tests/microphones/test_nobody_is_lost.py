@@ -65,7 +65,8 @@ def test_a_microphone_that_turns_to_static_is_left_out_until_it_comes_back(talke
     assert stoi(clean[outage, 0], output[outage], RATE) > stoi(clean[outage, 0], good[outage], RATE) - 0.05
     assert output[outage][RATE // 2 : -RATE // 2].std() < 1.2 * good[outage].std()
     if not offline:
-        assert output[-4 * RATE :].std() < 0.95 * good[-4 * RATE :].std()  # it is steering again
+        again = slice(-4 * RATE, None)
+        assert stoi(clean[again, 0], output[again], RATE) > stoi(clean[again, 0], good[again], RATE) + 0.01
 
 
 @BOTH_WAYS
