@@ -4,9 +4,10 @@ import re
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
-from dnakit.io.audio_output import to_int16, wav_bytes
+from dnakit.io.audio_output import to_int16, wav_bytes, write_audio
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -24,6 +25,7 @@ def test_example(cli, shell, here, speech, noisy, language, code):
     (here / "recordings").mkdir()
     for name, samples in (("clean", speech), ("noisy", noisy), ("recordings/a", noisy)):
         (here / f"{name}.wav").write_bytes(wav_bytes(samples[:56000], 16000))
+    write_audio("pair.wav", [np.column_stack([noisy[:56000], noisy[3:56003]])], 16000, 2)
     (here / "noisy.raw").write_bytes(to_int16(noisy[:16000]).tobytes())
     tables = {"wav.scp": "a noisy.wav", "clean.scp": "a clean.wav", "utt2spk": "a s", "text": "a one", "example": code}
     for name, text in tables.items():

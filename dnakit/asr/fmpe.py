@@ -54,8 +54,8 @@ class Fmpe:
         parts = np.pad(self.expand(features) @ self.projection, ((_REACH, _REACH), (0, 0)))
         result = features.astype(np.float32)
         for number, context in enumerate(CONTEXTS):
-            own = parts[:, number * dim : (number + 1) * dim]
-            result += sum(own[_REACH + ahead : _REACH + ahead + length] for ahead in context) / len(context)
+            projection = parts[:, number * dim : (number + 1) * dim]
+            result += sum(projection[_REACH + ahead : _REACH + ahead + length] for ahead in context) / len(context)
         return result
 
 

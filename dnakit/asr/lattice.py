@@ -172,25 +172,25 @@ def _merge(scores: np.ndarray, accuracies: np.ndarray, node: int, score: float, 
 def _forward_backward(lattice: Lattice, scores: np.ndarray, scale: float, slopes: np.ndarray) -> float:
     segments, arcs = lattice
     length = len(scores)
-    own = arcs[:, 0] * scale
+    arc_scores = arcs[:, 0] * scale
     starts = np.full(len(arcs), length)
     stops = np.zeros(len(arcs), np.int64)
     for arc, state, start, stop in segments:
         starts[arc] = min(starts[arc], start)
         stops[arc] = stop
         for t in range(start, stop):
-            own[arc] += scale * scores[t, state]
+            arc_scores[arc] += scale * scores[t, state]
     forward = np.full(length + 1, -np.inf)
     backward = np.full(length + 1, -np.inf)
     before = np.zeros(length + 1)
     after = np.zeros(length + 1)
     forward[0] = backward[length] = 0
     for a in range(len(arcs)):
-        _merge(forward, before, stops[a], forward[starts[a]] + own[a], before[starts[a]] + arcs[a, 1])
+        _merge(forward, before, stops[a], forward[starts[a]] + arc_scores[a], before[starts[a]] + arcs[a, 1])
     for a in range(len(arcs) - 1, -1, -1):
-        _merge(backward, after, starts[a], backward[stops[a]] + own[a], after[stops[a]] + arcs[a, 1])
+        _merge(backward, after, starts[a], backward[stops[a]] + arc_scores[a], after[stops[a]] + arcs[a, 1])
     for a, state, start, stop in segments:
-        posterior = np.exp(forward[starts[a]] + own[a] + backward[stops[a]] - forward[length])
+        posterior = np.exp(forward[starts[a]] + arc_scores[a] + backward[stops[a]] - forward[length])
         slope = scale * posterior * (before[starts[a]] + arcs[a, 1] + after[stops[a]] - before[length])
         for t in range(start, stop):
             slopes[t, state] += slope

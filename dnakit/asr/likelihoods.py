@@ -94,9 +94,9 @@ def accumulate(
             if scores[m] > 1e-5:
                 weight = scores[m] * weights[k]
                 row = stats[states[k], m]
-                own = terms[frames[k]]
-                for i in range(len(own)):
-                    row[i] += weight * own[i]
+                frame_terms = terms[frames[k]]
+                for i in range(len(frame_terms)):
+                    row[i] += weight * frame_terms[i]
     return log_likelihood
 
 

@@ -28,9 +28,11 @@ def _score_states(
             x = load(frames, (block, BAND_DIM * band, 0))
             y = load(frames, (block, BAND_DIM * band + 1, 0))
             for atom in range(num_atoms):
-                own = coefficients[band, atom]
+                quadratic = coefficients[band, atom]
                 store_row(
-                    table, band * num_atoms + atom, (x * own[2] + own[0]) * x + (y * own[3] + own[1]) * y + own[4]
+                    table,
+                    band * num_atoms + atom,
+                    (x * quadratic[2] + quadratic[0]) * x + (y * quadratic[3] + quadratic[1]) * y + quadratic[4],
                 )
         for state in range(len(atom_of)):
             count = 0

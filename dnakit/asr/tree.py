@@ -87,13 +87,15 @@ def grow_tree(
     splits: list[tuple[float, int, int, int, np.ndarray]] = []
 
     def add_leaf(rows: np.ndarray) -> None:
-        own = stats[rows]
+        leaf_stats = stats[rows]
         ones = np.ones(len(rows))
         columns = np.arange(len(rows))
         by_phone = [csr_array((ones, (contexts[rows, p], columns)), (num_phones + 1, len(rows))) for p in _NEIGHBOURS]
-        yes = np.stack([questions @ (members @ own) for members in by_phone])
-        no = own.sum(axis=0) - yes
-        gains = _log_likelihood(yes, floor) + _log_likelihood(no, floor) - _log_likelihood(own.sum(axis=0), floor)
+        yes = np.stack([questions @ (members @ leaf_stats) for members in by_phone])
+        no = leaf_stats.sum(axis=0) - yes
+        gains = (
+            _log_likelihood(yes, floor) + _log_likelihood(no, floor) - _log_likelihood(leaf_stats.sum(axis=0), floor)
+        )
         gains[np.minimum(yes[..., -1], no[..., -1]) < min_frames] = 0
         place, question = np.unravel_index(gains.argmax(), gains.shape)
         if gains.max() > 0:

@@ -60,8 +60,8 @@ def collect_results(target: str, *experiments: str, options: PartOptions) -> Non
     from dnakit.report.text_tables import format_table, wer_table
 
     results = write_results(list(map(Path, experiments)), options.part, Path(target))
-    for experiment, own in group_by_experiment(results).items():
-        print(f"\nWER in %{f', {experiment}' if experiment else ''}\n\n{format_table(wer_table(own))}", end="")
+    for experiment, rows in group_by_experiment(results).items():
+        print(f"\nWER in %{f', {experiment}' if experiment else ''}\n\n{format_table(wer_table(rows))}", end="")
 
 
 @command("CLAIMS-CONFIG EXPERIMENT...", options=PartOptions)

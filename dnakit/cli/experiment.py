@@ -122,7 +122,7 @@ def plan_systems(config: str, folder: str, *, options: PlanOptions) -> None:
 
 @command("SYSTEM-FOLDER COUNT")
 def choose_front_end(folder: str, count: str) -> None:
-    """Print which of a system's COUNT front ends made the fewest errors on dev, and make it the system's."""
+    """Print which of a system's COUNT front ends made the fewest errors on the dev set, and make it the system's."""
     from dnakit.experiment import grids
 
     if not count.isdecimal() or not int(count):

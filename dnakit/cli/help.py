@@ -16,7 +16,7 @@ def _entry(field: dataclasses.Field[Any], value: Any, is_fixed: bool) -> str:
     shown = str(shown).lower() if field.type is bool else shown
     choices = ", ".join(filter(None, field.metadata["choices"]))
     text = f"{field.metadata['help']} ({choices})" if choices else field.metadata["help"]
-    flag = f"  --{field.name.replace('_', '-')}={shown if is_fixed else '...'}"
+    flag = f"  --{field.name.replace('_', '-')}={shown if is_fixed else 'NUMBER'}"
     return flag + "\n" + textwrap.indent(textwrap.fill(text, _WIDTH), " " * 6)
 
 

@@ -81,7 +81,7 @@ _GROUPS = {
         "make-lexicon": "English pronunciations, from CMUdict",
         "check-vocabulary": "check transcripts, lexicon and language model against each other",
         "plan-systems": "check and expand a systems.yaml",
-        "choose-front-end": "keep the front end that did best on dev",
+        "choose-front-end": "keep the front end that did best on the dev set",
         "apply-front-end": "run a system's denoisers over a data dir",
         "decode": "recognise a data dir",
     }),

@@ -104,5 +104,5 @@ def est_fmllr(gmm_file: str, source: str, target: str, *, options: FmllrOptions)
 
     matrix_table(source).for_each(add)
     with MatrixWriter(target) as writer:
-        for group, own in stats.items():
-            writer.write_blocks(group, [own.estimate(options.fmllr_min_count, options.fmllr_num_iters)])
+        for group, group_stats in stats.items():
+            writer.write_blocks(group, [group_stats.estimate(options.fmllr_min_count, options.fmllr_num_iters)])

@@ -73,7 +73,7 @@ def _simulated(options: RoomOptions, rate: int) -> Room:
         box.add_source(place(angle, random.uniform(1.5, 2.1), random.uniform(-0.4, 0.8)))
     box.compute_rir()
     length = max(len(response) for of_microphone in box.rir for response in of_microphone)
-    padded = np.array([[np.pad(response, (0, length - len(response))) for response in own] for own in box.rir])
+    padded = np.array([[np.pad(response, (0, length - len(response))) for response in row] for row in box.rir])
     responses = list(padded.transpose(1, 2, 0))
     return Room([responses[: len(way)]], responses[len(way) :])
 
@@ -90,9 +90,11 @@ def load_room(options: RoomOptions, folder: Path, rate: int) -> Room:
     return Room([[response] for response in talkers], sources)
 
 
-def heard(samples: np.ndarray, way: list[np.ndarray]) -> np.ndarray:
+def convolved(samples: np.ndarray, way: list[np.ndarray]) -> np.ndarray:
     """(samples, channels) of a source that passes these responses at an even pace."""
     position = np.linspace(0, len(way) - 1, len(samples))
     shares = (np.maximum(1 - np.abs(position - number), 0) for number in range(len(way)))
-    parts = (fftconvolve((samples * share)[:, None], own, axes=0) for share, own in zip(shares, way, strict=True))
+    parts = (
+        fftconvolve((samples * share)[:, None], response, axes=0) for share, response in zip(shares, way, strict=True)
+    )
     return np.asarray(sum(part[: len(samples)] for part in parts), np.float32)

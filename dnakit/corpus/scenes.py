@@ -13,7 +13,7 @@ from dnakit.corpus.access import utterance_audio, wav_path
 from dnakit.corpus.embed import lay_out
 from dnakit.corpus.mixing import list_noises, load_noise
 from dnakit.corpus.p56 import ActiveLevel, active_level
-from dnakit.corpus.rooms import Room, RoomOptions, heard, load_room
+from dnakit.corpus.rooms import Room, RoomOptions, convolved, load_room
 from dnakit.errors import DnakitError
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir, Segment
@@ -64,9 +64,9 @@ def _speech_in(room: Room, utterances: list[np.ndarray]) -> tuple[np.ndarray, li
     parts = []
     for number, (start, stop) in enumerate(layout.spans):
         talker = number % len(room.talkers)
-        own = np.zeros_like(layout.samples)
-        own[start:stop] = layout.samples[start:stop]
-        part = heard(own, room.talkers[talker])
+        utterance = np.zeros_like(layout.samples)
+        utterance[start:stop] = layout.samples[start:stop]
+        part = convolved(utterance, room.talkers[talker])
         power = _LEVEL * 10 ** (_QUIETER_DB * talker / 10)
         parts.append(part * np.sqrt(power / active_level(part[start:stop, 0], RATE).power))
     return np.sum(parts, axis=0), layout.spans
@@ -79,7 +79,7 @@ def _noise_in(room: Room, loop: np.ndarray, length: int, random: np.random.Gener
     for number, response in enumerate(room.sources):
         start = first + number * len(loop) // len(room.sources)
         played = loop.take(start + np.arange(len(response) + length), mode="wrap")
-        part = heard(played, [response])[len(response) :]
+        part = convolved(played, [response])[len(response) :]
         parts.append(part / part[:, 0].std())
     noise = np.sum(parts, axis=0)
     return noise / noise[:, 0].std()

@@ -68,9 +68,9 @@ def forward(fourier: Fourier, frame: np.ndarray, spectrum: np.ndarray) -> None:
     both = fourier.work[_transform(fourier)]
     scale = np.float32(0.25 / half)
     for k in range(half + 1):
-        own = both[k if k < half else 0]
+        direct = both[k if k < half else 0]
         mirrored = both[half - k if k else 0].conjugate()
-        value = own + mirrored + (own - mirrored) * fourier.turns[k]
+        value = direct + mirrored + (direct - mirrored) * fourier.turns[k]
         spectrum[2 * k] = value.real * scale
         spectrum[2 * k + 1] = value.imag * scale
 
@@ -80,9 +80,9 @@ def inverse(fourier: Fourier, spectrum: np.ndarray, frame: np.ndarray) -> None:
     """Undoes `forward`, as the transform of the conjugate."""
     half = len(fourier.roots)
     for k in range(half):
-        own = complex(spectrum[2 * k], -spectrum[2 * k + 1])
+        direct = complex(spectrum[2 * k], -spectrum[2 * k + 1])
         mirrored = complex(spectrum[2 * (half - k)], spectrum[2 * (half - k) + 1])
-        fourier.work[0, k] = own + mirrored + (own - mirrored) * fourier.turns[k]
+        fourier.work[0, k] = direct + mirrored + (direct - mirrored) * fourier.turns[k]
     both = fourier.work[_transform(fourier)]
     for i in range(half):
         frame[2 * i] = both[i].real

@@ -30,7 +30,7 @@ def _is_erased(gains: np.ndarray, estimate: Estimate) -> bool:
     return bool(np.sum(energies * np.square(gains)) / energies.sum() < 10 ** (_ERASED_DB / 10))
 
 
-def spare(gains: np.ndarray, estimate: Estimate, floor_db: float, looks_ahead: bool, state: np.ndarray) -> None:
+def raise_floor(gains: np.ndarray, estimate: Estimate, floor_db: float, looks_ahead: bool, state: np.ndarray) -> None:
     """Raise the amplitude gains (T, bands) that came of this estimate, in place, while the opening lasts."""
     if not state[0]:
         return

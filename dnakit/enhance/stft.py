@@ -30,16 +30,16 @@ def analyse_frames(framing: Framing, samples: np.ndarray, spectra: np.ndarray, o
     window = framing.window
     frame = framing.frame
     for t in range(len(spectra)):
-        own = samples[t * framing.hop :]
+        segment = samples[t * framing.hop :]
         weighted = weight = 0.0
         for n in range(len(window)):
-            weighted += own[n] * window[n]
+            weighted += segment[n] * window[n]
             weight += window[n]
         offset = offsets[t] = np.float32(weighted / weight)
         for n in range(len(frame)):
             frame[n] = 0
         for n in range(len(window)):
-            frame[n] = (own[n] - offset) * window[n]
+            frame[n] = (segment[n] - offset) * window[n]
         forward(framing.fourier, frame, spectra[t])
 
 

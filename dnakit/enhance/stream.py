@@ -156,7 +156,9 @@ class AudioDenoiser(AudioStage):
         self._estimates.append(estimate)
         gains = np.maximum(np.exp(np.maximum(estimate.log_gain, -80) / 2), self._floor)
         if self._denoiser.method == DEFAULT_METHOD:
-            opening.spare(gains, estimate, self.options.gain_floor, not self._denoiser.causal, self._state["opening"])
+            opening.raise_floor(
+                gains, estimate, self.options.gain_floor, not self._denoiser.causal, self._state["opening"]
+            )
         return gains
 
     def _refiner_gains(self, refined: Refined, still_owed: int) -> np.ndarray:

@@ -46,11 +46,11 @@ def chunk_costs(samples: np.ndarray, repeats: int) -> Rows:
     rounds: dict[tuple[int, int], list[np.ndarray]] = {case: [] for case in product(_RATES, _CHUNK_MS)}
     for _ in range(repeats):
         wheel.append(_wheel_seconds(audio[48000]))
-        for (rate, milliseconds), own in rounds.items():
-            own.append(_chunk_times(create_audio_denoiser(rate), audio[rate], milliseconds))
+        for (rate, milliseconds), runs in rounds.items():
+            runs.append(_chunk_times(create_audio_denoiser(rate), audio[rate], milliseconds))
     rows = [["stream", "times real time", "times RNNoise", "first µs", "median", "99.9%", "worst"]]
-    for (rate, milliseconds), own in rounds.items():
-        times = min(own, key=np.sum)
+    for (rate, milliseconds), runs in rounds.items():
+        times = min(runs, key=np.sum)
         speeds = f"{len(samples) / RATE / times.sum():.0f}", f"{min(wheel) / times.sum():.1f}".replace("nan", "")
         spread = (f"{1e6 * seconds:.0f}" for seconds in (times[:3].max(), *np.quantile(times, [0.5, 0.999, 1])))
         rows.append([f"{rate // 1000} kHz, {milliseconds} ms", *speeds, *spread])

@@ -70,6 +70,8 @@ def quality_tables(
             continue
         signals = [noisy, *(denoise_audio(noisy, rate, **settings) for settings in _OURS.values())]
         signals += [denoise_with_peer(peer, noisy, rate, options) for peer in peers]
-        for name, own in scores.items():
-            own[noise.rpartition("@")[2], snr].append([_MEASURES[name](clean, signal, rate) for signal in signals])
-    return [_table(own, "speech" if name == "STOI" else name, peers) for name, own in scores.items()]
+        for name, by_condition in scores.items():
+            by_condition[noise.rpartition("@")[2], snr].append(
+                [_MEASURES[name](clean, signal, rate) for signal in signals]
+            )
+    return [_table(by_condition, "speech" if name == "STOI" else name, peers) for name, by_condition in scores.items()]

@@ -29,13 +29,13 @@ class PeerOptions(Options):
 
 
 def _hop_by_hop(
-    denoise: Callable[[np.ndarray], None], samples: np.ndarray, rate: int, own_rate: int, hop: int, lag: int
+    denoise: Callable[[np.ndarray], None], samples: np.ndarray, rate: int, peer_rate: int, hop: int, lag: int
 ) -> np.ndarray:
     """`denoise` works in place on rows of `hop` samples, and is `lag` rows late; tests measure that."""
-    signal = resample(samples, rate, own_rate)
+    signal = resample(samples, rate, peer_rate)
     signal = np.pad(signal, (0, -len(signal) % hop + (lag + 1) * hop)).astype(np.float32)
     denoise(signal.reshape(-1, hop))
-    return resample(signal[lag * hop :], own_rate, rate)[: len(samples)]
+    return resample(signal[lag * hop :], peer_rate, rate)[: len(samples)]
 
 
 def _rnnoise(hops: np.ndarray) -> None:

@@ -85,7 +85,9 @@ def _with_end_to_end(data: DataDir, config: BackEndConfig, _: Choice) -> Hypothe
     return hypotheses
 
 
-def _with_own(data: DataDir, config: BackEndConfig, choices: Sequence[Choice]) -> Iterator[tuple[Choice, Hypotheses]]:
+def _with_our_decoder(
+    data: DataDir, config: BackEndConfig, choices: Sequence[Choice]
+) -> Iterator[tuple[Choice, Hypotheses]]:
     from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
     from dnakit.experiment.training import load_model
 
@@ -112,7 +114,7 @@ def decode(data: DataDir, config: BackEndConfig, choices: Sequence[Choice], fold
     """Write N.hyp and N.yaml for the Nth choice."""
     folder.mkdir(parents=True, exist_ok=True)
     if config.recogniser == "dnakit":
-        results = _with_own(data, config, choices)
+        results = _with_our_decoder(data, config, choices)
     else:
         outside = _with_sphinx if config.recogniser == "pocketsphinx" else _with_end_to_end
         results = ((choice, outside(data, config, choice)) for choice in choices)

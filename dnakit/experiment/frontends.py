@@ -137,7 +137,7 @@ def _one_of_all_channels(stage: Settings, data: DataDir, recording: str, audio: 
             audio.blocks()
         )
     with open_recording(data, recording, "clean.scp") as clean:
-        noisy, speech = (np.concatenate(list(own.blocks())) for own in (audio, clean))
+        noisy, speech = (np.concatenate(list(source.blocks())) for source in (audio, clean))
     return [ARRAY_PEERS[method](noisy, speech, audio.rate, ArrayPeerOptions.from_mapping(options))]
 
 

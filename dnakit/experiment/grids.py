@@ -57,12 +57,14 @@ def warn_of_edges(folder: Path, tried: Sequence[tuple[Mapping[str, Any], int]]) 
 
 
 def choose_front_end(folder: Path, count: int) -> int:
-    """The number of folder/tryN with the fewest errors on dev. Its front end and scores become the system's."""
+    """The number of folder/tryN with the fewest errors on the dev set. Its front end and scores become the system's."""
     tried = []
-    for own in (folder / f"try{number}" for number in range(count)):
-        stages = FrontEndConfig.from_mapping(read_config(own / "front_end.yaml")).stages
+    for trial_folder in (folder / f"try{number}" for number in range(count)):
+        stages = FrontEndConfig.from_mapping(read_config(trial_folder / "front_end.yaml")).stages
         options = {name + "'" * place: value for place, stage in enumerate(stages) for name, value in stage.items()}
-        tried.append((options, sum(int(row[-1]) for _, row in read_csv(own / "dev" / "scores.csv", Score._fields[1:]))))
+        tried.append(
+            (options, sum(int(row[-1]) for _, row in read_csv(trial_folder / "dev" / "scores.csv", Score._fields[1:])))
+        )
     warn_of_edges(folder, tried)
     best = min(range(count), key=lambda number: tried[number][1])
     (folder / "dev").mkdir(exist_ok=True)

@@ -30,10 +30,10 @@ def plan_systems(config: Path, folder: Path, models: Sequence[str] = ()) -> list
     if not isinstance(systems, Settings) or not systems or not isinstance(defaults, Settings):
         raise DnakitError(f"{config}: expected 'systems:' with a line for each, and optionally 'defaults:'")
     defaults.setdefault("models", list(models))
-    for name, own in systems.items():
-        if not re.fullmatch(r"\w[\w.+-]*", name, re.ASCII) or not isinstance(own, Settings | None):
+    for name, system in systems.items():
+        if not re.fullmatch(r"\w[\w.+-]*", name, re.ASCII) or not isinstance(system, Settings | None):
             systems.fail(name, "expected 'name: {settings}', with letters, digits and ._+- in the name")
-        front_end, back_end = parse_system(defaults, own or Settings())
+        front_end, back_end = parse_system(defaults, system or Settings())
         grid = front_end_grid(front_end)
         for point in grid:
             check_front_end(point)

@@ -34,7 +34,7 @@ def score_decoding(data: DataDir, folder: Path) -> None:
 
     results = list(map(evaluated, settings))
     counts, setting, hypotheses = min(results, key=lambda result: result[0].errors)
-    warn_of_edges(folder, [(read_config(path), own.errors) for own, path, _ in results])
+    warn_of_edges(folder, [(read_config(path), counts.errors) for counts, path, _ in results])
     write_text(folder / "choice.yaml", setting.read_text())
     write_table(folder / "hyp.txt", hypotheses)
     write_text(folder / "wer.txt", counts.kaldi_lines())

@@ -83,14 +83,14 @@ def _stages(value: object, prior: object) -> list[object]:
     return stages
 
 
-def parse_system(defaults: Settings, own: Settings) -> tuple[FrontEndConfig, BackEndConfig]:
+def parse_system(defaults: Settings, system: Settings) -> tuple[FrontEndConfig, BackEndConfig]:
     """One entry of systems.yaml, over the defaults of that file."""
     settings = Settings(defaults)
-    settings.merge(own)
+    settings.merge(system)
     settings.refuse_unknown([*FrontEndConfig.names(), *BackEndConfig.names(), "prior"])
     for key in settings.keys() & {"audio", "denoise", "noise_track"}:
         settings[key] = _stages(settings[key], key == "denoise" and settings.get("prior"))
-    settings["decode"] = [part["decode"] for part in (defaults, own) if "decode" in part]
+    settings["decode"] = [part["decode"] for part in (defaults, system) if "decode" in part]
     front_end = FrontEndConfig.from_mapping(settings.only(FrontEndConfig.names()))
     return front_end, BackEndConfig.from_mapping(settings.only(BackEndConfig.names()))
 

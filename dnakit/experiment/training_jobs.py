@@ -39,8 +39,8 @@ class _FileShelf:
 
 
 def _blocks(folder: Path, job: int = 1, num_jobs: int = 1) -> Iterator[Block]:
-    for own in sorted(folder.glob("block*"))[job - 1 :: num_jobs]:
-        yield Block(json.loads((own / "transcripts.json").read_bytes()), _FileShelf(own))
+    for block_folder in sorted(folder.glob("block*"))[job - 1 :: num_jobs]:
+        yield Block(json.loads((block_folder / "transcripts.json").read_bytes()), _FileShelf(block_folder))
 
 
 def do_job(folder: Path, job: int, num_jobs: int) -> None:
@@ -63,10 +63,10 @@ class PassRunner:
 
     def add(self, utterances: list[Transcribed]) -> None:
         self._size += 1
-        own = self._folder / f"block{self._size:06d}"
-        own.mkdir()
-        (own / "transcripts.json").write_text(json.dumps([words for _, words in utterances]))
-        _FileShelf(own)["log_mel"] = [log_mel for log_mel, _ in utterances]
+        block_folder = self._folder / f"block{self._size:06d}"
+        block_folder.mkdir()
+        (block_folder / "transcripts.json").write_text(json.dumps([words for _, words in utterances]))
+        _FileShelf(block_folder)["log_mel"] = [log_mel for log_mel, _ in utterances]
 
     def __call__(self, request: Request) -> Totals:
         if not self._runner or self._size < LEAST_BLOCKS_FOR_JOBS:

@@ -1,7 +1,7 @@
 """What features say about how they were made, which an archive does not state.
 
 A band's log energy jitters from frame to frame by an amount that depends on its number of FFT bins and on the base of
-the logarithm, and hardly on the sound. The thresholds were set on dev and training speakers, clean and in noise.
+the logarithm, and hardly on the sound. The thresholds were set on the dev and training sets, clean and in noise.
 """
 
 from dataclasses import replace

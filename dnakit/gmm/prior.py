@@ -113,8 +113,8 @@ class Prior:
 
     def differences(self, features: FbankOptions) -> list[str]:
         """The options in which `features` do not fit this prior."""
-        own = self.features or FbankOptions(**{**features.as_dict(), "num_mel_bins": self.num_bands})
-        ours, theirs = ({**f.as_dict(), "high_freq": f.top_freq} for f in (own, features))
+        trained_on = self.features or FbankOptions(**{**features.as_dict(), "num_mel_bins": self.num_bands})
+        ours, theirs = ({**f.as_dict(), "high_freq": f.top_freq} for f in (trained_on, features))
         return [
             f"{name.replace('_', '-')}={theirs[name]} (the prior has {value})"
             for name, value in ours.items()
@@ -196,7 +196,7 @@ def _with_structure(gmm: DiagGmm, utterances: Utterances, features: FbankOptions
         nearest = gmm.posteriors(frames)[0].argmax(axis=1)
         residuals = (frames - gmm.means[nearest]) / np.sqrt(gmm.variances[nearest])
         for k in np.unique(nearest):
-            own = residuals[nearest == k]
-            scatter[k] += own.T @ own
+            cluster = residuals[nearest == k]
+            scatter[k] += cluster.T @ cluster
     transitions = pairs / pairs.sum(axis=1, keepdims=True)
     return Prior(gmm, np.minimum(speech_counts / counts, 1), transitions, _leading_factors(scatter), features)

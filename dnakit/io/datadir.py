@@ -227,11 +227,11 @@ class DataDir:
         if other.segments is not None:
             self.segments = (self.segments or {}) | other.segments
         for name, table in other.tables.items():
-            own = self.tables.setdefault(name, {})
-            clashes = sorted(key for key in table if own.get(key, table[key]) != table[key])
+            merged = self.tables.setdefault(name, {})
+            clashes = sorted(key for key in table if merged.get(key, table[key]) != table[key])
             if clashes:
                 raise DnakitError(f"{other.path / name}: '{clashes[0]}' is something else in another data dir")
-            own |= table
+            merged |= table
 
     def write(self, path: Path) -> None:
         """Write every table sorted, and remove those of a former data dir that this one lacks."""

@@ -108,9 +108,9 @@ _redrawing = cache(Redrawing)
 def _random_features(random: Random, rate: int) -> FbankOptions:
     is_narrow = rate < RATE or random.random() < _NARROWBAND_SHARE
     layouts = [layout for layout in SHIPPED if (layout[0] < RATE) == is_narrow]
-    own_rate, num_bands = layouts[random.integers(len(layouts))]
+    feature_rate, num_bands = layouts[random.integers(len(layouts))]
     low, high = _BANK_EDGES[random.integers(len(_BANK_EDGES))]
-    return FbankOptions(sample_frequency=own_rate, num_mel_bins=num_bands, low_freq=low, high_freq=high, dither=0)
+    return FbankOptions(sample_frequency=feature_rate, num_mel_bins=num_bands, low_freq=low, high_freq=high, dither=0)
 
 
 def _as_features(mixture: Mixture, features: FbankOptions) -> _Seen:

@@ -121,8 +121,8 @@ class Network(nn.Module):
 
     def start_from(self, weights: dict[str, Tensor]) -> None:
         """Weights that the other network lacks begin at zero: a causal one's view ahead, version 1's later planes."""
-        for name, own in self.state_dict().items():
+        for name, weights in self.state_dict().items():
             if name in weights:
                 given = weights[name]
-                shared = tuple(slice(min(sizes)) for sizes in zip(own.shape, given.shape, strict=True))
-                own.zero_()[shared] = given[shared]
+                shared = tuple(slice(min(sizes)) for sizes in zip(weights.shape, given.shape, strict=True))
+                weights.zero_()[shared] = given[shared]

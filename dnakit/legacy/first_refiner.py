@@ -38,8 +38,8 @@ def presence(log_odds: np.ndarray, hold_frames: int, state: np.ndarray, result: 
     for t in range(len(log_odds)):
         state[EVIDENCE] = min(max(state[EVIDENCE] + min(log_odds[t] - _SURE, _MOST_EVIDENCE), 0.0), _CONVINCING)
         state[HOLD] = hold_frames if state[EVIDENCE] >= _CONVINCING else max(state[HOLD] - 1, 0.0)
-        own = (log_odds[t] - _LIKELY) / (_CERTAIN - _LIKELY)
-        result[t] = min(max(state[HOLD] / min(_FADE_FRAMES, hold_frames), own), 1.0)
+        likelihood = (log_odds[t] - _LIKELY) / (_CERTAIN - _LIKELY)
+        result[t] = min(max(state[HOLD] / min(_FADE_FRAMES, hold_frames), likelihood), 1.0)
 
 
 def _openness(speech: np.ndarray, count: int, hold_frames: int, state: np.ndarray, both_ways: bool) -> np.ndarray:

@@ -38,6 +38,7 @@ _MOST_TAPS = 3
 _BATCHES_FOR_ALL_BINS = 4  # the prediction is costly and changes slowly, so the bins take turns
 _HOPS_FOR_EACH_MEMBER = 6
 _LEAST_HOPS = 32
+_STALE = 30.0  # times that the microphones' remembered balance may differ from their present one
 _LEAST_NOISE = 1e-4
 # A frame with more than this many times the noise's power should keep this share of the rest.
 _LOUD = 4.0
@@ -162,12 +163,23 @@ class LiveFront(Front):
         state["counts"][_IS_ARRAY] = len(main) > 1
         state["counts"][_NUM_MEMBERS] = len(main)
 
+    def _forget_if_stale(self) -> None:
+        """Loud static would weigh on the statistics for many seconds after its microphone has come back."""
+        state = self._state
+        remembered = diagonal(state["noise"]).sum(axis=0, dtype=np.float64)[self._members] + TINY
+        recent = np.square(self._latest(_LEAST_HOPS * self._frames.hop)[self._members]).sum(axis=1) + TINY
+        ratios = remembered / recent
+        if state["counts"][_HEARD] and ratios.max() > _STALE * ratios.min():
+            state |= self._beamformer.initial_state()
+            state["counts"][_HEARD] = 0
+
     def _survey_if_due(self, is_live: np.ndarray) -> None:
         state = self._state
         is_due = state["counts"][_TAKEN] // _BATCH_HOPS % _BATCHES_BETWEEN_SURVEYS == 0
         is_failing = state["counts"][_IS_ARRAY] and self._mixer.is_heard[self._members].any()
         if is_live.any() and (is_due or is_failing or (is_live != state["was_live"]).any()):
             self._survey(is_live)
+            self._forget_if_stale()
             state["was_live"] = is_live
 
     def _long_frames(self, newest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

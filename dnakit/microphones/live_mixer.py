@@ -92,7 +92,7 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         was_awake = state["awake_for"] > 0
         state["awake_for"] = np.where(is_wanted, _AWAKE_FRAMES, np.maximum(state["awake_for"] - 1, 0))
         is_awake = state["awake_for"] > 0
-        for source in np.flatnonzero(was_awake & ~is_awake):
+        for source in np.flatnonzero(was_awake & ~is_awake).tolist():
             self._detectors[source].reset()
             state["denoised"][source] = state["chances"][source] = 0
             state["since_speech"][source] = mixer.NEVER

@@ -94,8 +94,11 @@ class Survey:
         differences_db = (self._levels_db[first] - self._levels_db[second])[both]
         if np.ptp(np.quantile(differences_db, [0.05, 0.95])) > _SWING_DB:
             return False
-        if is_coherent(self._coherence(first, second), count):
+        coherence = self._coherence(first, second)
+        if is_coherent(coherence, count):
             return True
+        if is_coherent(2 * coherence, count):
+            return None  # as in a room that reverberates much
         is_eventful = max(self._contrasts_db[first], self._contrasts_db[second]) > _EVENTFUL_DB
         return False if is_eventful and count >= _FRAMES_TO_DOUBT else None
 
@@ -113,7 +116,7 @@ class Survey:
                     rest.remove(channel)
         return labels
 
-    def _without_strangers(self, members: list[int], is_clipped: np.ndarray, left_out: dict[int, str]) -> list[int]:
+    def _without_outliers(self, members: list[int], is_clipped: np.ndarray, left_out: dict[int, str]) -> list[int]:
         """No linear filter explains clipping, or what a USB array makes of its signal microphones."""
         usual_db = np.median(self._contrasts_db[members])
         for channel in members:
@@ -137,7 +140,7 @@ class Survey:
     def _group(
         self, together: list[int], is_clipped: np.ndarray, named: int, earlier: int, left_out: dict[int, str]
     ) -> tuple[int, ...]:
-        usable = self._without_strangers(together, is_clipped, left_out)
+        usable = self._without_outliers(together, is_clipped, left_out)
         if named in together and named not in usable:
             usable.append(named)
         members: list[int] = []

@@ -7,7 +7,7 @@ import numpy as np
 
 from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.microphones.envelopes import NUM_BANDS
-from dnakit.microphones.mixer import DECAY, SUSPECT_MARGIN, MARGIN_OVER_CROSSTALK
+from dnakit.microphones.mixer import DECAY, MARGIN_OVER_CROSSTALK, SUSPECT_MARGIN
 from dnakit.spatial.algebra import TINY
 
 _SMOOTHED, _FLOOR, _HELD = range(3)

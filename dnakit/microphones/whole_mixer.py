@@ -95,6 +95,6 @@ def mix_block(
         gains[:, t] = mixer.limited(gains[:, t], np.array([source[around] for source in sources]), channels)
     places = np.arange(length) / frames.hop
     output = np.zeros(length, np.float32)
-    for source in np.flatnonzero(gains.any(axis=1)):
+    for source in np.flatnonzero(gains.any(axis=1)).tolist():
         output += np.interp(places, np.arange(gains.shape[1]), gains[source]) * sources[source]
     return output

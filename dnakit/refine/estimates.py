@@ -12,7 +12,7 @@ from dnakit.refine.refiner import Refined
 
 _LEAST_FEATURE = np.float32(np.log(ENERGY_FLOOR))
 _NOISE_RATE = 0.15
-# The squared error on dev data grows with the gap between the network's two gains, and with the nats removed.
+# The squared error on the dev set grows with the gap between the network's two gains, and with the nats removed.
 _VARIANCE_OF_GAP = 0.2
 _VARIANCE_OF_REMOVAL = 1.6
 _LEAST_VARIANCE = 0.01

@@ -93,8 +93,8 @@ def wer_figure(results: Sequence[Result]) -> Figure | None:
     for axis, noise in zip(axes, noises, strict=False):
         snrs = sorted({r.snr_db for r in noisy if r.noise == noise})
         for index, system in enumerate(systems):
-            own = [(r.snr_db, r.wer, r.wer_low, r.wer_high) for r in noisy if (r.noise, r.system) == (noise, system)]
-            snr, wer, low, high = np.array(sorted(own)).reshape(-1, 4).T
+            points = [(r.snr_db, r.wer, r.wer_low, r.wer_high) for r in noisy if (r.noise, r.system) == (noise, system)]
+            snr, wer, low, high = np.array(sorted(points)).reshape(-1, 4).T
             # Side by side, so that the intervals do not hide each other.
             shift = (index - (len(systems) - 1) / 2) * 0.12
             spread = np.maximum([wer - low, high - wer], 0)

@@ -13,7 +13,7 @@ def test_the_printed_defaults_change_nothing(cli, here, noisy, prior, given):
 
     save_prior(prior, "my.prior")
     write_audio("in.wav", [noisy[8000:40000]], 16000)
-    printed = re.findall(r"^  (--[\w-]+=(?!\.\.\.).+)$", cli("denoise-wav", *given, "--help").out, re.M)
+    printed = re.findall(r"^  (--[\w-]+=(?!NUMBER).+)$", cli("denoise-wav", *given, "--help").out, re.M)
     cli("denoise-wav", *given, "in.wav", "plain.wav")
     cli("denoise-wav", *printed, *given, "in.wav", "named.wav")
     assert len(printed) > 20

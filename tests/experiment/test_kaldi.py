@@ -87,6 +87,6 @@ def test_a_small_run_of_the_recipe(kaldi, shared, here):
     rows = [line.split() for line in Path("my work/results.txt").read_text().splitlines()[1:]]
     clean = {system: float(rate) for _, system, rate, _ in rows}
     noisy = {system: float(rate) for _, system, _, rate in rows}
-    assert max(clean.values()) < 50
+    assert max(clean.values()) < 40
     assert max(noisy["features"], noisy["audio"]) < 0.8 * noisy["untreated"]
     assert max(noisy["published"], noisy["alone"]) < noisy["untreated"]

@@ -39,7 +39,8 @@ def changed(context, *, newly_needed):
     raise AssertionError
 
 numba_private._item_pointer = numba_private._dumps = changed
-numba_private._runtime = numba_private._CompileResult = type("Changed", (), {"initialize": changed, "_rebuild": changed})
+Changed = type("Changed", (), {"initialize": changed, "_rebuild": changed})
+numba_private._runtime = numba_private._CompileResult = Changed
 portable.stored_code = lambda *_: b"code"
 numba.core.dispatcher.Dispatcher.get_overload = changed
 from dnakit.kernels.jit import kernel_without_allocation

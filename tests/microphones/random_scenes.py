@@ -1,5 +1,6 @@
 """Random recordings by arrays, lapel microphones, remote parties and broken channels. The rooms are synthetic."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,11 +22,12 @@ def late(samples, lag):
     return np.pad(samples, (lag, 0))[: len(samples)]
 
 
-def through_a_room(samples, random):
+def through_a_room(gain, seed, samples):
+    random = np.random.default_rng(seed)
     response = random.normal(0, 0.012, 2400) * np.exp(-np.arange(2400) / 600)
     response[:20] = 0
     response[random.integers(10)] = 1
-    return fftconvolve(samples, response)[: len(samples)]
+    return gain * fftconvolve(samples, response)[: len(samples)]
 
 
 def utterance(voice, start, random):
@@ -40,8 +42,7 @@ def utterance(voice, start, random):
 def array(talkers, random):
     """(channels, talkers) of the ways from each talker to each microphone."""
     gains = random.uniform(0.7, 1, random.integers(2, 5))
-    return [[lambda x, g=gain, s=random.integers(1 << 30): g * through_a_room(x, np.random.default_rng(s))
-             for _ in range(talkers)] for gain in gains]  # fmt: skip
+    return [[partial(through_a_room, gain, random.integers(1 << 30)) for _ in range(talkers)] for gain in gains]
 
 
 def lapels(talkers, random):

@@ -66,7 +66,8 @@ def test_a_microphone_that_turns_to_static_is_left_out_until_it_comes_back(talke
     assert output[outage][RATE // 2 : -RATE // 2].std() < 1.2 * good[outage].std()
     if not offline:
         again = slice(-4 * RATE, None)
-        assert stoi(clean[again, 0], output[again], RATE) > stoi(clean[again, 0], good[again], RATE) + 0.01
+        ours, plain = (max(stoi(image[again], heard[again], RATE) for image in clean.T) for heard in (output, good))
+        assert ours > plain + 0.01
 
 
 @BOTH_WAYS

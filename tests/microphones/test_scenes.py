@@ -8,7 +8,7 @@ import soundfile
 from pystoi import stoi
 
 from dnakit.corpus.p56 import active_level
-from dnakit.corpus.rooms import RoomOptions, heard, load_room
+from dnakit.corpus.rooms import RoomOptions, convolved, load_room
 from dnakit.evaluate.array_peers import ARRAY_PEERS, ArrayPeerOptions
 from dnakit.io.datadir import DataDir
 
@@ -67,7 +67,7 @@ def test_a_walking_talker_is_heard_from_a_changing_direction():
     way = load_room(RoomOptions(microphones=4, walking=True), Path(), 16000).talkers[0]
     clicks = np.zeros(64000)
     clicks[[100, 63000]] = 1
-    first, last = (np.abs(part).argmax(axis=0) for part in np.split(heard(clicks, way), [32000]))
+    first, last = (np.abs(part).argmax(axis=0) for part in np.split(convolved(clicks, way), [32000]))
     assert np.abs((first - first[0]) - (last - last[0])).max() > 3
 
 

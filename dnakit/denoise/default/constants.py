@@ -1,4 +1,4 @@
-"""The tuned constants of `dna`, each with its unit and reason. All were chosen on dev data.
+"""The tuned constants of `dna`, each with its unit and reason. All were chosen on the dev set.
 
 Levels are in nats, the natural log of power: 1 is 4.3 dB. A rate is the share of the way moved in one 10 ms frame.
 Kernels read these when they are compiled.

@@ -184,10 +184,10 @@ def _shortlist(tables: Tables, scratch: Scratch) -> None:
         scores[pause] = -LOG_ZERO
     # Counting the better scores has no branches to mispredict, as sorting has.
     for k in range(0, size, LANES):
-        own = load(scores, k)
+        score = load(scores, k)
         better = splat(0.0)
         for other in range(size):
-            better += where_less(own, scores[other], 1.0, 0.0)
+            better += where_less(score, scores[other], 1.0, 0.0)
         store(ranks, k, better)
     for position in range(SHORTLIST):
         chosen[position] = -1 if position < size else 0
@@ -321,10 +321,10 @@ def _average(
                 continue
             speech = load(scratch.groups, (g, full.SPEECH, f, 0))
             is_speech = load(scratch.is_speech, first)
-            own_mean = load(scratch.gaussians, (g % SHORTLIST_GROUPS, full.packed(len(frame), f), 0))
-            error += weight * where_less(is_speech, 0.5, 0.0, speech - own_mean)
+            gaussian_mean = load(scratch.gaussians, (g % SHORTLIST_GROUPS, full.packed(len(frame), f), 0))
+            error += weight * where_less(is_speech, 0.5, 0.0, speech - gaussian_mean)
             # A pause gets back the background that its cap took, as recognisers were trained on it.
-            uncapped = speech + own_mean - load(scratch.groups, (g, full.PRIOR_MEAN, f, 0))
+            uncapped = speech + gaussian_mean - load(scratch.groups, (g, full.PRIOR_MEAN, f, 0))
             distance = where_less(is_speech, 0.5, minimum(uncapped, scratch.observed[f]), speech) - scratch.observed[f]
             variance = load(scratch.groups, (g, full.VARIANCE, f, 0))
             distance -= where_less(is_speech, 0.5, 0.0, sqrt(variance) * settings.skew)
