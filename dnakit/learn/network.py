@@ -121,8 +121,8 @@ class Network(nn.Module):
 
     def start_from(self, weights: dict[str, Tensor]) -> None:
         """Weights that the other network lacks begin at zero: a causal one's view ahead, version 1's later planes."""
-        for name, weights in self.state_dict().items():
+        for name, tensor in self.state_dict().items():
             if name in weights:
                 given = weights[name]
-                shared = tuple(slice(min(sizes)) for sizes in zip(weights.shape, given.shape, strict=True))
-                weights.zero_()[shared] = given[shared]
+                shared = tuple(slice(min(sizes)) for sizes in zip(tensor.shape, given.shape, strict=True))
+                tensor.zero_()[shared] = given[shared]
