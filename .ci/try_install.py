@@ -47,7 +47,7 @@ def main():
     hiss = np.random.default_rng(0).normal(0, 0.02, SECONDS * RATE).astype(np.float32)
     write_inputs(Path("in"), hiss)
     dnakit("denoise-wav", "--preset=neural", "in", "out")
-    outputs = sorted(Path("out").iterdir())
+    outputs = sorted(Path("out").glob("[!.]*"))
     assert len(outputs) == len(BY_LIBSNDFILE) + len(BY_FFMPEG), outputs
     for output in outputs:
         samples, rate = soundfile.read(output)

@@ -163,11 +163,13 @@ class LiveFront(Front):
         state["counts"][_IS_ARRAY] = len(main) > 1
         state["counts"][_NUM_MEMBERS] = len(main)
 
-    def _forget_if_stale(self) -> None:
+    def _forget_if_stale(self, is_live: np.ndarray) -> None:
         """Loud static would weigh on the statistics for many seconds after its microphone has come back."""
         state = self._state
-        remembered = diagonal(state["noise"]).sum(axis=0, dtype=np.float64)[self._members] + TINY
-        recent = np.square(self._latest(_LEAST_HOPS * self._frames.hop)[self._members]).sum(axis=1) + TINY
+        # With no array there is nothing to lose, and the filter is ready by the time that the microphone rejoins.
+        channels = self._members if state["counts"][_IS_ARRAY] else np.flatnonzero(is_live)
+        remembered = diagonal(state["noise"]).sum(axis=0, dtype=np.float64)[channels] + TINY
+        recent = np.square(self._latest(_LEAST_HOPS * self._frames.hop)[channels]).sum(axis=1) + TINY
         ratios = remembered / recent
         if state["counts"][_HEARD] and ratios.max() > _STALE * ratios.min():
             state |= self._beamformer.initial_state()
@@ -179,7 +181,7 @@ class LiveFront(Front):
         is_failing = state["counts"][_IS_ARRAY] and self._mixer.is_heard[self._members].any()
         if is_live.any() and (is_due or is_failing or (is_live != state["was_live"]).any()):
             self._survey(is_live)
-            self._forget_if_stale()
+            self._forget_if_stale(is_live)
             state["was_live"] = is_live
 
     def _long_frames(self, newest: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
