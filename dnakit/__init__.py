@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 from dnakit.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
+    from dnakit.api import Utterance, create_audio_denoiser, create_denoiser, denoise_audio, separate_talkers
     from dnakit.denoise.base import Denoiser, Estimate
     from dnakit.denoise.registry import METHODS
     from dnakit.enhance.fixed_delay import FixedDelay
@@ -35,6 +35,7 @@ __all__ = [
     "MfccOptions",
     "Prior",
     "Tuning",
+    "Utterance",
     "compute_fbank",
     "compute_mfcc",
     "create_audio_denoiser",
@@ -46,13 +47,14 @@ __all__ = [
     "read_audio",
     "read_matrices",
     "save_prior",
+    "separate_talkers",
     "train_prior",
     "tune",
 ]
 
 # Imported on first use, so that the command line pays only for what a command needs.
 _HOMES = {
-    "api": ("create_audio_denoiser", "create_denoiser", "denoise_audio"),
+    "api": ("Utterance", "create_audio_denoiser", "create_denoiser", "denoise_audio", "separate_talkers"),
     "enhance.fixed_delay": ("FixedDelay",),
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),

@@ -1,7 +1,8 @@
 """Making denoisers by name, from a prior, a prior's file or the shipped priors."""
 
+from collections.abc import Iterable
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, cast, overload
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
 
 import numpy as np
 
@@ -82,6 +83,17 @@ def create_audio_denoiser(
     return cast("AudioDenoiser | ArrayDenoiser", setup.build(sample_rate, int(channels)))
 
 
+def _as_channels(samples: np.ndarray) -> np.ndarray:
+    is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
+    samples = np.asarray(samples) if is_table else checked_samples(samples)
+    if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
+        raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
+    channels = samples if samples.ndim == 2 else samples[:, None]
+    if not channels.shape[1]:
+        raise DnakitError(f"expected at least one channel, got shape {samples.shape}")
+    return channels
+
+
 def denoise_audio(
     samples: np.ndarray,
     sample_rate: float,
@@ -97,14 +109,51 @@ def denoise_audio(
     from dnakit.enhance.watch import watched
     from dnakit.setups.audio import AudioSetup
 
-    is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
-    samples = np.asarray(samples) if is_table else checked_samples(samples)
-    if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
-        raise DnakitError(f"expected (samples, channels), got shape {samples.shape}; transpose it")
-    channels = samples if samples.ndim == 2 else samples[:, None]
-    if not channels.shape[1]:
-        raise DnakitError(f"expected at least one channel, got shape {samples.shape}")
+    channels = _as_channels(samples)
     setup = AudioSetup.check(method, prior, for_whole_recordings(method, options).without(["channels"]))
     denoiser = setup.build(sample_rate, channels.shape[1])
     denoised = np.concatenate(list(watched(denoiser, [channels], "denoise_audio", setup.treatment.preset)))
-    return denoised if samples.ndim == 2 and not setup.beamforming.beamform else denoised[:, 0]
+    return denoised if np.ndim(samples) == 2 and not setup.beamforming.beamform else denoised[:, 0]
+
+
+class Utterance(NamedTuple):
+    """One turn of one talker, without the other voices. The times are seconds in the recording."""
+
+    talker: str
+    start: float
+    end: float
+    samples: np.ndarray
+
+
+def separate_talkers(
+    samples: np.ndarray,
+    sample_rate: float,
+    turns: Iterable[tuple[str, float, float] | tuple[str, float, float, int]] | None = None,
+    *,
+    mend: bool = False,
+    method: str = DEFAULT_METHOD,
+    prior: Prior | Name | None = None,
+    **options: Any,
+) -> list[Utterance]:
+    """The utterances of a recording (samples, channels), with the options of `dnakit separate-talkers`.
+
+    `turns` are (talker, start, end), and perhaps the talker's own channel. There is an utterance for each, in order.
+    With `mend` they are a diariser's, and are corrected first. Without any, talkers are found by their places.
+    Mended and found utterances are sorted by talker and then by time.
+    """
+    from dnakit.setups.talkers import Separation, SeparationSetup
+    from dnakit.talkers.turns import Turn
+
+    channels = _as_channels(samples)
+    try:
+        given = [Turn(str(talker), float(start), float(end), *channel) for talker, start, end, *channel in turns or ()]
+    except (TypeError, ValueError):
+        raise DnakitError("expected turns as (talker, start, end), in seconds") from None
+    setup = SeparationSetup.check(method, prior, Settings(options))
+    separation = Separation(setup, [channels], sample_rate, channels.shape[1], "separate_talkers")
+    if turns is None:
+        chosen = separation.found()
+    else:
+        chosen = separation.from_diariser(given, mend) if mend else list(map(separation.checked, given))
+    separated = dict(separation.utterances(chosen))
+    return [Utterance(*turn[:3], separated[number]) for number, turn in enumerate(chosen)]

@@ -7,6 +7,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
+from pystoi import stoi
 
 import dnakit
 from dnakit.io.audio_output import wav_bytes
@@ -88,7 +90,6 @@ def test_both_work_in_spawned_workers(cuts):
 def test_what_cannot_work_is_refused_at_once(cuts):
     for attempt, cause in [
         (lambda: denoise(cuts, presett="neural"), "did you mean"),
-        (lambda: denoise(cuts, beamform=True), "number of channels"),
         (lambda: denoise(cuts, prior=dnakit.default_prior()), "name its file"),
         (lambda: denoise("a.wav"), "got a str"),
         (lambda: DenoisedFbank(DenoisedFbankConfig(use_energy=True)), "use_energy"),
@@ -160,3 +161,38 @@ def test_stored_manifests(cuts, version):
     expected = dnakit.denoise_audio(cuts[0].load_audio()[0] * 32768, 16000, preset="neural") / 32768
     [cut] = lhotse.CutSet.from_file(Path(__file__).parent / f"stored/v{version}_cuts.jsonl")
     np.testing.assert_allclose(cut.load_audio()[0], expected, atol=1e-6)
+
+
+@pytest.fixture
+def pair(speech, tmp_path):
+    """A cut of three channels, in which two talkers overlap."""
+    first = np.pad(speech[8000:72000], (0, 32000))
+    second = np.pad(speech[20000:84000], (32000, 0))
+    heard = np.column_stack([np.roll(first, 3 * n) + np.roll(second, -3 * n) for n in range(3)])
+    heard += np.random.default_rng(0).normal(0, 30, heard.shape)
+    soundfile.write(tmp_path / "pair.wav", heard / 32768, 16000)
+    cut = lhotse.Recording.from_file(tmp_path / "pair.wav").to_cut()
+    cut.supervisions = [
+        lhotse.SupervisionSegment(name, "pair", start, 4, [0, 1, 2], text=name, speaker=name)
+        for name, start in (("first", 0), ("second", 2))
+    ]
+    return cut, first[:64000], second[32000:]
+
+
+def test_beamforming_gives_a_cut_of_one_channel_that_survives_storing(pair, tmp_path):
+    cut = pair[0].with_channels([0, 2])
+    lhotse.CutSet([denoise(cut, beamform=True)]).to_file(tmp_path / "cuts.jsonl")
+    (stored,) = lhotse.CutSet.from_file(tmp_path / "cuts.jsonl")
+    expected = dnakit.denoise_audio(cut.load_audio().T * 32768, 16000, beamform=True) / 32768
+    np.testing.assert_allclose(stored.load_audio(), expected[None], atol=1e-6)
+    assert stored.truncate(offset=1, duration=2).resample(8000).load_audio().shape == (1, 16000)
+    lhotse.validate(stored)
+
+
+def test_talkers_are_separated_along_the_supervisions(pair, tmp_path):
+    cut, *voices = pair
+    separated = list(dnakit.lhotse.separate_talkers(lhotse.CutSet([cut]), tmp_path, preset="neural"))
+    assert [part.supervisions[0].text for part in separated] == ["first", "second"]
+    for part, voice in zip(separated, voices, strict=True):
+        lhotse.validate(part, read_data=True)
+        assert stoi(voice, part.load_audio()[0], 16000) > 0.9

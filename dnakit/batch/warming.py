@@ -17,7 +17,7 @@ _RATE = 48000  # so that there is treble
 
 
 def _use_every_denoiser() -> None:
-    from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio
+    from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio, separate_talkers
     from dnakit.denoise.registry import METHODS
     from dnakit.legacy import first_refiner
 
@@ -27,6 +27,7 @@ def _use_every_denoiser() -> None:
             create_denoiser(offline=offline, refine=refine)
             denoise_audio(samples, _RATE, offline=offline, refine=refine, dry_mix=1)
         denoise_audio(np.column_stack([samples, np.roll(samples, 5)]), _RATE, offline=offline, beamform=True, dry_mix=1)
+    separate_talkers(np.column_stack([samples, np.roll(samples, 5)]), _RATE, [("one", 0, 1)])
     create_audio_denoiser(_RATE, find_bandwidth=False)
     for method in METHODS:
         create_denoiser(method).denoise(compute_fbank(samples))

@@ -35,18 +35,18 @@ _PRESET_ADVICE = (
     "using --preset=classic, for recognisers trained on clean speech; it can harm Whisper and its like, "
     "which want --preset=neural"
 )
-_SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames")
+SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames")
 
 
 @cache
-def _announce_compiling() -> None:
+def announce_compiling() -> None:
     from dnakit.kernels.numba_private import on_first_compilation
 
     message = "compiling for this processor, which takes some seconds; later runs start at once"
     on_first_compilation(lambda: logging.getLogger("dnakit").info(message))
 
 
-def _advise_on_presets(settings: Settings) -> None:
+def advise_on_presets(settings: Settings) -> None:
     if "preset" not in settings and not settings.config_files:
         logging.getLogger("dnakit").info(_PRESET_ADVICE)
 
@@ -61,7 +61,7 @@ class MethodOptions(Options):
     prior: str = option("", "A prior from train-prior, or a Kaldi DiagGmm; by default one that ships")
 
 
-def _treatment_help(settings: Settings) -> list[Options]:
+def treatment_help(settings: Settings) -> list[Options]:
     """With the defaults that go with the method, the prior and --raw."""
     choice = MethodOptions.from_mapping(settings.only(MethodOptions.names()))
     refines = choice.method == DEFAULT_METHOD and not choice.prior
@@ -71,7 +71,7 @@ def _treatment_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    return [BeamformOptions(), *_treatment_help(settings)]
+    return [BeamformOptions(), *treatment_help(settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,9 +83,9 @@ class SpeakerOptions(Options):
 
 @command(
     "RSPECIFIER WSPECIFIER",
-    more=lambda settings: [*_treatment_help(settings), FbankOptions()],
+    more=lambda settings: [*treatment_help(settings), FbankOptions()],
     first=("preset", "offline", "utt2spk", "nj", "resume"),
-    varying=(*_SET_BY_PRESETS, "sample_frequency", "num_mel_bins"),
+    varying=(*SET_BY_PRESETS, "sample_frequency", "num_mel_bins"),
     choice=MethodOptions,
     speakers=SpeakerOptions,
     tracks=TrackOutputs,
@@ -111,12 +111,12 @@ def denoise_feats(
     from dnakit.batch.feature_tables import FeatureDenoiser
     from dnakit.cli.prior_choice import PriorChooser
 
-    _announce_compiling()
+    announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
     treatment = checked_treatment(choice.method, choice.prior or None, values)
     if treatment.model:
-        _advise_on_presets(settings)
+        advise_on_presets(settings)
     table = matrix_table(source)
     chooser = PriorChooser(treatment, choice.prior, settings)
     speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
@@ -172,7 +172,7 @@ def _output_file(source: str, target: str) -> Name:
     "IN OUT",
     more=_audio_help,
     first=("preset", "beamform", "nj", "resume", "raw"),
-    varying=_SET_BY_PRESETS,
+    varying=SET_BY_PRESETS,
     choice=MethodOptions,
     bits=BitsOptions,
     audio_tracks=AudioTrackOptions,
@@ -201,7 +201,7 @@ def denoise_wav(
     follows input within 25 ms. With several microphones, pass --beamform.
     """
 
-    _announce_compiling()
+    announce_compiling()
     from dnakit.batch.audio_file import WavDenoiser, key_for
     from dnakit.batch.recordings import BatchDenoiser
     from dnakit.setups.audio import AudioSetup
@@ -212,7 +212,7 @@ def denoise_wav(
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
-    _advise_on_presets(settings)
+    advise_on_presets(settings)
     setup = AudioSetup.check(choice.method, choice.prior or None, values)
     denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks)
     with TrackWriter(tracks) as track_writer:
@@ -237,13 +237,21 @@ class PlotOptions(AudioTrackOptions):
     "NOISY OUT",
     more=_audio_help,
     first=("preset", "beamform", "clean", "seconds"),
-    varying=_SET_BY_PRESETS,
+    varying=SET_BY_PRESETS,
     choice=MethodOptions,
     options=PlotOptions,
 )
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
-    """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to."""
-    from dnakit.report import examples
+    """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to.
+
+    Given an RTTM file, or the folder that separate-talkers wrote, it draws who spoke when.
+    """
+    from dnakit.report import examples, talkers
+
+    rttm = Path(source, "rttm") if os.path.isdir(source) else Path(source)
+    if rttm.name.lower().rpartition(".")[2] == "rttm":
+        talkers.write_turns(rttm, Path(target))
+        return
 
     values = settings.without([*MethodOptions.names(), *PlotOptions.names()])
     noisy, rate = examples.read_start(source, options.seconds, options.audio_track)

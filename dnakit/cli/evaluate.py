@@ -2,15 +2,22 @@
 
 import logging
 import sys
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from dnakit.cli.command import command
+from dnakit.cli.command import UsageError, command
 from dnakit.errors import located
 from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, in_units
 from dnakit.io.specifiers import table_file
 from dnakit.io.text import read_text_table, read_transcripts
 from dnakit.options import Options, option
+
+if TYPE_CHECKING:
+    from dnakit.evaluate.wer import ErrorCounts
+
+Transcripts = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -20,11 +27,33 @@ class WerOptions(Options):
     )
     unit: str = option("word", UNIT_HELP, choices=UNITS)
     text: bool = option(False, "Accepted, as in Kaldi, and has no effect")
+    ref_data: str = option("", "The data dir that says who spoke the references, and when. It gives the cpWER")
+    hyp_data: str = option("", "The same for the hypotheses, as separate-talkers wrote it; by default --ref-data")
+
+
+def _attributed(references: Transcripts, hypotheses: Transcripts, options: WerOptions) -> "ErrorCounts":
+    from dnakit.evaluate.attributed import by_talker, count_attributed
+    from dnakit.evaluate.wer import count_errors
+    from dnakit.io.datadir import DataDir
+
+    if not options.ref_data:
+        raise UsageError("--hyp-data needs --ref-data")
+    said = by_talker(references, DataDir.read(options.ref_data))
+    separated = DataDir.read(options.hyp_data or options.ref_data)
+    heard = by_talker(hypotheses, separated)
+    with located(str(separated.path)):
+        untranscribed = count_errors(dict.fromkeys(separated.utt2spk, ()), hypotheses, options.mode).absent
+        counts = count_attributed({key: talkers for key, talkers in said.items() if talkers}, heard, options.mode)
+    counts.absent += untranscribed
+    return counts
 
 
 @command("REF-RSPECIFIER HYP-RSPECIFIER", options=WerOptions)
 def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None:
-    """Print the word and sentence error rates, as Kaldi's compute-wer does."""
+    """Print the word and sentence error rates, as Kaldi's compute-wer does.
+
+    With --ref-data it prints the cpWER of meetings: each talker's words are joined, and talkers are paired at best.
+    """
     from dnakit.evaluate.wer import count_errors
 
     references = read_transcripts(table_file(reference))
@@ -34,9 +63,13 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
         logging.getLogger("dnakit").info("counting words, as Kaldi does; for this script --unit=auto counts characters")
     references = {key: in_units(words, options.unit) for key, words in references.items()}
     hypotheses = {key: in_units(words, options.unit) for key, words in hypotheses.items()}
+    label = "CER" if counts_characters(texts, options.unit) else "WER"
+    if options.ref_data or options.hyp_data:
+        print(_attributed(references, hypotheses, options).kaldi_lines(f"cp{label}").splitlines()[0])
+        return
     with located(table_file(hypothesis)):
         counts = count_errors(references, hypotheses, options.mode)
-    sys.stdout.write(counts.kaldi_lines("CER" if counts_characters(texts, options.unit) else "WER"))
+    sys.stdout.write(counts.kaldi_lines(label))
 
 
 @command("DATA FOLDER")

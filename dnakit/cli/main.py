@@ -23,11 +23,19 @@ _GROUPS = {
     "denoise": ("Denoising", {
         "denoise-wav": "denoise audio: files, folders, wav.scp or raw PCM",
         "denoise-feats": "denoise log-Mel features",
-        "plot": "draw what a denoiser does to one file",
+        "plot": "draw what a denoiser does to one file, or who spoke when",
     }),
     "microphones": ("Several microphones", {
         "join-channels": "join a file for each microphone, for denoise-wav --beamform",
         "mix-in-rooms": "play speech and noise in rooms, to test with",
+    }),
+    "talkers": ("Several talkers", {
+        "separate-talkers": "write each utterance of a meeting without the other voices",
+        "mix-meetings": "make meetings of a corpus, to test with",
+        "separate-with-peer": "cut out the segments of meetings with another method",
+        "simulate-diariser": "write segments as an RTTM with a diariser's faults",
+        "transcribe": "run a built-in recogniser over a data dir",
+        "score-meetings": "print the cpWER of separated meetings by scene",
     }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
@@ -105,6 +113,7 @@ _GROUPS = {
 _SCRIPTS_ONLY = (
     "import-data-dir", "pool-speech", "make-features", "plan-systems", "apply-front-end", "decode", "score",
     "choose-front-end", "train-hmm-job", "collect-results", "run-jobs", "slurm-jobs", "begin-step", "finish-step",
+    "separate-with-peer", "simulate-diariser", "score-meetings",
 )  # fmt: skip
 COMMANDS = {name: module for module, (_, summaries) in _GROUPS.items() for name in summaries}
 # These take a foreign command line, whose options are not ours to parse.

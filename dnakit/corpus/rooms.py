@@ -17,6 +17,8 @@ _LEAST_ANGLE = np.radians(30)  # between the talker and a source of noise
 _SPACING = 0.07  # metres between neighbours on the circle
 _WALK_PLACES = 24
 _WALK_ANGLE = np.radians(150)
+_SWAY = 0.01  # metres, along each axis
+_SWAY_PLACES = 2  # between which a head moves during a turn
 _MOST_REFLECTIONS = 30
 
 
@@ -28,6 +30,7 @@ class RoomOptions(Options):
     sources: tuple[str, ...] = option((), "The same for the sources of noise")
     microphones: int = option(0, "Simulate a room with so many on a circle", 0, 64)
     walking: bool = option(False, "In a simulated room, the talker walks part of the way round them")
+    seats: int = option(0, "In a simulated room, so many talkers sit round them, and each sways a little", 0, 12)
     seed: int = option(0, "Of the simulated room", 0)
 
     def __post_init__(self) -> None:
@@ -67,15 +70,24 @@ def _simulated(options: RoomOptions, rate: int) -> Room:
     start = random.uniform(0, 2 * np.pi)
     way = start + (np.linspace(0, _WALK_ANGLE, _WALK_PLACES) if options.walking else np.zeros(1))
     distance = random.uniform(1, 1.8)
-    for angle in way:
-        box.add_source(place(angle, distance, 0.5))
+    if options.seats:
+        # Seats lie at least a third of an even share of the circle apart.
+        for angle in random.permutation(start + 2 * np.pi * np.arange(options.seats) / options.seats):
+            seat = place(angle + 2 * np.pi / options.seats * random.uniform(-1, 1) / 3, random.uniform(1, 1.8), 0.4)
+            for _ in range(_SWAY_PLACES):
+                box.add_source(seat + random.normal(0, _SWAY, 3))
+    else:
+        for angle in way:
+            box.add_source(place(angle, distance, 0.5))
     for angle in random.uniform(way[-1] + _LEAST_ANGLE, start + 2 * np.pi - _LEAST_ANGLE, _NUM_SOURCES):
         box.add_source(place(angle, random.uniform(1.5, 2.1), random.uniform(-0.4, 0.8)))
     box.compute_rir()
     length = max(len(response) for of_microphone in box.rir for response in of_microphone)
     padded = np.array([[np.pad(response, (0, length - len(response))) for response in row] for row in box.rir])
     responses = list(padded.transpose(1, 2, 0))
-    return Room([responses[: len(way)]], responses[len(way) :])
+    places = _SWAY_PLACES if options.seats else len(way)
+    talkers = [responses[first : first + places] for first in range(0, len(responses) - _NUM_SOURCES, places)]
+    return Room(talkers, responses[-_NUM_SOURCES:])
 
 
 def load_room(options: RoomOptions, folder: Path, rate: int) -> Room:

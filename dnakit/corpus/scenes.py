@@ -20,8 +20,8 @@ from dnakit.io.datadir import DataDir, Segment
 from dnakit.options import Options, option
 
 RATE = 16000
-_LEVEL = ActiveLevel(-30, 1).power
-_OWN_NOISE_DB = -45  # of each microphone, under the speech
+LEVEL = ActiveLevel(-30, 1).power
+_HISS_DB = -45  # of each microphone, under the speech
 _QUIETER_DB = -4  # each further talker, under the last
 _TURNS_EACH = 2
 _GAP = 0.4
@@ -67,12 +67,12 @@ def _speech_in(room: Room, utterances: list[np.ndarray]) -> tuple[np.ndarray, li
         utterance = np.zeros_like(layout.samples)
         utterance[start:stop] = layout.samples[start:stop]
         part = convolved(utterance, room.talkers[talker])
-        power = _LEVEL * 10 ** (_QUIETER_DB * talker / 10)
+        power = LEVEL * 10 ** (_QUIETER_DB * talker / 10)
         parts.append(part * np.sqrt(power / active_level(part[start:stop, 0], RATE).power))
     return np.sum(parts, axis=0), layout.spans
 
 
-def _noise_in(room: Room, loop: np.ndarray, length: int, random: np.random.Generator) -> np.ndarray:
+def noise_in(room: Room, loop: np.ndarray, length: int, random: np.random.Generator) -> np.ndarray:
     """Of unit power at the first microphone. The sources' stretches are spread evenly over the noise."""
     first = random.integers(len(loop))
     parts = []
@@ -83,6 +83,10 @@ def _noise_in(room: Room, loop: np.ndarray, length: int, random: np.random.Gener
         parts.append(part / part[:, 0].std())
     noise = np.sum(parts, axis=0)
     return noise / noise[:, 0].std()
+
+
+def microphone_hiss(shape: tuple[int, ...], random: np.random.Generator) -> np.ndarray:
+    return random.normal(0, np.sqrt(LEVEL * 10 ** (_HISS_DB / 10)), shape)
 
 
 class _Mixer:
@@ -118,8 +122,8 @@ class _Mixer:
         loop = load_noise(tuple(self._noises[options.noises[number % len(options.noises)]]), RATE, self._portion)
         snr_db = options.snrs[number // len(scene.rooms) % len(options.snrs)]
         speech_power = np.mean([active_level(speech[start:stop, 0], RATE).power for start, stop in spans])
-        noise = _noise_in(room, loop, len(speech), random) * np.sqrt(speech_power / 10 ** (snr_db / 10))
-        noise += random.normal(0, np.sqrt(_LEVEL * 10 ** (_OWN_NOISE_DB / 10)), noise.shape)
+        noise = noise_in(room, loop, len(speech), random) * np.sqrt(speech_power / 10 ** (snr_db / 10))
+        noise += microphone_hiss(noise.shape, random)
 
         tables = self.mixed.tables
         tables["wav.scp"][recording] = self._write(recording, speech + noise)

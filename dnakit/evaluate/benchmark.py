@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from dnakit.api import create_denoiser, denoise_audio
+from dnakit.api import create_denoiser, denoise_audio, separate_talkers
 from dnakit.asr.compensation import monte_carlo_noise
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
@@ -101,6 +101,10 @@ def _tasks(samples: np.ndarray) -> Iterator[tuple[str, Callable[[], object]]]:
         beamformed = partial(denoise_audio, as_microphones(samples, count), RATE, beamform=True)
         yield f"{count} microphones", beamformed
         yield f"{count} microphones, causal", partial(beamformed, offline=False)
+    separated = partial(separate_talkers, as_microphones(samples, 4), RATE)
+    third = len(samples) / RATE / 3
+    yield "4 microphones, 2 given talkers separated", partial(separated, [("a", 0, 2 * third), ("b", third, 3 * third)])
+    yield "4 microphones, talkers found and separated", separated
     for peer, module in _PEER_MODULES.items():
         if importlib.util.find_spec(module):
             yield peer, partial(denoise_with_peer, peer, samples, RATE)

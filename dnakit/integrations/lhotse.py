@@ -14,8 +14,10 @@ from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
 from dnakit.errors import DnakitError
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
+from dnakit.microphones.options import BeamformOptions
 from dnakit.optional import import_peer
 from dnakit.options import Settings
+from dnakit.setups.audio import AudioSetup
 from dnakit.setups.features import FeatureSetup, checked_treatment, resolve_prior
 
 import_peer("lhotse", "lhotse")
@@ -42,10 +44,7 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if not isinstance(value, str | int | float):
             raise DnakitError(f"{name}: a manifest holds only text and numbers; for a prior, name its file")
-    if options.get("beamform"):
-        raise DnakitError("a Lhotse transform cannot change the number of channels; run denoise-wav --beamform first")
-    method, prior, settings = _split(options)
-    checked_treatment(method, prior, settings.without(["beamform"]))
+    AudioSetup.check(*_split(options))
     return options
 
 
@@ -106,6 +105,8 @@ class DenoisedFbank(Fbank):
         super().__init__(plain)
         self.config = DenoisedFbankConfig(**vars(plain), denoiser=_storable(getattr(config, "denoiser", {})))
         method, prior, settings = _split(self.config.denoiser)
+        if settings.get("beamform"):
+            raise DnakitError("features are of one channel; beamform the cuts first, with dnakit.lhotse.denoise")
         features = _as_kaldi_options(self.config)
         treatment = checked_treatment(method, prior, settings)
         self._setup = FeatureSetup.choose(treatment, resolve_prior(prior, features), features)
@@ -139,6 +140,7 @@ class DnakitDenoise(AudioTransform):
     # Of the audio that reaches it. Lhotse tells every transform the rate at the end of the chain.
     sampling_rate: int | None = None
     version: int = _TRANSFORM_VERSION
+    rows: list[int] | None = None  # with `beamform`, those of the loaded audio that become one
 
     def __post_init__(self) -> None:
         if self.version > _TRANSFORM_VERSION:
@@ -156,6 +158,8 @@ class DnakitDenoise(AudioTransform):
         loaded = resolve_prior(prior, None) if prior else None
         scale = _scale_for(loaded)
         rate = self.sampling_rate or sampling_rate
+        if self.rows is not None:
+            return denoise_audio(samples[self.rows].T * scale, rate, method, loaded, **settings)[None] / scale
         channels = [denoise_audio(row * scale, rate, method, loaded, **settings) for row in np.atleast_2d(samples)]
         return (np.stack(channels) / scale).reshape(samples.shape)
 
@@ -175,6 +179,31 @@ def _is_a_sequence(cut: MixedCut) -> bool:
 
 def _appended(options: dict[str, Any], manifest: Any) -> Any:
     return fastcopy(manifest, transforms=[*(manifest.transforms or ()), DnakitDenoise(options, manifest.sampling_rate)])
+
+
+def _beamformed(options: dict[str, Any], recording: Recording, channels: Sequence[int]) -> Recording:
+    """Of one channel. Lhotse drops the channels that are not asked for before any transform, so all become that one."""
+    loaded = [channel for source in recording.sources for channel in source.channels]
+    transform = DnakitDenoise(options, recording.sampling_rate, rows=[loaded.index(channel) for channel in channels])
+    sources = [fastcopy(source, channels=[0] * len(source.channels)) for source in recording.sources]
+    transforms = [*(recording.transforms or ()), transform]
+    return fastcopy(recording, sources=sources, channel_ids=[0], transforms=transforms)
+
+
+def _with_beamformer(options: dict[str, Any], manifest: Any) -> Any:
+    if isinstance(manifest, CutSet | RecordingSet):
+        return manifest.map(partial(_with_beamformer, options))
+    if isinstance(manifest, Recording) and manifest.num_channels > 1:
+        return _beamformed(options, manifest, manifest.channel_ids)
+    if isinstance(manifest, MultiCut) and manifest.has_recording and manifest.num_channels > 1:
+        recording = _beamformed(options, manifest.recording, manifest.channel)
+        supervisions = [fastcopy(supervision, channel=0) for supervision in manifest.supervisions]
+        where = manifest.id, manifest.start, manifest.duration, 0
+        return MonoCut(*where, supervisions=supervisions, recording=recording, custom=manifest.custom)
+    if isinstance(manifest, MixedCut) and any(isinstance(track.cut, MultiCut) for track in manifest.tracks):
+        raise DnakitError(f"cut '{manifest.id}' is a mix; beamform before padding or mixing")
+    _warn_once("a cut or recording has one channel, so there is nothing to beamform")
+    return _with_transform(dict(Settings(options).without(BeamformOptions.names())), manifest)
 
 
 def _with_transform(options: dict[str, Any], manifest: Any) -> Any:
@@ -207,6 +236,6 @@ def _with_transform(options: dict[str, Any], manifest: Any) -> Any:
 def denoise(manifest: Manifest, **options: Any) -> Manifest:
     """A copy of a recording, a cut or a set of either, which is denoised when its audio is loaded. Ids are kept.
 
-    `options` are those of `dnakit denoise-wav`.
+    `options` are those of `dnakit denoise-wav`. With `beamform=True`, the copy has one channel.
     """
-    return _with_transform(_storable(options), manifest)
+    return (_with_beamformer if options.get("beamform") else _with_transform)(_storable(options), manifest)

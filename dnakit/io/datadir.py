@@ -12,17 +12,18 @@ from dnakit.io.streams import Name, open_output
 from dnakit.io.text import read_table, read_text_table, read_token_table, split_fields, table_rows, write_table
 
 MAX_OVERSHOOT_SECONDS = 0.5
+ORIGINAL_SEGMENTS = "original_segments"  # like `segments`, for utterances that were cut out into files
 # Tables that are carried along unparsed, by what their keys are.
 RECORDING_TABLES = ("wav.scp", "reco2dur", "reco2file_and_channel", "reco2num_spk", "recording_feats.scp", "clean.scp")
 UTTERANCE_TABLES = (
     "feats.scp", "noise.scp", "utt2condition", "utt2dur", "utt2num_frames", "utt2uniq", "utt2lang", "utt2warp",
-    "utt2gender", "utt2category", "vad.scp",
+    "utt2gender", "utt2category", "vad.scp", ORIGINAL_SEGMENTS,
 )  # fmt: skip
 SPEAKER_TABLES = ("spk2gender", "cmvn.scp", "spk2warp")
 # These hold what was computed from the audio.
 FEATURE_TABLES = ("feats.scp", "recording_feats.scp", "noise.scp", "cmvn.scp", "vad.scp", "utt2num_frames")
 # Kaldi's files that are no tables of keys. They are copied whole.
-WHOLE_FILES = ("frame_shift", "stm", "glm")
+WHOLE_FILES = ("frame_shift", "stm", "glm", "rttm")
 log = logging.getLogger("dnakit")
 
 
@@ -133,6 +134,12 @@ class DataDir:
     def segment(self, utterance: str) -> Segment:
         return Segment(utterance) if self.segments is None else self.segments[utterance]
 
+    def original_segments(self) -> dict[str, Segment]:
+        """Where each utterance lay before it was cut out, or where it lies."""
+        if ORIGINAL_SEGMENTS in self.tables:
+            return read_segments(self.path / ORIGINAL_SEGMENTS)
+        return {utterance: self.segment(utterance) for utterance in self.utt2spk}
+
     def table(self, name: str) -> dict[str, str]:
         if name not in self.tables:
             raise DnakitError(f"{self.path / name}: missing")
@@ -219,7 +226,7 @@ class DataDir:
         for name, content in other.whole_files.items():
             held = self.whole_files.get(name, b"")
             if content not in held:
-                if held and name != "stm":
+                if held and name not in ("stm", "rttm"):
                     raise DnakitError(f"{other.path / name}: differs from another data dir's")
                 self.whole_files[name] = held + content
         if other.text is not None:

@@ -36,7 +36,7 @@ class Example(NamedTuple):
         return {name: samples for name, samples in named.items() if samples is not None}
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """Matplotlib takes text between dollar signs for a formula, and hides labels that start with `_`."""
     return text.replace("$", r"\$").lstrip("_")
 
@@ -76,7 +76,7 @@ def example_figure(example: Example) -> Figure:
     axes[-1].set(xlabel="time (s)", ylabel="mean of bands (dB)", xlim=(0, seconds))
     axes[-1].legend(loc="upper right", ncols=3, fontsize="small")
     axes[-1].margins(y=0.25)
-    axes[0].set_title(_plain(example.title))
+    axes[0].set_title(plain(example.title))
     return figure
 
 
@@ -99,8 +99,8 @@ def wer_figure(results: Sequence[Result]) -> Figure | None:
             shift = (index - (len(systems) - 1) / 2) * 0.12
             spread = np.maximum([wer - low, high - wer], 0)
             style = {"marker": _MARKERS[index % len(_MARKERS)], "ms": 4, "capsize": 2, "lw": 1.2}
-            axis.errorbar(snr + shift, wer, spread, label=_plain(system), **style)
-        axis.set(title=_plain(noise), xlabel="SNR (dB)", xticks=snrs)
+            axis.errorbar(snr + shift, wer, spread, label=plain(system), **style)
+        axis.set(title=plain(noise), xlabel="SNR (dB)", xticks=snrs)
         axis.grid(alpha=0.3)
     for axis in axes[len(noises) :]:
         axis.set_visible(False)

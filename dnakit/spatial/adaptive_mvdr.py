@@ -18,42 +18,45 @@ _SPEECH_REACH = 10.0
 _NOISE_REACH = 1.0
 _SHARPNESS = 4.0  # a chunk from an unrelated place counts e to the minus this
 _OVERALL_NOISE_SHARE = 0.15
+_INTERFERENCE_CHUNK = 8
+_INTERFERENCE_REACH = 0.5
+_OVERALL_INTERFERENCE_SHARE = 0.15
 _SIGNATURE_HERTZ = (200, 4000)
 _WHITENING_LOADING = 1e-3
 
 
 @kernel_without_allocation
-def _scatter_chunks(spectra: np.ndarray, weights: np.ndarray, sums: np.ndarray) -> None:
+def _scatter_chunks(spectra: np.ndarray, weights: np.ndarray, length: int, sums: np.ndarray) -> None:
     bins, channels, count = spectra.shape
     for f in range(bins):
         for chunk in range(len(sums)):
-            first = chunk * CHUNK_FRAMES
+            first = chunk * length
             for a in range(channels):
                 for b in range(a + 1):
                     total = np.complex64(0)
-                    for t in range(first, min(first + CHUNK_FRAMES, count)):
+                    for t in range(first, min(first + length, count)):
                         total += spectra[f, a, t] * spectra[f, b, t].conjugate() * weights[f, t]
                     sums[chunk, f, a, b] = total
                     sums[chunk, f, b, a] = total.conjugate()
 
 
-def _chunk_scatters(spectra: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def _chunk_scatters(spectra: np.ndarray, weights: np.ndarray, length: int = CHUNK_FRAMES) -> np.ndarray:
     """The `scatter` of each chunk: (chunks, bins, channels, channels)."""
     bins, channels, count = spectra.shape
-    sums = np.empty((-(-count // CHUNK_FRAMES), bins, channels, channels), np.complex64)
-    _scatter_chunks(np.ascontiguousarray(spectra), np.ascontiguousarray(weights, np.float32), sums)
+    sums = np.empty((-(-count // length), bins, channels, channels), np.complex64)
+    _scatter_chunks(np.ascontiguousarray(spectra), np.ascontiguousarray(weights, np.float32), length, sums)
     return sums
 
 
 @kernel_without_allocation
-def _filter_chunks(filters: np.ndarray, spectra: np.ndarray, output: np.ndarray) -> None:
+def _filter_chunks(filters: np.ndarray, spectra: np.ndarray, length: int, output: np.ndarray) -> None:
     """w^H y, where `filters` (chunks, bins, channels) has each chunk's w."""
     bins, channels, count = spectra.shape
     for f in range(bins):
         for t in range(count):
             total = np.complex64(0)
             for channel in range(channels):
-                total += filters[t // CHUNK_FRAMES, f, channel].conjugate() * spectra[f, channel, t]
+                total += filters[t // length, f, channel].conjugate() * spectra[f, channel, t]
             output[f, t] = total
 
 
@@ -98,7 +101,7 @@ def apply_mvdr(spectra: np.ndarray, masks: np.ndarray, weights: np.ndarray, fram
     noise = _mixed(shares / CHUNK_FRAMES, _chunk_scatters(spectra, np.square(1 - masks)))
     filters = mvdr_filter(speech, noise, power(spectra).mean(axis=-1))
     output = np.empty(masks.shape, np.complex64)
-    _filter_chunks(filters, np.ascontiguousarray(spectra), output)
+    _filter_chunks(filters, np.ascontiguousarray(spectra), CHUNK_FRAMES, output)
     return output
 
 
@@ -112,3 +115,25 @@ def beamform(spectra: np.ndarray, masks: np.ndarray, frames: Frames) -> np.ndarr
     weights = speech_weights(np.asarray(sum(part @ part.T for part in parts)), rate)
     outputs = [apply_mvdr(spectra[slab], masks[slab], weights, rate) for slab in slabs(0, bins, values_in_a_bin)]
     return np.concatenate(outputs)
+
+
+def against_changing_interference(
+    spectra: np.ndarray, masks: np.ndarray, speech: np.ndarray, frames: Frames
+) -> np.ndarray:
+    """The speech (bins, frames) of one talker who keeps still, whose covariance is `speech` (bins, channels, channels).
+
+    `masks` (bins, frames) are the talker's posteriors. All the rest is interference, which comes and goes.
+    """
+    bins, channels, count = spectra.shape
+    length = _INTERFERENCE_CHUNK
+    chunks = -(-count // length)
+    nearness = _nearness(chunks, _INTERFERENCE_REACH * CHUNK_FRAMES / length, frames.per_second)
+    shares = nearness / nearness.sum(axis=1, keepdims=True) + _OVERALL_INTERFERENCE_SHARE / chunks
+    output = np.empty((bins, count), np.complex64)
+    for slab in slabs(0, bins, channels * max(count, channels * chunks)):
+        part = np.ascontiguousarray(spectra[slab])
+        interference = _mixed(shares / length, _chunk_scatters(part, np.square(1 - masks[slab]), length))
+        level = power(part).mean(axis=-1)
+        filters = mvdr_filter(np.broadcast_to(speech[slab], interference.shape), interference, level)
+        _filter_chunks(filters, part, length, output[slab])
+    return output

@@ -46,11 +46,15 @@ def wpe(spectra: np.ndarray, past: np.ndarray, variances: np.ndarray) -> np.ndar
     return spectra - conjugate.swapaxes(-1, -2) @ past
 
 
-def dereverberate(spectra: np.ndarray, most_taps: int) -> None:
-    """One iteration, in place, with as many taps as the frames can support."""
+def dereverberate(spectra: np.ndarray, most_taps: int, iterations: int = 1) -> None:
+    """In place, with as many taps as the frames can support."""
     bins, channels, count = spectra.shape
     taps = min(num_taps(channels, most_taps), count // (_FRAMES_FOR_EACH_COEFFICIENT * channels))
     for slab in slabs(0, bins, taps * channels * count) if taps else ():
-        variances = power(spectra[slab]).mean(axis=1)
-        variances += _LEAST_VARIANCE * variances.mean(axis=1, keepdims=True) + TINY
-        spectra[slab] = wpe(spectra[slab], delayed(spectra[slab], range(DELAY, DELAY + taps)), variances)
+        dry = spectra[slab]
+        past = delayed(dry, range(DELAY, DELAY + taps))
+        for _ in range(iterations):
+            variances = power(dry).mean(axis=1)
+            variances += _LEAST_VARIANCE * variances.mean(axis=1, keepdims=True) + TINY
+            dry = wpe(spectra[slab], past, variances)
+        spectra[slab] = dry

@@ -112,6 +112,8 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
 )
 def test_shipped_configs_are_valid(cli, tmp_path, config):
     from dnakit.asr.options import TrainOptions
+    from dnakit.cli.talkers import GuideOptions
+    from dnakit.corpus.meetings import MeetingOptions
     from dnakit.corpus.mixing import MixOptions
     from dnakit.corpus.scenes import SceneOptions
     from dnakit.experiment.scoring import Claims
@@ -124,6 +126,10 @@ def test_shipped_configs_are_valid(cli, tmp_path, config):
     settings = read_config(config)
     if "refiner" in config.parts[-3]:
         assert (MixtureOptions if "mix" in config.stem else TrainingOptions).from_mapping(settings)
+    elif config.stem.startswith("meetings"):
+        assert MeetingOptions.from_mapping(settings).scenes
+    elif "mend" in settings:
+        assert not GuideOptions.from_mapping(settings.without(["preset"])).mend
     elif "scenes" in settings:
         assert SceneOptions.from_mapping(settings).scenes
     elif "systems" in settings:

@@ -1,0 +1,202 @@
+"""Separating a file, a folder, a table or a data dir into a data dir of utterances."""
+
+import logging
+import os
+import tempfile
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from dnakit.batch.audio_file import key_for
+from dnakit.batch.folders import plan_folder
+from dnakit.batch.resuming import OutputFolder
+from dnakit.batch.utterance_files import Recording, UtteranceWriter
+from dnakit.batch.workers import CorpusOptions, Workers
+from dnakit.errors import DnakitError
+from dnakit.io.audio import Audio, audio_table
+from dnakit.io.audio_output import write_audio
+from dnakit.io.datadir import FEATURE_TABLES, ORIGINAL_SEGMENTS, RECORDING_TABLES, DataDir, Segment
+from dnakit.io.rttm import Spoken, read_rttm, rttm_text
+from dnakit.io.specifiers import is_table
+from dnakit.io.streams import Name, check_table_entry, is_command, refuse_overwriting, safe_file_name
+from dnakit.progress import audio_progress
+from dnakit.talkers.turns import Turn
+
+log = logging.getLogger("dnakit")
+
+
+def _from_folder(source: Path, target: Path) -> dict[str, Name]:
+    sources: dict[str, Name] = {}
+    for path in plan_folder(source, target):
+        key = key_for("-".join(path.relative_to(source).with_suffix("").parts))
+        if key in sources:
+            raise DnakitError(f"{path}: it and {sources[key]} would both be the recording '{key}'; rename one")
+        sources[key] = path
+    return sources
+
+
+def _from_table(rspecifier: str, target: Path, scratch: Path) -> dict[str, Name]:
+    table = audio_table(rspecifier)
+    refuse_overwriting(table.specifier.source, target / "wav.scp")
+    if table.specifier.is_script:
+        return {key: location for _, key, location in table.rows()}
+
+    def copied(key: str, audio: Audio) -> Name:
+        """An archive cannot be read twice, or by another process."""
+        copy = Path(tempfile.mkdtemp(dir=scratch), f"{safe_file_name(key)}.wav")
+        write_audio(copy, audio.blocks(), audio.rate, audio.channels, audio.subtype)
+        return copy
+
+    return dict(table.map(copied))
+
+
+def _sources(source: str, target: Path, scratch: Path) -> dict[str, Name]:
+    if os.path.isdir(source):
+        return _from_folder(Path(source), target)
+    if is_table(source) or source.endswith(".scp"):
+        return _from_table(source if is_table(source) else f"scp:{source}", target, scratch)
+    return {"recording" if source == "-" or is_command(source) else key_for(Path(source).stem): source}
+
+
+def _rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[Turn]]:
+    guides = {key: [Turn(*turn) for turn in turns] for key, turns in read_rttm(rttm).items()}
+    if not guides:
+        raise DnakitError(f"{rttm}: no SPEAKER lines")
+    if not is_share and len(guides) == len(keys) == 1 and keys[0] not in guides:
+        log.info("%s: taking its one recording, '%s', for '%s'", rttm, *guides, *keys)
+        return dict(zip(keys, guides.values(), strict=True))
+    if not is_share and not guides.keys() & set(keys):
+        raise DnakitError(f"{rttm}: its recordings, such as '{min(guides)}', are not the input's, such as '{keys[0]}'")
+    for key in sorted(set(keys) - guides.keys()):
+        log.warning("%s: nothing about '%s', so its talkers are found with no guide", rttm, key)
+    if not is_share and guides.keys() - set(keys):
+        log.warning("%s: not in the input, and left out: %s", rttm, ", ".join(sorted(guides.keys() - set(keys))))
+    return guides
+
+
+def _given_turns(data: DataDir) -> dict[str, dict[str, Turn]]:
+    given: dict[str, dict[str, Turn]] = {}
+    for key, segment in (data.segments or {}).items():
+        turn = Turn(data.utt2spk[key], segment.start, segment.end, segment.channel)
+        given.setdefault(segment.recording, {})[key] = turn
+    for recording, turns in given.items():
+        if len(turns) > 1 and {turn.talker for turn in turns.values()} == {recording}:
+            log.warning("%s: utt2spk names no talkers in '%s', so no voice is taken out", data.path, recording)
+    return given
+
+
+def _attempt(writer: UtteranceWriter, recording: Recording) -> tuple[float, str]:
+    """The seconds of audio, or an error."""
+    try:
+        if isinstance(recording.source, str):
+            check_table_entry(recording.source)
+        return writer(recording), ""
+    except DnakitError as error:
+        return 0, str(error)
+
+
+def _carried(data: DataDir, keeps_keys: bool) -> DataDir:
+    """What is still true of the separated utterances."""
+    stale = {*FEATURE_TABLES, *RECORDING_TABLES} if keeps_keys else set(data.tables)
+    left_out = sorted(stale & data.tables.keys() - {"wav.scp"} | data.whole_files.keys() - {"rttm"})
+    left_out += ["text"] if data.text and not keeps_keys else []
+    if left_out:
+        log.info("%s: left out, as they do not describe the utterances: %s", data.path, ", ".join(left_out))
+    tables = {name: table for name, table in data.tables.items() if name not in stale}
+    return DataDir(text=data.text if keeps_keys else None, tables=tables)
+
+
+class BatchSeparator:
+    """Each recording gets a folder in OUT/wav, and the tables are written when all of them have succeeded."""
+
+    def __init__(self, writer: UtteranceWriter, options: CorpusOptions, rttm: str, target: Path) -> None:
+        self._writer = writer
+        self._options = options
+        self._rttm = rttm
+        self._target = target
+        if rttm:
+            refuse_overwriting(rttm, target / "rttm")
+
+    def _recordings(
+        self, sources: Mapping[str, Name], given: dict[str, dict[str, Turn]], rough: dict[str, list[Turn]]
+    ) -> list[Recording]:
+        if self._writer.setup.options.num_talkers and (given or rough.keys() >= sources.keys()):
+            log.warning("--num-talkers has no effect, since a guide says who speaks")
+        places = Recording("", "", self._target / "wav", {}, []).paths(list(sources))
+        return [
+            Recording(key, source, place.with_suffix(""), given.get(key, {}), rough.get(key, []))
+            for (key, source), place in zip(sources.items(), places, strict=True)
+        ]
+
+    def _separate(self, recordings: list[Recording], output: OutputFolder) -> None:
+        errors: list[str] = []
+
+        def settle(recording: Recording, digest: str, outcome: tuple[float, str]) -> None:
+            seconds, error = outcome
+            advance(seconds)
+            if not error:
+                output.record(recording.rttm, digest)
+            elif len(recordings) == 1:
+                raise DnakitError(error)
+            else:
+                log.error("error: recording '%s': %s", recording.key, error)
+                errors.append(error)
+
+        kept = 0
+        with Workers(partial(_attempt, self._writer), self._options.nj) as workers, audio_progress() as advance:
+            for recording in recordings:
+                digest = "" if recording.source == "-" else self._writer.digest(recording)
+                if digest and digest == output.earlier_digest(recording.rttm) and _is_whole(recording):
+                    output.record(recording.rttm, digest)
+                    kept += 1
+                    continue
+                if recording.rttm.exists():
+                    output.record(recording.rttm, "")
+                workers.submit(recording, partial(settle, recording, digest))
+            workers.finish_all()
+        if errors:
+            raise DnakitError(f"{len(errors)} of {len(recordings)} recordings failed; --resume keeps the others")
+        log.info("done %d%s", len(recordings) - kept, f", kept {kept} from before" if kept else "")
+
+    def _run(self, recordings: list[Recording], result: DataDir) -> None:
+        output = OutputFolder(self._target, self._options.resume)
+        with output.running(self._writer.identity()):
+            self._separate(recordings, output)
+            spoken: dict[str, list[Spoken]] = {}
+            result.tables |= {"wav.scp": {}, ORIGINAL_SEGMENTS: {}}
+            for recording in recordings:
+                utterances = recording.finished_utterances()
+                spoken[recording.key] = list(utterances.values())
+                for (key, turn), path in zip(utterances.items(), recording.paths(list(utterances)), strict=True):
+                    result.utt2spk[key] = turn.talker
+                    result.tables["wav.scp"][key] = str(path)
+                    result.tables[ORIGINAL_SEGMENTS][key] = " ".join(Segment(recording.key, *turn[1:]).fields())
+            replace(result, whole_files={"rttm": rttm_text(spoken).encode()}).write(self._target)
+
+    def audio(self, source: str) -> None:
+        """A file, a folder or a table."""
+        with tempfile.TemporaryDirectory() as scratch:
+            sources = _sources(source, self._target, Path(scratch))
+            if not sources:
+                raise DnakitError(f"{source}: no entries")
+            rough = _rough_turns(self._rttm, list(sources), False) if self._rttm else {}
+            self._run(self._recordings(sources, {}, rough), DataDir())
+
+    def data_dir(self, data: DataDir, is_share: bool) -> None:
+        """The guide is --rttm, or else `segments`, or else the data dir's own `rttm`."""
+        if data.path.resolve() == self._target.resolve():
+            raise DnakitError(f"{self._target}: the output would overwrite the input; name another folder")
+        keeps_keys = data.segments is not None and not self._rttm
+        sources = {key: data.table("wav.scp")[key] for key in (data.reco2utt if keeps_keys else data.table("wav.scp"))}
+        for key in sorted(data.table("wav.scp").keys() - sources.keys()):
+            log.warning("%s: no segment lies in '%s'; left out", data.path, key)
+        has_own = "rttm" in data.whole_files and not keeps_keys and ORIGINAL_SEGMENTS not in data.tables
+        rttm = self._rttm or (data.path / "rttm" if has_own else "")
+        rough = _rough_turns(rttm, list(sources), is_share) if rttm and sources else {}
+        given = _given_turns(data) if keeps_keys else {}
+        self._run(self._recordings(sources, given, rough), _carried(data, keeps_keys))
+
+
+def _is_whole(recording: Recording) -> bool:
+    return all(path.is_file() for path in recording.paths(list(recording.finished_utterances())))

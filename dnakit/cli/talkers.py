@@ -1,0 +1,144 @@
+"""Commands for recordings of several talkers."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from dnakit.batch.workers import CorpusOptions
+from dnakit.cli.command import JobOptions, command
+from dnakit.cli.denoise import SET_BY_PRESETS, MethodOptions, advise_on_presets, announce_compiling, treatment_help
+from dnakit.cli.microphones import RoomMixOptions
+from dnakit.errors import DnakitError
+from dnakit.io.audio import AudioTrackOptions
+from dnakit.io.audio_output import BitsOptions
+from dnakit.io.datadir import DataDir
+from dnakit.io.specifiers import is_table
+from dnakit.io.streams import is_command, write_text
+from dnakit.options import Options, Settings, option
+from dnakit.talkers.options import SeparationOptions
+
+
+@dataclass(frozen=True, kw_only=True)
+class GuideOptions(Options):
+    HEADING = "Talkers"
+    rttm: str = option("", "A diariser's file of who spoke when")
+    mend: bool = option(True, "Correct an RTTM's edges, overlaps and labels where the microphones can tell")
+    tracks: bool = option(False, "Also write a file of the whole length for each talker")
+
+
+@command(
+    "IN OUT",
+    more=lambda settings: [SeparationOptions(), *treatment_help(settings)],
+    first=("preset", "rttm", "num_talkers", "tracks", "nj", "resume"),
+    varying=SET_BY_PRESETS,
+    choice=MethodOptions,
+    guide=GuideOptions,
+    bits=BitsOptions,
+    audio_tracks=AudioTrackOptions,
+    corpus=CorpusOptions,
+    share=JobOptions,
+)
+def separate_talkers(
+    source: str,
+    target: str,
+    *,
+    choice: MethodOptions,
+    guide: GuideOptions,
+    bits: BitsOptions,
+    audio_tracks: AudioTrackOptions,
+    corpus: CorpusOptions,
+    share: JobOptions,
+    settings: Settings,
+) -> None:
+    """Write each utterance of a meeting without the other voices. For Whisper and its like, pass --preset=neural.
+
+    IN is a file, a folder, a table or a data dir, with two or more microphones. OUT is a data dir with an rttm.
+    A data dir's segments and utt2spk, or --rttm, say who spoke when. Otherwise talkers are found by their places.
+    """
+    announce_compiling()
+    from dnakit.batch.meetings import BatchSeparator
+    from dnakit.batch.utterance_files import UtteranceWriter
+    from dnakit.setups.talkers import SeparationSetup
+
+    is_data_dir = Path(source, "wav.scp").is_file()
+    if target == "-" or is_table(target) or is_command(target) or Path(target).is_file():
+        raise DnakitError(f"{target}: expected a folder, since each utterance becomes a file")
+    if share.num_jobs > 1 and not is_data_dir:
+        raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
+    values = settings.without([name for kind in separate_talkers.classes.values() for name in kind.names()])
+    setup = SeparationSetup.check(choice.method, choice.prior or None, values)
+    advise_on_presets(settings)
+    writer = UtteranceWriter(setup, bits, audio_tracks.audio_track, guide.mend, guide.tracks)
+    batch = BatchSeparator(writer, corpus, guide.rttm, Path(target))
+    if not is_data_dir:
+        batch.audio(source)
+    elif share.num_jobs > 1:
+        batch.data_dir(DataDir.read(source).share(share.job, share.num_jobs, by_recording=True), is_share=True)
+    else:
+        batch.data_dir(DataDir.read(source), is_share=False)
+
+
+@command("MEETINGS-CONFIG ROOMS NOISES DATA NEW-DATA", options=RoomMixOptions)
+def mix_meetings(config: str, rooms: str, noises: str, source: str, target: str, *, options: RoomMixOptions) -> None:
+    """Seat a data dir's speakers in measured or simulated rooms, where they take turns and overlap amid the NOISES."""
+    from dnakit.cli.data import distinct_folder
+    from dnakit.corpus import meetings
+    from dnakit.io.config import read_config
+
+    meetings.mix_meetings(
+        DataDir.read(source),
+        meetings.MeetingOptions.from_mapping(read_config(config)),
+        Path(rooms),
+        Path(noises),
+        options.portion,
+        distinct_folder(source, target),
+        share=slice(options.job - 1, None, options.num_jobs),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class MeetingPeerOptions(JobOptions):
+    peer: str = option("first-microphone", "Which", choices=("first-microphone", "reference", "ideal-masks"))
+    pb_bss: str = option("", "For the reference method: a clone of github.com/fgnt/pb_bss")
+
+
+@command("DATA NEW-DATA", options=MeetingPeerOptions)
+def separate_with_peer(source: str, target: str, *, options: MeetingPeerOptions) -> None:
+    """Cut out the segments of meetings with another method than ours."""
+    from dnakit.cli.data import distinct_folder
+    from dnakit.evaluate.meeting_peers import run_peer
+
+    data = DataDir.read(source).share(options.job, options.num_jobs, by_recording=True)
+    run_peer(options.peer, data, distinct_folder(source, target), options.pb_bss)
+
+
+@command("DATA RTTM")
+def simulate_diariser(source: str, target: str) -> None:
+    """Write a data dir's segments with a diariser's faults: edges off, overlaps missed, and some labels wrong."""
+    from dnakit.evaluate.meeting_peers import as_a_diariser_errs
+    from dnakit.io.rttm import rttm_text
+
+    write_text(target, rttm_text(as_a_diariser_errs(DataDir.read(source))))
+
+
+@dataclass(frozen=True, kw_only=True)
+class TranscribeOptions(JobOptions):
+    recogniser: str = option("moonshine", "moonshine, pocketsphinx, or hf:MODEL such as hf:openai/whisper-base")
+    language: str = option("", "For hf: models, such as en")
+
+
+@command("DATA TEXT", options=TranscribeOptions)
+def transcribe(source: str, target: str, *, options: TranscribeOptions) -> None:
+    """Write what a built-in recogniser hears in each utterance of a data dir."""
+    from dnakit.experiment import meetings
+
+    data = DataDir.read(source).share(options.job, options.num_jobs)
+    meetings.transcribe(options.recogniser, options.language, data, Path(target))
+
+
+@command("DATA RECOGNISER SYSTEM...")
+def score_meetings(source: str, recogniser: str, *systems: str) -> None:
+    """Print the cpWER by scene of each separated data dir, whose transcripts are in SYSTEM/RECOGNISER/parts."""
+    from dnakit.experiment.meetings import meeting_results
+    from dnakit.report.text_tables import format_table
+
+    print(format_table(meeting_results(DataDir.read(source), list(map(Path, systems)), recogniser)))

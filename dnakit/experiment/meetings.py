@@ -1,0 +1,58 @@
+"""Transcribing separated meetings, and their results by scene."""
+
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+from dnakit.corpus.access import utterance_audio
+from dnakit.errors import DnakitError
+from dnakit.evaluate.attributed import add_attributed, by_talker
+from dnakit.evaluate.spelling import spelt_alike
+from dnakit.evaluate.wer import ErrorCounts, percent
+from dnakit.io.datadir import DataDir, group_by_value
+from dnakit.io.text import read_text_table, write_table
+from dnakit.recognisers.interface import BUILT_IN, built_in_model
+from dnakit.recognisers.pieces import RATE
+
+
+def transcribe(recogniser: str, language: str, data: DataDir, target: Path) -> None:
+    """As a `text` table."""
+    model = built_in_model(recogniser, language)
+    if model is None:
+        raise DnakitError(f"--recogniser={recogniser}: expected {', '.join(BUILT_IN)} or hf:MODEL")
+    transcripts = {key: model.transcribe(samples).split() for key, samples, _ in utterance_audio(data, RATE)}
+    target.parent.mkdir(parents=True, exist_ok=True)
+    write_table(target, transcripts)
+
+
+def _cells(truth: DataDir, system: Path, recogniser: str, scenes: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
+    """For each scene, the cpWER, and in how many meetings the count of talkers is right."""
+    separated = DataDir.read(system)
+    parts = sorted((system / recogniser / "parts").glob("*"))
+    transcripts = {key: words for part in parts for key, words in read_text_table(part).items()}
+    if transcripts.keys() != separated.utt2spk.keys():
+        raise DnakitError(f"{system / recogniser}: not every utterance has a transcript")
+    said, heard = (
+        by_talker({key: spelt_alike(" ".join(words), "")[0] for key, words in table.items()}, data)
+        for table, data in ((truth.transcripts(), truth), (transcripts, separated))
+    )
+    for recordings in scenes.values():
+        counts = ErrorCounts()
+        for recording in recordings:
+            add_attributed(counts, said[recording], heard.get(recording, {}))
+        right = sum(len(said[recording]) == len(heard.get(recording, {})) for recording in recordings)
+        yield f"{percent(counts.errors, counts.words):.1f}", f"{right}/{len(recordings)}"
+
+
+def meeting_results(truth: DataDir, systems: Sequence[Path], recogniser: str) -> list[list[str]]:
+    """A row for each system and a column for each scene."""
+    conditions = truth.table("utt2condition")
+    scenes = group_by_value({recording: conditions[keys[0]].split()[0] for recording, keys in truth.reco2utt.items()})
+    text = truth.transcripts()
+    words = [sum(len(text[key]) for name in names for key in truth.reco2utt[name]) for names in scenes.values()]
+    rows = [[f"cpWER in %, {recogniser}", *scenes], ["words", *map(str, words)]]
+    for system in systems:
+        rates, counts = zip(*_cells(truth, system, recogniser, scenes), strict=True)
+        rows.append([system.name, *rates])
+        if DataDir.read(system).text is None:  # it was not given the true segments
+            rows.append(["  count of talkers right", *counts])
+    return rows

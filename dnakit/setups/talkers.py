@@ -1,0 +1,103 @@
+"""From the options of `separate-talkers` to a recording's denoised utterances."""
+
+import logging
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from dnakit.denoise.registry import for_whole_recordings
+from dnakit.enhance.watch import watched
+from dnakit.errors import DnakitError
+from dnakit.features.extract import checked_samples
+from dnakit.gmm.prior import Prior
+from dnakit.io.datadir import MAX_OVERSHOOT_SECONDS
+from dnakit.io.streams import Name
+from dnakit.io.tape import FileTape
+from dnakit.options import Settings
+from dnakit.setups.audio import SpeechDetectors, build_audio_denoiser
+from dnakit.setups.features import checked_treatment
+from dnakit.setups.presets import Treatment
+from dnakit.talkers.diarisation import find_turns, mend_turns
+from dnakit.talkers.meeting import Meeting
+from dnakit.talkers.options import SeparationOptions
+from dnakit.talkers.separation import Masker, Separator
+from dnakit.talkers.turns import Turn, joined
+
+log = logging.getLogger("dnakit")
+
+
+class SeparationSetup(NamedTuple):
+    """All that a separation depends on, but for the recording and its guide."""
+
+    treatment: Treatment
+    options: SeparationOptions
+
+    @classmethod
+    def check(cls, method: str, prior: Prior | Name | None, settings: Settings) -> "SeparationSetup":
+        """Check the options, and load the files that they name."""
+        names = SeparationOptions.names()
+        treatment = checked_treatment(method, prior, for_whole_recordings(method, settings.without(names)))
+        return cls(treatment, SeparationOptions.from_mapping(settings.only(names)))
+
+    def identity(self) -> dict[str, object]:
+        return self.treatment.identity() | self.options.as_dict()
+
+
+class Separation:
+    """Of one recording, in blocks (samples, channels). `name` stands for it in the log."""
+
+    def __init__(
+        self, setup: SeparationSetup, blocks: Iterable[np.ndarray], rate: float, channels: int, name: str
+    ) -> None:
+        self._setup = setup
+        self._name = name
+        self._denoiser = build_audio_denoiser(setup.treatment, rate)
+        chosen = setup.options.of_channels.chosen_channels(channels)
+        self._named = setup.options.of_channels.named_among(chosen)
+        rows = (np.array([checked_samples(block[:, channel]) for channel in chosen]) for block in blocks)
+        self.meeting = Meeting(rows, rate, chosen, self._named, SpeechDetectors(True, rate), FileTape)
+        self.seconds = self.meeting.length / rate
+        for note, is_warning in self.meeting.notes.items():
+            log.log(logging.WARNING if is_warning else logging.INFO, "%s: %s", name, note)
+        if len(self.meeting.usable_channels) < 2:
+            kind = "channel" if len(chosen) == 1 else "usable channel"
+            log.warning("%s: one %s cannot be separated, so it is only cut and denoised", name, kind)
+
+    def checked(self, turn: Turn) -> Turn:
+        """Within the recording. An end of -1 is the recording's."""
+        end = self.seconds if turn.end == -1 else turn.end
+        if not (0 <= turn.start < min(end, self.seconds) and end <= self.seconds + MAX_OVERSHOOT_SECONDS):
+            span = f"{turn.start:g} to {end:g} s"
+            raise DnakitError(
+                f"'{turn.talker}' speaks from {span}, which is no part of the {self.seconds:.2f} s of audio"
+            )
+        if turn.channel not in (None, *self.meeting.numbers):
+            raise DnakitError(f"'{turn.talker}' has channel {turn.channel}, which is not among {self.meeting.numbers}")
+        return turn._replace(end=min(end, self.seconds))
+
+    def found(self) -> list[Turn]:
+        """With no guide. If no speech is found, the whole recording is one turn, so that nothing is lost."""
+        options = self._setup.options
+        turns = find_turns(self.meeting, options.num_talkers, options.dereverberate)
+        count = len({turn.talker for turn in turns})
+        if not turns:
+            log.warning("%s: no speech was found, so the whole recording is one utterance", self._name)
+        elif count < options.num_talkers:
+            log.warning("%s: only %d of %d talkers could be told apart", self._name, count, options.num_talkers)
+        else:
+            log.info("%s: %d %s", self._name, count, "talker" if count == 1 else "talkers")
+        return turns or [Turn("1", 0, self.seconds)]
+
+    def from_diariser(self, guide: Sequence[Turn], mend: bool) -> list[Turn]:
+        turns = joined(map(self.checked, guide), 0)
+        can_mend = mend and len(self.meeting.usable_channels) > 1
+        return mend_turns(self.meeting, turns, self._setup.options.dereverberate) if can_mend else turns
+
+    def utterances(self, turns: Sequence[Turn], masker: Masker | None = None) -> Iterator[tuple[int, np.ndarray]]:
+        """Each turn's number and its samples, about in the order of time."""
+        separator = Separator(self.meeting, self._setup.options.dereverberate, self._named, masker)
+        for number, samples in separator.separate(turns):
+            name = f"{self._name}, '{turns[number].talker}' at {turns[number].start:.2f} s"
+            blocks = watched(self._denoiser, [samples[:, None]], name, self._setup.treatment.preset)
+            yield number, np.concatenate(list(blocks))[:, 0]

@@ -1,0 +1,1 @@
+"""From the channels of several microphones to an utterance for each talker, and who spoke when."""

@@ -1,0 +1,218 @@
+"""Who speaks when, from where the voices come: with no guide, or by mending a rough one.
+
+In each block, more classes than there can be talkers start a spatial mixture, whose weights belong to frames and are
+shared by all bins. Classes that never have a frame to themselves go, and those that share a place become one.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+
+import numpy as np
+from scipy import ndimage
+from scipy.cluster import hierarchy
+
+from dnakit.spatial.algebra import TINY
+from dnakit.spatial.mixture import Mixture
+from dnakit.talkers.meeting import Meeting, Window
+from dnakit.talkers.places import SAME_PLACE, Place, directions_in, signatures, united
+from dnakit.talkers.separation import shares
+from dnakit.talkers.turns import Turn, joined, runs
+
+_BLOCK_SECONDS = 60
+_BAND_HERTZ = (300, 6000)  # below it, all places sound alike to a small array
+_BIN_STEP = 2
+_CHUNK_FRAMES = 24
+_MOST_CLASSES = 10
+_ITERATIONS = 5
+_ROUNDS = 3
+_SHARE_FRAMES = 15
+_LEAST_WEIGHT = 0.01
+_SPEECH = 0.5  # probability
+_ALONE_SHARE = 0.7
+_FLOOR_FRAMES = 90
+_FLOOR_SHARE = 0.5
+_HEARD_SHARE = 0.15
+_SURE_SHARE = 0.45
+_LEAST_ALONE_FRAMES = 25
+_LEAST_SURE_FRAMES = 12
+_PAUSE_SECONDS = 1.5
+_PADDING_SECONDS = 0.25
+_LONGEST_SECONDS = 30
+_MENDED_SHARE = 0.5
+
+
+def _clusters(window: Window, is_speech: np.ndarray, most: int) -> np.ndarray:
+    """First weights (classes, frames), from clusters of short chunks by the phases and levels between channels."""
+    count = len(is_speech) // _CHUNK_FRAMES
+    whole = slice(count * _CHUNK_FRAMES)
+    chosen = np.flatnonzero(is_speech[whole].reshape(count, _CHUNK_FRAMES).mean(axis=1) > _SPEECH)
+    if len(chosen) < 2:
+        return is_speech[None].astype(float)
+    weighted = (directions_in(window) * window.speech[:, None])[..., whole]
+    chunks = weighted.reshape(*weighted.shape[:2], count, _CHUNK_FRAMES).transpose(2, 0, 1, 3)[chosen]
+    vectors = signatures(chunks @ chunks.conj().swapaxes(-1, -2)).reshape(len(chosen), -1)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + TINY
+    vectors -= 0.8 * vectors.mean(axis=0)
+    vectors /= np.linalg.norm(vectors, axis=1, keepdims=True) + TINY
+    distances = np.maximum(1 - vectors @ vectors.T, 0)[np.triu_indices(len(chosen), 1)]
+    labels = hierarchy.fcluster(hierarchy.linkage(np.sqrt(distances), "ward"), most, "maxclust")
+    weights = np.zeros((labels.max(), len(is_speech)))
+    for chunk, label in zip(chosen, labels, strict=True):
+        weights[label - 1, chunk * _CHUNK_FRAMES : (chunk + 1) * _CHUNK_FRAMES] = 1
+    return weights
+
+
+class _Block:
+    """A mixture over some frames of the meeting."""
+
+    def __init__(self, meeting: Meeting, first: int, stop: int, dereverberate: bool) -> None:
+        low, high = np.searchsorted(meeting.frames.hertz, _BAND_HERTZ).tolist()
+        band = slice(low, high, _BIN_STEP)
+        self.window = meeting.window(first, stop, band, dereverberate)
+        self.is_speech = meeting.speech_probability[first:stop] > _SPEECH
+        self._meeting = meeting
+        self._mixture = Mixture(self.window.spectra, self.window.speech)
+
+    def fit(self, weights: np.ndarray) -> np.ndarray:
+        """Each class's share of each frame, from a fresh start with these weights."""
+        self._mixture.forget()
+        self._mixture.iterate(weights)
+        activity = self._mixture.iterate(weights)
+        for _ in range(_ITERATIONS):
+            activity = self._mixture.iterate(shares(activity, _SHARE_FRAMES) + _LEAST_WEIGHT)
+        return shares(activity, _SHARE_FRAMES) * self.is_speech
+
+    def places(self, share: np.ndarray, numbers: Sequence[int]) -> list[Place]:
+        directions = directions_in(self.window)
+        # A class that is seldom alone is judged by its best frames.
+        best = np.sort(share)[:, -_LEAST_ALONE_FRAMES:][:, :1]
+        is_alone = share > np.clip(best - TINY, TINY, _ALONE_SHARE)
+        channels = len(self._meeting.numbers)
+        return [Place.of(self.window, directions, row, channels, n) for row, n in zip(is_alone, numbers, strict=True)]
+
+    def discover(self, least: int) -> np.ndarray:
+        """The shares of the talkers who are found, at least `least` where there is speech enough."""
+        weights = _clusters(self.window, self.is_speech, max(_MOST_CLASSES, least + 2))
+        for _ in range(_ROUNDS):
+            share = self.fit(weights)
+            places = united(self.places(share, range(len(share))), least, SAME_PLACE)
+            weights = np.array([share[place.members].sum(axis=0) for place in places])
+            # A class for one talker's hisses, say, has many moments to itself, but no turn.
+            has_floor = shares(weights, _FLOOR_FRAMES) > _FLOOR_SHARE
+            alone = (has_floor & (weights > _ALONE_SHARE)).sum(axis=1)
+            kept = max(np.count_nonzero(alone >= _LEAST_ALONE_FRAMES), least, 1)
+            weights = weights[np.argsort(-alone, kind="stable")[:kept]]
+            if len(weights) == len(share):
+                return share
+            weights = np.square(weights)
+        return self.fit(weights)
+
+
+def _turns(meeting: Meeting, talker: str, first: int, share: np.ndarray) -> Iterator[Turn]:
+    """Where the talker is heard, around some frames in which that is sure. `share` starts at frame `first`."""
+    pause = round(_PAUSE_SECONDS * meeting.frames.per_second / 2)
+    is_heard = ndimage.binary_closing(np.pad(share > _HEARD_SHARE, pause), np.ones(pause))[pause:-pause]
+    for start, stop in runs(is_heard):
+        if np.count_nonzero(share[start:stop] > _SURE_SHARE) >= _LEAST_SURE_FRAMES:
+            yield _padded(meeting, talker, first + start, first + stop)
+
+
+def _padded(meeting: Meeting, talker: str, first: int, stop: int) -> Turn:
+    end = min(meeting.time_of(stop) + _PADDING_SECONDS, meeting.length / meeting.rate)
+    return Turn(talker, max(meeting.time_of(first) - _PADDING_SECONDS, 0), end)
+
+
+def _block_turns(meeting: Meeting, talkers: Sequence[str], first: int, share: np.ndarray) -> list[Turn]:
+    """Speech that is nobody's for sure goes to the likeliest talker, so that none is lost."""
+    turns = [turn for talker, row in zip(talkers, share, strict=True) for turn in _turns(meeting, talker, first, row)]
+    is_left = share.any(axis=0) & ~_is_within(meeting, turns, first, share.shape[1])
+    for start, stop in runs(is_left):
+        if stop - start >= _LEAST_SURE_FRAMES:
+            talker = talkers[share[:, start:stop].sum(axis=1).argmax()]
+            turns.append(_padded(meeting, talker, first + start, first + stop))
+    return turns
+
+
+def _is_within(meeting: Meeting, turns: Sequence[Turn], first: int, count: int) -> np.ndarray:
+    is_within = np.zeros(count, bool)
+    for turn in turns:
+        start, stop = (max(meeting.frame_at(time) - first, 0) for time in (turn.start, turn.end))
+        is_within[start:stop] = True
+    return is_within
+
+
+def _cut_short(meeting: Meeting, turn: Turn) -> list[Turn]:
+    """Recognisers take about half a minute at a time. The cut is where speech is least likely."""
+    if turn.end - turn.start <= _LONGEST_SECONDS:
+        return [turn]
+    quarter = (turn.end - turn.start) / 4
+    first, stop = (meeting.frame_at(time) for time in (turn.start + quarter, turn.end - quarter))
+    cut = meeting.time_of(
+        first + int(ndimage.uniform_filter1d(meeting.speech_probability[first:stop], _SHARE_FRAMES).argmin())
+    )
+    return _cut_short(meeting, turn._replace(end=cut)) + _cut_short(meeting, turn._replace(start=cut))
+
+
+def _as_utterances(meeting: Meeting, turns: Iterable[Turn]) -> list[Turn]:
+    whole = joined(turns, _PAUSE_SECONDS - 2 * _PADDING_SECONDS)
+    return [piece for turn in whole for piece in _cut_short(meeting, turn)]
+
+
+def _blocks(meeting: Meeting, dereverberate: bool) -> Iterator[_Block]:
+    for first, stop in meeting.blocks(round(_BLOCK_SECONDS * meeting.frames.per_second)):
+        if (meeting.speech_probability[first:stop] > _SPEECH).any():
+            yield _Block(meeting, first, stop, dereverberate)
+
+
+def find_turns(meeting: Meeting, num_talkers: int, dereverberate: bool) -> list[Turn]:
+    """Talkers are named 1, 2 and so on, in the order in which they first speak. A `num_talkers` of 0 is unknown."""
+    places: list[Place] = []
+    turns: list[Turn] = []
+    count = 0
+    for block in _blocks(meeting, dereverberate):
+        is_one = num_talkers == 1 or len(block.window.channels) == 1
+        share = block.is_speech[None].astype(float) if is_one else block.discover(num_talkers)
+        numbers = range(count, count + len(share))
+        count += len(share)
+        turns += _block_turns(meeting, list(map(str, numbers)), block.window.first, share)
+        places = united(places + block.places(share, numbers), num_talkers, SAME_PLACE)
+    if num_talkers or len(meeting.usable_channels) < 2:
+        places = united(places, num_talkers, -np.inf)
+    place_of = {str(member): number for number, place in enumerate(places) for member in place.members}
+    order = list(dict.fromkeys(place_of[turn.talker] for turn in sorted(turns, key=lambda turn: turn.start)))
+    digits = len(str(len(order)))
+    named = (turn._replace(talker=f"{order.index(place_of[turn.talker]) + 1:0{digits}d}") for turn in turns)
+    return _as_utterances(meeting, named)
+
+
+def mend_turns(meeting: Meeting, guide: Sequence[Turn], dereverberate: bool) -> list[Turn]:
+    """A diariser's turns, with the edges, overlaps and labels that the array hears.
+
+    It cannot judge between talkers who share a place, or one whom it does not hear at all. Those keep their turns.
+    """
+    turns: list[Turn] = []
+    for first, stop in meeting.blocks(round(_BLOCK_SECONDS * meeting.frames.per_second)):
+        start, end = (meeting.time_of(frame) for frame in (first, stop))
+        given = [turn._replace(start=max(turn.start, start), end=min(turn.end, end)) for turn in guide]
+        given = [turn for turn in given if turn.start < turn.end]
+        talkers = sorted({turn.talker for turn in given})
+        found = _mended(_Block(meeting, first, stop, dereverberate), meeting, talkers, given) if talkers else []
+        is_heard = _is_within(meeting, found, first, stop - first)
+        for turn in given:
+            is_its = _is_within(meeting, [turn], first, stop - first)
+            is_known = any(other.talker == turn.talker for other in found)
+            if not is_known or is_heard[is_its].sum() < _MENDED_SHARE * is_its.sum():
+                turns.append(turn)
+        turns += found
+    return _as_utterances(meeting, turns)
+
+
+def _mended(block: _Block, meeting: Meeting, talkers: list[str], given: list[Turn]) -> list[Turn]:
+    if len(block.window.channels) == 1:
+        return []
+    first = block.window.first
+    of_each = [[turn for turn in given if turn.talker == talker] for talker in talkers]
+    weights = np.array([_is_within(meeting, turns, first, len(block.is_speech)) for turns in of_each], float)
+    share = block.fit(weights / np.maximum(weights.sum(axis=0), 1))
+    places = united(block.places(share, range(len(share))), 1, SAME_PLACE)
+    apart = [place.members[0] for place in places if len(place.members) == 1]
+    return [turn for number in apart for turn in _turns(meeting, talkers[number], first, share[number])]

@@ -1,0 +1,2 @@
+preset: neural
+mend: false
