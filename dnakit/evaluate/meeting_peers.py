@@ -38,7 +38,7 @@ def _first_microphone(noisy: np.ndarray, images: np.ndarray, rate: int, turns: S
 
 def _reference_masks(spectra: np.ndarray, is_active: np.ndarray) -> np.ndarray:
     """(bins, classes, frames) of (bins, channels, frames). The last iteration is free of the guide."""
-    trainer = import_peer("pb_bss.distribution").CACGMMTrainer()
+    trainer = import_peer("pb_bss.distribution", "pb-bss").CACGMMTrainer()
     masks = np.empty((len(spectra), *is_active.shape))
     start = (is_active + 1e-10) / (is_active + 1e-10).sum(axis=0)
     for f, frames in enumerate(spectra):
@@ -49,7 +49,7 @@ def _reference_masks(spectra: np.ndarray, is_active: np.ndarray) -> np.ndarray:
 
 def _reference(noisy: np.ndarray, images: np.ndarray, rate: int, turns: Sequence[Turn]) -> Utterances:
     """WPE, a mixture for each segment and its context, and Souden's MVDR with blind analytic normalisation."""
-    beamformer = import_peer("pb_bss.extraction.beamformer")
+    beamformer = import_peer("pb_bss.extraction.beamformer", "pb-bss")
     frames = Frames(rate, 0.064, 4)
     for number, turn in enumerate(turns):
         first = round(max(turn.start - _CONTEXT_SECONDS, 0) * rate)

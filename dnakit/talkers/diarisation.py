@@ -17,6 +17,7 @@ from dnakit.talkers.places import SAME_PLACE, Place, directions_in, signatures, 
 from dnakit.talkers.separation import shares
 from dnakit.talkers.turns import Turn, joined, runs
 
+UNNAMED = "unnamed"
 _BLOCK_SECONDS = 60
 _BAND_HERTZ = (300, 6000)  # below it, all places sound alike to a small array
 _BIN_STEP = 2
@@ -212,7 +213,14 @@ def _mended(block: _Block, meeting: Meeting, talkers: list[str], given: list[Tur
     first = block.window.first
     of_each = [[turn for turn in given if turn.talker == talker] for talker in talkers]
     weights = np.array([_is_within(meeting, turns, first, len(block.is_speech)) for turns in of_each], float)
+    # A voice that the diariser missed needs a class, or it would be taken for the nearest talker's.
+    is_missed = block.is_speech & ~ndimage.binary_dilation(weights.any(axis=0), iterations=_CHUNK_FRAMES)
+    if is_missed.sum() >= _LEAST_ALONE_FRAMES:
+        weights = np.vstack([weights, is_missed])
     share = block.fit(weights / np.maximum(weights.sum(axis=0), 1))
-    places = united(block.places(share, range(len(share))), 1, SAME_PLACE)
-    apart = [place.members[0] for place in places if len(place.members) == 1]
-    return [turn for number in apart for turn in _turns(meeting, talkers[number], first, share[number])]
+    turns: list[Turn] = []
+    for place in united(block.places(share, range(len(share))), 1, SAME_PLACE):
+        names = [talkers[member] for member in place.members if member < len(talkers)] or [UNNAMED]
+        if len(names) == 1:
+            turns += _turns(meeting, names[0], first, share[place.members].sum(axis=0))
+    return turns

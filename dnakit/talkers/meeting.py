@@ -68,7 +68,9 @@ class Meeting:
         self.num_frames = (self.length + self.frames.size - 1) // self.frames.hop
         self._is_usable = np.zeros((-(-self.num_frames // self._block), len(numbers)), bool)  # in each block
         self.speech_probability = np.zeros(self.num_frames, np.float32)
-        self.scales = np.median([self._survey(number) for number in range(len(self._is_usable))], axis=0)
+        backgrounds = np.array([self._survey(number) for number in range(len(self._is_usable))])
+        # A channel that is dead for most of the time must not seem the quietest while it works.
+        self.scales = np.ma.median(np.ma.masked_equal(backgrounds * self._is_usable, 0), axis=0).filled(1)
 
     def frame_at(self, seconds: float) -> int:
         """The one that is centred there."""
@@ -130,11 +132,11 @@ class Meeting:
         usable = {channel for group in groups for channel in group}
         usable |= {channel for channel in talking if plan.left_out.get(channel) not in HARMLESS}
         self._is_usable[number, list(usable)] = True
-        for channel in set(range(len(samples))) - usable:
+        for channel in set(range(len(samples))) - usable if live else ():
             reason = plan.left_out.get(channel, "holds no speech")
             self.notes[f"left out channel {self.numbers[channel]} where it {reason}"] = reason not in HARMLESS
         quiet, loud = np.quantile(survey.powers, [0.15, 0.95], axis=1)
-        return np.sqrt(quiet + _DYNAMIC_RANGE * loud.max() + TINY)
+        return np.sqrt(quiet + _DYNAMIC_RANGE * loud.max())
 
     @property
     def usable_channels(self) -> np.ndarray:

@@ -74,6 +74,18 @@ def test_a_diarisers_missed_overlap_and_wrong_label_are_mended(seated):
     assert [talkers_at(utterances, time) for time in (2, 5, 8, 12)] == [{"ann"}, {"ann", "bob"}, {"bob"}, {"ann"}]
 
 
+def test_a_voice_that_the_diariser_missed_is_nobody_elses(meeting):
+    utterances = separated(meeting[0], [("ann", 0.5, 6), ("ann", 9, 12)], mend=True)
+    assert [talkers_at(utterances, time) for time in (2, 7.5, 11)] == [{"ann"}, {"unnamed"}, {"ann"}]
+
+
+def test_a_long_silence_changes_nothing(meeting, turns, caplog):
+    heard, images = meeting
+    utterance = separated(np.pad(heard, ((0, 100 * RATE), (0, 0))), turns, reference_channel=0)[0]
+    assert overlap_scores(utterance, images)["ann"] > 0.85
+    assert "left out" not in caplog.text
+
+
 def test_talkers_in_one_place_keep_a_diarisers_turns(seated):
     heard, _ = seated([("ann", 0.5, 6), ("ann", 7, 12)], 13)
     rough = [("left", 0.5, 6.0), ("right", 7.0, 12.0)]
