@@ -9,6 +9,7 @@ from functools import partial
 from pathlib import Path
 
 from dnakit.batch.audio_file import key_for
+from dnakit.batch.file_names import FileNames
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder
 from dnakit.batch.utterance_files import Recording, UtteranceWriter
@@ -123,10 +124,10 @@ class BatchSeparator:
     ) -> list[Recording]:
         if self._writer.setup.options.num_talkers and (given or rough.keys() >= sources.keys()):
             log.warning("--num-talkers has no effect, since a guide says who speaks")
-        places = Recording("", "", self._target / "wav", {}, []).paths(list(sources))
+        names = FileNames(self._target / "wav")
         return [
-            Recording(key, source, place.with_suffix(""), given.get(key, {}), rough.get(key, []))
-            for (key, source), place in zip(sources.items(), places, strict=True)
+            Recording(key, source, names.target_of(key).with_suffix(""), given.get(key, {}), rough.get(key, []))
+            for key, source in sources.items()
         ]
 
     def _separate(self, recordings: list[Recording], output: OutputFolder) -> None:

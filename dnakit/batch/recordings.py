@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.batch.audio_file import WavDenoiser, key_for
+from dnakit.batch.file_names import FileNames
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder, source_digest
 from dnakit.batch.tracks import TrackWriter
@@ -24,7 +25,7 @@ from dnakit.io.archive import MatrixWriter
 from dnakit.io.audio import Audio, audio_table, open_audio
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import FEATURE_TABLES, DataDir
-from dnakit.io.streams import Name, check_table_entry, describe, refuse_overwriting, safe_file_name
+from dnakit.io.streams import Name, check_table_entry, describe, refuse_overwriting
 from dnakit.io.tables import Table
 from dnakit.io.text import write_table
 from dnakit.progress import audio_progress
@@ -72,25 +73,6 @@ def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
     finally:
         if task.is_copy:
             os.unlink(task.source)
-
-
-class _FileNames:
-    """Gives each key of a table a WAV file of its own in `folder`."""
-
-    def __init__(self, folder: Path, inputs: Iterable[str]) -> None:
-        self._folder = folder
-        self._inputs = {os.path.realpath(location) for location in inputs}
-        self._taken: set[str] = set()
-
-    def target_of(self, key: str) -> Path:
-        name = safe_file_name(key)
-        if name.casefold() in self._taken:  # many file systems ignore case
-            name += f"%%{len(self._taken)}"
-        self._taken.add(name.casefold())
-        path = self._folder / f"{name}.wav"
-        if os.path.realpath(path) in self._inputs:
-            raise DnakitError(f"the output {path} would overwrite an input; name another folder")
-        return path
 
 
 def _refuse_merging_talkers(data: DataDir) -> None:
@@ -183,7 +165,7 @@ class BatchDenoiser:
 
     def _table(self, table: Table[Audio], folder: Path, finished: Callable[[_Task], None]) -> None:
         """Each entry becomes folder/KEY.wav."""
-        names = _FileNames(folder, table.locations())
+        names = FileNames(folder, table.locations())
 
         def listed() -> Iterator[_Task]:
             for where, key, location in table.rows():

@@ -8,12 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.batch.file_names import FileNames
 from dnakit.batch.resuming import source_digest
 from dnakit.errors import located
 from dnakit.io.audio import open_audio
 from dnakit.io.audio_output import BitsOptions, write_audio
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
-from dnakit.io.streams import Name, describe, refuse_overwriting, safe_file_name, write_text
+from dnakit.io.streams import Name, describe, refuse_overwriting, write_text
 from dnakit.io.tape import FileTape
 from dnakit.setups.talkers import Separation, SeparationSetup
 from dnakit.talkers.turns import Turn
@@ -36,12 +37,7 @@ class Recording(NamedTuple):
         return self.folder / "rttm"
 
     def paths(self, keys: Sequence[str], kind: str = "") -> list[Path]:
-        """Many file systems ignore case."""
-        names: dict[str, str] = {}
-        for name in map(safe_file_name, keys):
-            unique = f"{name}%%{len(names)}" if name.casefold() in names else name
-            names[unique.casefold()] = unique
-        return [self.folder / kind / f"{name}.wav" for name in names.values()]
+        return list(map(FileNames(self.folder / kind).target_of, keys))
 
     def finished_utterances(self) -> dict[str, Spoken]:
         """By key, as the folder holds them."""

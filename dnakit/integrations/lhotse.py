@@ -31,7 +31,7 @@ from lhotse.utils import fastcopy  # noqa: E402
 
 Manifest = TypeVar("Manifest")
 _TRANSFORM_VERSION = 2  # the first had no sampling rate
-_INT16_SCALE = 32768
+INT16_SCALE = 32768
 # A prior whose mean log energy lies above this was trained on Kaldi's samples, and not on Lhotse's between -1 and 1.
 _KALDIS_LEVEL = 4.0
 _ROUNDING_SECONDS = 1e-3
@@ -50,7 +50,7 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
 
 def _scale_for(prior: Prior | None) -> float:
     """From Lhotse's samples to the prior's. Most published methods depend on the level."""
-    return _INT16_SCALE if prior is None or (prior.gmm.weights @ prior.gmm.means).mean() > _KALDIS_LEVEL else 1
+    return INT16_SCALE if prior is None or (prior.gmm.weights @ prior.gmm.means).mean() > _KALDIS_LEVEL else 1
 
 
 @cache

@@ -6,6 +6,7 @@ from typing import Any
 
 from dnakit.api import separate_talkers as separate_samples
 from dnakit.errors import DnakitError, located
+from dnakit.integrations.lhotse import INT16_SCALE
 from dnakit.io.audio_output import write_audio
 from dnakit.io.streams import Name, safe_file_name
 from dnakit.optional import import_peer
@@ -15,8 +16,6 @@ import_peer("lhotse", "lhotse")
 from lhotse import CutSet, MonoCut, Recording  # noqa: E402
 from lhotse.cut import Cut  # noqa: E402
 from lhotse.utils import fastcopy  # noqa: E402
-
-_INT16_SCALE = 32768
 
 
 def _separated(cut: Any, folder: Path, options: dict[str, Any]) -> Iterator[MonoCut]:
@@ -29,7 +28,7 @@ def _separated(cut: Any, folder: Path, options: dict[str, Any]) -> Iterator[Mono
         its = supervision.channel if isinstance(supervision.channel, list) else [supervision.channel]
         own = [channels.index(its[0])] if len(its) == 1 and its[0] in channels else []
         turns.append((supervision.speaker or supervision.id, supervision.start, supervision.end, *own))
-    utterances = separate_samples(cut.load_audio().T * _INT16_SCALE, cut.sampling_rate, turns, **options)
+    utterances = separate_samples(cut.load_audio().T * INT16_SCALE, cut.sampling_rate, turns, **options)
     (folder / safe_file_name(cut.id)).mkdir(parents=True, exist_ok=True)
     for number, (supervision, utterance) in enumerate(zip(supervisions, utterances, strict=True)):
         key = f"{cut.id}-{number:05d}"
