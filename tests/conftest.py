@@ -1,9 +1,12 @@
+import itertools
 import logging
 import os
+import shutil
 import subprocess
 import sys
 from pathlib import Path
 from typing import NamedTuple
+from unittest import mock
 
 for limit in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):
     os.environ.setdefault(limit, "1")
@@ -121,11 +124,29 @@ def shell():
     return run_line
 
 
-@pytest.fixture(scope="session")
-def synthesiser():
-    from dnakit.corpus.espeak import Synthesiser
+class FreshSynthesiser:
+    """eSpeak's samples depend on all that it has said before. So each text gets a copy of the library to itself."""
 
-    return Synthesiser()
+    rate = 22050
+
+    def __init__(self, folder):
+        self._copies = (folder / f"espeak{number}.so" for number in itertools.count())
+
+    def say(self, *arguments):
+        import espeakng_loader
+
+        from dnakit.corpus.espeak import Synthesiser
+
+        copy = shutil.copy(espeakng_loader.get_library_path(), next(self._copies))
+        with mock.patch.object(espeakng_loader, "get_library_path", lambda: str(copy)):
+            synthesiser = Synthesiser()
+        assert synthesiser.rate == self.rate
+        return synthesiser.say(*arguments)
+
+
+@pytest.fixture(scope="session")
+def synthesiser(tmp_path_factory):
+    return FreshSynthesiser(tmp_path_factory.mktemp("espeak"))
 
 
 @pytest.fixture(scope="session")

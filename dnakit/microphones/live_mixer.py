@@ -86,11 +86,13 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         if len(probabilities):
             state["chances"][source] = probabilities[-1]
 
-    def _listen(self, is_wanted: np.ndarray, recent: np.ndarray) -> bool:
+    def _listen(self, is_wanted: np.ndarray, compared: list[int], recent: np.ndarray) -> bool:
         """Give the newest hop of `recent` to the detectors that are awake. Returns whether any has just woken."""
         state = self._state
         was_awake = state["awake_for"] > 0
         state["awake_for"] = np.where(is_wanted, _AWAKE_FRAMES, np.maximum(state["awake_for"] - 1, 0))
+        # Those that the others are compared with would seem silent if they slept, as when the lead has just changed.
+        state["awake_for"][compared] = state["awake_for"].max()
         is_awake = state["awake_for"] > 0
         for source in np.flatnonzero(was_awake & ~is_awake).tolist():
             self._detectors[source].reset()
@@ -120,8 +122,7 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         is_wanted = (np.append(is_suspect, False) | is_apart) & recent[:, -self._frames.hop :].any(axis=1)
         if not (is_wanted.any() or state["awake_for"].any()):
             return np.eye(len(is_wanted))[first]
-        is_wanted[[first, sources.reference]] |= is_wanted.any()
-        has_woken = self._listen(is_wanted, recent)
+        has_woken = self._listen(is_wanted, [first, sources.reference], recent)
         speech = envelopes.band_powers(self._frames.analyse(state["denoised"]))[:, 0]
         if self._is_named:
             speech[:-1] *= np.where(is_apart[:-1], 1, suspicion.relative_gains(state, sources.reference))[:, None]

@@ -11,6 +11,8 @@ from random_scenes import RATE, excess_db, kept_db, late, random_scene
 import dnakit
 from dnakit.io.audio import resample
 from dnakit.microphones import alignment, offsets, whole
+from dnakit.microphones.live_mixer import LiveMixer, Sources
+from dnakit.setups.audio import SpeechDetectors
 
 BOTH_WAYS = pytest.mark.parametrize("offline", [True, False])
 TEXTS = (
@@ -68,6 +70,15 @@ def test_a_microphone_that_turns_to_static_is_left_out_until_it_comes_back(talke
         again = slice(-4 * RATE, None)
         ours, plain = (max(stoi(image[again], heard[again], RATE) for image in clean.T) for heard in (output, good))
         assert ours > plain + 0.01
+
+
+def test_a_beamformer_that_takes_the_lead_is_listened_to_at_once(talker, din):
+    mixer = LiveMixer(SpeechDetectors(False, RATE), 2, is_named=False)
+    heard = np.column_stack([(talker + 0.3 * din)[:, :2], talker[:, 0]]).T.astype(np.float32)
+    change = 128 * 256
+    mixer.process(Sources(heard[:, :change], [0, 1], np.array([0, 1, 0]), 0))
+    output = mixer.process(Sources(heard[:, change : 2 * change], [2, 0, 1], np.full(3, 2), 0))
+    assert np.std(output[RATE:] - heard[2, change + RATE : 2 * change]) < 0.03 * din.std()
 
 
 @BOTH_WAYS
