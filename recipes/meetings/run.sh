@@ -1,13 +1,14 @@
 #!/usr/bin/env bash
 # separate-talkers beside its peers, on meetings that are mixed in measured and simulated rooms.
 # ROOMS holds air/ and surrey/, as for recipes/microphones. Without --pb-bss, the reference method is left out.
-usage="--librispeech FOLDER --rooms ROOMS [--noise-dir NOISES] [--pb-bss CLONE] [--part dev|test] [options]"
+usage="--librispeech FOLDER --rooms ROOMS [--noise-dir NOISES] [--pb-bss CLONE] [--part dev|test|further] [options]"
 librispeech="" noise_dir="" rooms="" pb_bss="" part=test
 paths="librispeech noise_dir rooms pb_bss"
 options="part"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
 data=data/$part exp=exp/$part
+portion=${part/further/test} # of the speakers and the noises
 
 # moonshine SYSTEM...
 moonshine() {
@@ -30,7 +31,7 @@ if stage 1 "data"; then
   [[ -z $pb_bss ]] || link "$pb_bss" sources/pb_bss
   provide noise "$noise_dir"
   local/prepare_corpus.sh librispeech sources/librispeech data/librispeech
-  steps/mix_in_rooms.sh --mixer mix-meetings --portion "$part" "conf/meetings_$part.yaml" "data/librispeech/$part" "$data"
+  steps/mix_in_rooms.sh --mixer mix-meetings --portion "$portion" "conf/meetings_$part.yaml" "data/librispeech/$portion" "$data"
 fi
 
 if stage 2 "one microphone, the true segments and no guide, into Moonshine"; then
