@@ -5,6 +5,7 @@ shared by all bins. Classes that never have a frame to themselves go, and those 
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -13,7 +14,7 @@ from scipy.cluster import hierarchy
 from dnakit.spatial.algebra import TINY
 from dnakit.spatial.mixture import Mixture
 from dnakit.talkers.meeting import Meeting, Window
-from dnakit.talkers.places import SAME_PLACE, Place, directions_in, signatures, united
+from dnakit.talkers.places import SAME_PLACE, Place, background_in, directions_in, signatures, united
 from dnakit.talkers.separation import shares
 from dnakit.talkers.turns import Turn, joined, runs
 
@@ -88,7 +89,8 @@ class _Block:
         best = np.sort(share)[:, -_LEAST_ALONE_FRAMES:][:, :1]
         is_alone = share > np.clip(best - TINY, TINY, _ALONE_SHARE)
         channels = len(self._meeting.numbers)
-        return [Place.of(self.window, directions, row, channels, n) for row, n in zip(is_alone, numbers, strict=True)]
+        place_of = partial(Place.of, self.window, directions, background_in(self.window, directions))
+        return [place_of(row, channels, number) for row, number in zip(is_alone, numbers, strict=True)]
 
     def discover(self, least: int) -> np.ndarray:
         """The shares of the talkers who are found, at least `least` where there is speech enough."""

@@ -5,7 +5,7 @@ import pytest
 from pystoi import stoi
 
 from dnakit import DnakitError, separate_talkers
-from dnakit.talkers import diarisation, separation
+from dnakit.talkers import diarisation, places, separation
 
 RATE = 16000
 
@@ -51,6 +51,17 @@ def test_a_turn_that_spans_windows_has_no_seam(meeting, turns, monkeypatch):
 def test_talkers_and_their_overlap_are_found_with_no_guide(meeting):
     utterances = separated(meeting[0])
     assert [talkers_at(utterances, time) for time in (2, 5, 7.5, 11)] == [{"1"}, {"1", "2"}, {"2"}, {"1"}]
+
+
+def test_what_two_places_share_with_the_background_does_not_make_them_one():
+    room, here, there = np.random.default_rng(0).normal(size=(3, 50, 16))
+
+    def place(own):
+        halves = np.array([room + 0.4 * own] * 2)
+        return places.Place(100 * halves, np.full(halves.shape, 100.0), room.copy(), [0])
+
+    assert len(places.united([place(here), place(there)], 0, places.SAME_PLACE)) == 2
+    assert len(places.united([place(here), place(2.5 * here)], 0, places.SAME_PLACE)) == 1
 
 
 def test_one_talker_gives_one_unless_overruled(seated, meeting):

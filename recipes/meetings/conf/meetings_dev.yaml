@@ -20,3 +20,22 @@ scenes:
     meetings: 7
     turns: 6
     rooms: [{microphones: 4, seats: 6, seed: 6}, {microphones: 4, seats: 6, seed: 7}, {microphones: 4, seats: 6, seed: 8}, {microphones: 4, seats: 6, seed: 9}, {microphones: 8, seats: 6, seed: 10}]
+  - label: crowded
+    talkers: [6, 5, 6, 4]
+    meetings: 14
+    turns: 8
+    rooms:
+      - {microphones: 4, seats: 6, seed: 11}
+      - {microphones: 4, seats: 6, seed: 12}
+      - {microphones: 4, seats: 6, seed: 13}
+      - {microphones: 4, seats: 6, seed: 14}
+      - {microphones: 4, seats: 6, seed: 15}
+      - {microphones: 4, seats: 6, seed: 16}
+      - {microphones: 4, seats: 6, seed: 17}
+      - {microphones: 4, seats: 6, seed: 18}
+      - {microphones: 4, seats: 6, seed: 19}
+      - {microphones: 4, seats: 6, seed: 20}
+      - {microphones: 4, seats: 6, seed: 21}
+      - {microphones: 4, seats: 6, seed: 22}
+      - {microphones: 4, seats: 6, seed: 23}
+      - {microphones: 4, seats: 6, seed: 24}
