@@ -3,7 +3,6 @@
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from scipy import fft
 
 from dnakit.enhance.audio_stage import AudioStage
@@ -18,7 +17,7 @@ from dnakit.microphones.options import BeamformOptions
 from dnakit.microphones.survey import Survey, clipped
 from dnakit.spatial import wpe
 from dnakit.spatial.algebra import TINY, diagonal, power, speech_mask
-from dnakit.spatial.frames import Frames
+from dnakit.spatial.frames import Frames, framed
 from dnakit.spatial.online import OnlineBeamformer
 from dnakit.stage import Stage, State
 
@@ -27,6 +26,7 @@ _DELAY_SECONDS = 0.038  # a hop, and the filter's look-ahead
 _BATCH_HOPS = 8
 _SURVEYED_HOPS = 192
 _BATCHES_BETWEEN_SURVEYS = 4
+_BATCHES_BETWEEN_SURVEYS_IF_SETTLED = 12  # where all channels are one array. The mixer calls for one if it fails
 # A stream cannot put recorders on one clock, and from this drift on, the filter would do more harm than good.
 _HARMFUL_DRIFT = 70e-6
 _SAME_DRIFT = 40e-6  # between two looks. A talker who walks is less steady
@@ -177,7 +177,9 @@ class LiveFront(Front):
 
     def _survey_if_due(self, is_live: np.ndarray) -> None:
         state = self._state
-        is_due = state["counts"][_TAKEN] // _BATCH_HOPS % _BATCHES_BETWEEN_SURVEYS == 0
+        is_settled = len(self._members) == len(is_live) and state["counts"][_HEARD] > _SURVEYED_HOPS
+        interval = _BATCHES_BETWEEN_SURVEYS_IF_SETTLED if is_settled else _BATCHES_BETWEEN_SURVEYS
+        is_due = state["counts"][_TAKEN] // _BATCH_HOPS % interval == 0
         is_failing = state["counts"][_IS_ARRAY] and self._mixer.is_heard[self._members].any()
         if is_live.any() and (is_due or is_failing or (is_live != state["was_live"]).any()):
             self._survey(is_live)
@@ -228,7 +230,7 @@ class LiveFront(Front):
         """The filter's output for the latest hops, by overlap-save. The first of a batch fades in the new filter."""
         hop = self._frames.hop
         size = self._transform_size
-        spectra = fft.rfft(sliding_window_view(self._latest(size + (count - 1) * hop), size, axis=1)[:, ::hop])
+        spectra = fft.rfft(framed(self._latest(size + (count - 1) * hop), size, hop))
         old, new = self._state["filters"]
         output = fft.irfft((new[:, None] * spectra).sum(axis=0), size)[:, -hop:]
         if is_first:

@@ -140,6 +140,14 @@ class LiveMixer(Stage[Sources, np.ndarray]):
         state["sources"] = recent[:, -kept:]
         powers = envelopes.band_powers(self._frames.analyse(recent[:, kept - hop :]))
         are_suspect = suspicion.suspects(powers[:-1], sources.reference, state)
+        first = sources.order[0]
+        is_tidy = not (are_suspect.any() or state["awake_for"].any() or (sources.leaders != first).any())
+        if is_tidy and state["gains"][first] == state["gains"].sum() == 1:
+            places = (state["mixed"][_FRAMES] + np.arange(powers.shape[1])) % _RING_FRAMES
+            state["band_powers"][:, places] = powers
+            state["heard"][:, places] = 0
+            state["mixed"][_FRAMES] += len(places)
+            return sources.samples[first].copy()
         output = np.empty((powers.shape[1], hop), np.float32)
         for t, is_suspect in enumerate(are_suspect.T):
             now = state["mixed"][_FRAMES] % _RING_FRAMES

@@ -1,8 +1,16 @@
 """Short-time spectra of several channels, laid out as (bins, channels, frames) so that each bin is a matrix."""
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.lib.stride_tricks import as_strided
 from scipy import fft
+
+_SMALL = 1 << 16  # values, below which the calls cost more than the memory
+
+
+def framed(samples: np.ndarray, size: int, hop: int) -> np.ndarray:
+    """A view (channels, frames, size) of the whole frames in (channels, n)."""
+    shape = len(samples), max((samples.shape[1] - size) // hop + 1, 0), size
+    return as_strided(samples, shape, (samples.strides[0], hop * samples.strides[1], samples.strides[1]))
 
 
 class Frames:
@@ -21,7 +29,9 @@ class Frames:
 
     def analyse(self, samples: np.ndarray) -> np.ndarray:
         """The whole frames in samples (channels, n)."""
-        frames = sliding_window_view(samples, self.size, axis=1)[:, :: self.hop]
+        frames = framed(samples, self.size, self.hop)
+        if frames.size < _SMALL:
+            return np.ascontiguousarray(fft.rfft(frames * self.window).transpose(2, 0, 1), np.complex64)
         spectra = np.empty((len(self.hertz), *frames.shape[:2]), np.complex64)
         for channel, signal in enumerate(frames):
             spectra[:, channel] = fft.rfft(signal * self.window).T

@@ -7,6 +7,7 @@ response for each channel, which reaches far back and only a little ahead.
 import numpy as np
 from scipy import fft
 
+from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.spatial import wpe
 from dnakit.spatial.algebra import TINY, adjoint, diagonal, power
 from dnakit.spatial.frames import Frames
@@ -27,6 +28,22 @@ _EDGE_SHARE = 1 / 3  # of the look-ahead, over which the response fades in
 State = dict[str, np.ndarray]
 
 
+@kernel_without_allocation
+def _accumulate(sums: np.ndarray, kept: float, spectra: np.ndarray, weights: np.ndarray) -> None:
+    """sums = kept sums + the last rows of the weighted sum of y y^H. A batch has too few frames for BLAS."""
+    bins, rows, columns = sums.shape
+    skipped = columns - rows
+    for f in range(bins):
+        for row in range(rows):
+            for column in range(skipped + row + 1):
+                total = np.complex64(0)
+                for t in range(spectra.shape[2]):
+                    total += spectra[f, skipped + row, t] * weights[f, t] * spectra[f, column, t].conjugate()
+                sums[f, row, column] = np.float32(kept) * sums[f, row, column] + total
+                if skipped <= column < skipped + row:
+                    sums[f, column - skipped, skipped + row] = sums[f, row, column].conjugate()
+
+
 class OnlineBeamformer:
     """Its statistics are in the `state` that each method is given. `ahead` is the filter's look-ahead in samples."""
 
@@ -41,7 +58,8 @@ class OnlineBeamformer:
         overlaps = np.correlate(frames.window, frames.window, "same")
         self._taper = overlaps / overlaps.max()
         self._edge = np.minimum(np.arange(1, self.num_taps + 1) / (_EDGE_SHARE * ahead), 1).astype(np.float32)
-        # Its kernel is loaded now, and not in the middle of a call.
+        # Its kernels are loaded now, and not in the middle of a call.
+        self._update(np.zeros((1, 1, 1), np.complex64), 1, np.zeros((1, 1, 1), np.complex64), np.zeros((1, 1)))
         mvdr_filter(np.zeros((1, 1, 1)), np.zeros((1, 1, 1)), np.zeros((1, 1)))
 
     def initial_state(self) -> State:
@@ -55,20 +73,24 @@ class OnlineBeamformer:
             "prediction": np.zeros((bins, past, channels), np.complex64),
         }
 
-    def _update(self, statistic: np.ndarray, seconds: float, weighted: np.ndarray, spectra: np.ndarray) -> None:
+    def _update(self, statistic: np.ndarray, seconds: float, spectra: np.ndarray, weights: np.ndarray) -> None:
         count = spectra.shape[-1]
-        kept = np.float32(np.exp(-count / self._frames.per_second / seconds))
-        statistic *= kept
-        statistic += ((1 - kept) / count * weighted) @ adjoint(spectra)
+        kept = float(np.exp(-count / self._frames.per_second / seconds))
+        _accumulate(
+            statistic,
+            kept,
+            np.ascontiguousarray(spectra),
+            np.ascontiguousarray(weights * ((1 - kept) / count), np.float32),
+        )
 
     def update_wpe_covariance(self, state: State, stacked: np.ndarray, members: np.ndarray) -> None:
         """`stacked` holds the new frames above their past: (bins, lags times channels, frames)."""
-        variances = power(stacked[:, members]).mean(axis=1)
+        powers = power(stacked)
+        variances = powers[:, members].mean(axis=1)
         speech, noise = (diagonal(state[name])[:, members].mean(axis=1) for name in ("speech", "noise"))
         # The past is a bound too: in sudden silence it would otherwise be weighted without limit.
-        variances += noise[:, None] + _LEAST_VARIANCE * (speech[:, None] + power(stacked).mean(axis=1))
-        weighted = stacked[:, self._channels :] / (variances[:, None] + TINY)
-        self._update(state["room"], _WPE_MEMORY, weighted, stacked)
+        variances += noise[:, None] + _LEAST_VARIANCE * (speech[:, None] + powers.mean(axis=1))
+        self._update(state["room"], _WPE_MEMORY, stacked, 1 / (variances + TINY))
 
     def update_wpe_filter(self, state: State, members: np.ndarray, seconds_heard: float, bins: slice) -> None:
         prediction = state["prediction"][bins]
@@ -84,8 +106,8 @@ class OnlineBeamformer:
     def update_source_covariances(self, state: State, stacked: np.ndarray, masks: np.ndarray) -> None:
         present, past = np.split(stacked, [self._channels], axis=1)
         dry = present - adjoint(state["prediction"]) @ past
-        self._update(state["speech"], _SPEECH_MEMORY, np.square(masks)[:, None] * dry, dry)
-        self._update(state["noise"], _NOISE_MEMORY, np.square(1 - masks)[:, None] * dry, dry)
+        self._update(state["speech"], _SPEECH_MEMORY, dry, np.square(masks))
+        self._update(state["noise"], _NOISE_MEMORY, dry, np.square(1 - masks))
 
     def _mvdr_weights(self, state: State, members: np.ndarray) -> np.ndarray:
         """(bins, channels)"""
