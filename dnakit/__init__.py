@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from dnakit.io.archive import MatrixWriter, read_matrices
     from dnakit.io.audio import read_audio
     from dnakit.microphones.denoiser import ArrayDenoiser
+    from dnakit.playback.denoiser import PlaybackDenoiser
     from dnakit.priors import default_prior, load_prior, save_prior, train_prior
     from dnakit.tuning.ladder import Tuning, tune
 
@@ -33,6 +34,7 @@ __all__ = [
     "FixedDelay",
     "MatrixWriter",
     "MfccOptions",
+    "PlaybackDenoiser",
     "Prior",
     "Tuning",
     "Utterance",
@@ -68,6 +70,7 @@ _HOMES = {
     "io.archive": ("MatrixWriter", "read_matrices"),
     "io.audio": ("read_audio",),
     "microphones.denoiser": ("ArrayDenoiser",),
+    "playback.denoiser": ("PlaybackDenoiser",),
     "priors": ("default_prior", "load_prior", "save_prior", "train_prior"),
 }
 

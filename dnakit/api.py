@@ -8,7 +8,7 @@ import numpy as np
 
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, located
 from dnakit.features.extract import checked_samples
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
@@ -20,6 +20,8 @@ from dnakit.setups.presets import Treatment
 if TYPE_CHECKING:
     from dnakit.enhance.stream import AudioDenoiser
     from dnakit.microphones.denoiser import ArrayDenoiser
+    from dnakit.playback.denoiser import PlaybackDenoiser
+    from dnakit.setups.playback import Playback
 
 _WARM_UP_FRAMES = 32
 
@@ -46,6 +48,17 @@ def create_denoiser(
 
 
 @overload
+def create_audio_denoiser(  # type: ignore[overload-overlap,unused-ignore]
+    sample_rate: float,
+    method: str = ...,
+    prior: Prior | Name | None = ...,
+    *,
+    playback: Literal[True],
+    **options: Any,
+) -> "PlaybackDenoiser": ...
+
+
+@overload
 def create_audio_denoiser(
     sample_rate: float,
     method: str = ...,
@@ -65,22 +78,32 @@ def create_audio_denoiser(
 
 def create_audio_denoiser(
     sample_rate: float, method: str = DEFAULT_METHOD, prior: Prior | Name | None = None, **options: Any
-) -> "AudioDenoiser | ArrayDenoiser":
+) -> "AudioDenoiser | ArrayDenoiser | PlaybackDenoiser":
     """A streaming denoiser of one channel, or with `beamform=True` of so many `channels`.
 
+    With `playback=True` it is also given what a loudspeaker plays, at `playback_rate` if that is another.
     `options` are those of `dnakit denoise-wav`.
     """
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.setups.audio import AudioSetup, check_rate
 
     channels = options.pop("channels", None)
-    setup = AudioSetup.check(method, prior, Settings(options))
+    is_fed = options.pop("playback", None)
+    if not isinstance(is_fed, bool | None):
+        raise DnakitError("a stream takes playback=True, and the samples through process or add_playback")
+    playback_rate = options.pop("playback_rate", None) if is_fed else None
+    setup = AudioSetup.check(method, prior, Settings(options), bool(is_fed))
+    if setup.playback and playback_rate is not None:
+        with located("playback_rate"):
+            check_rate(playback_rate)
+        setup = setup._replace(playback=setup.playback._replace(rate=playback_rate))
     if not setup.beamforming.beamform:
-        if channels not in (None, 1):
+        needed = 1 + len(setup.playback.options.playback_channels if setup.playback else ())
+        if channels not in (None, needed):
             raise DnakitError("several channels need beamform=True, or a denoiser each")
-        channels = 1
+        channels = needed
     if not isinstance(channels, Integral) or channels < 1:
         raise DnakitError(f"beamform=True needs the number of channels, such as channels=2; got {channels!r}")
-    return cast("AudioDenoiser | ArrayDenoiser", setup.build(sample_rate, int(channels)))
+    return cast("AudioDenoiser | ArrayDenoiser | PlaybackDenoiser", setup.build(sample_rate, int(channels)))
 
 
 def _as_channels(samples: np.ndarray) -> np.ndarray:
@@ -94,25 +117,45 @@ def _as_channels(samples: np.ndarray) -> np.ndarray:
     return channels
 
 
+def _as_playback(samples: np.ndarray | None, rate: float | None, sample_rate: float) -> "Playback | None":
+    from dnakit.setups.audio import check_rate
+    from dnakit.setups.playback import Playback
+
+    if samples is None:
+        if rate is not None:
+            raise DnakitError("playback_rate has no effect without playback")
+        return None
+    with located("playback"):
+        check_rate(sample_rate if rate is None else rate)
+        channels = np.column_stack([checked_samples(channel) for channel in _as_channels(samples).T])
+    return Playback([channels], rate or sample_rate)
+
+
 def denoise_audio(
     samples: np.ndarray,
     sample_rate: float,
     method: str = DEFAULT_METHOD,
     prior: Prior | Name | None = None,
+    *,
+    playback: np.ndarray | None = None,
+    playback_rate: float | None = None,
     **options: Any,
 ) -> np.ndarray:
     """Denoise a whole recording, (samples,) or (samples, channels). The result is float32, of the same shape.
 
-    With `beamform=True` it is one channel, (samples,).
+    With `beamform=True` it is one channel, (samples,). `playback` is what a loudspeaker played meanwhile.
     Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
     from dnakit.enhance.watch import watched
     from dnakit.setups.audio import AudioSetup
 
     channels = _as_channels(samples)
-    setup = AudioSetup.check(method, prior, for_whole_recordings(method, options).without(["channels"]))
+    played = _as_playback(playback, playback_rate, sample_rate)
+    settings = for_whole_recordings(method, options).without(["channels"])
+    setup = AudioSetup.check(method, prior, settings, played is not None)
     denoiser = setup.build(sample_rate, channels.shape[1])
-    denoised = np.concatenate(list(watched(denoiser, [channels], "denoise_audio", setup.treatment.preset)))
+    blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
+    denoised = np.concatenate(list(watched(denoiser, blocks, "denoise_audio", setup.treatment.preset)))
     return denoised if np.ndim(samples) == 2 and not setup.beamforming.beamform else denoised[:, 0]
 
 
@@ -131,6 +174,8 @@ def separate_talkers(
     turns: Iterable[tuple[str, float, float] | tuple[str, float, float, int]] | None = None,
     *,
     mend: bool = False,
+    playback: np.ndarray | None = None,
+    playback_rate: float | None = None,
     method: str = DEFAULT_METHOD,
     prior: Prior | Name | None = None,
     **options: Any,
@@ -149,8 +194,9 @@ def separate_talkers(
         given = [Turn(str(talker), float(start), float(end), *channel) for talker, start, end, *channel in turns or ()]
     except (TypeError, ValueError):
         raise DnakitError("expected turns as (talker, start, end), in seconds") from None
-    setup = SeparationSetup.check(method, prior, Settings(options))
-    separation = Separation(setup, [channels], sample_rate, channels.shape[1], "separate_talkers")
+    played = _as_playback(playback, playback_rate, sample_rate)
+    setup = SeparationSetup.check(method, prior, Settings(options), played is not None)
+    separation = Separation(setup, [channels], sample_rate, channels.shape[1], "separate_talkers", played)
     if turns is None:
         chosen = separation.found()
     else:

@@ -25,6 +25,9 @@ FORMAT_VERSIONS = {
     "audio denoiser state": 4,
     "array denoiser state": 2,
     "fixed delay state": 2,
+    "playback denoiser state": 1,
+    "echo canceller state": 1,
+    "whole echo canceller state": 1,
     "refiner": 2,
     "finished part": 1,
 }

@@ -18,6 +18,7 @@ _DEFAULTS = {
     ("classic", True): "stream_v2.refiner",
     ("neural", False): "file_v2_neural.refiner",
     ("neural", True): "stream_v2_neural.refiner",
+    ("playback", True): "echo.refiner",
 }
 
 

@@ -1,12 +1,14 @@
 """Denoising one recording: a file, or raw PCM as it arrives."""
 
 import logging
-import os
-import re
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager
+from pathlib import Path
 
 import numpy as np
 
+from dnakit.batch.file_names import key_for
+from dnakit.batch.playbacks import Playbacks, open_playback
 from dnakit.denoise.base import Estimate
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.enhance.watch import watched
@@ -17,20 +19,19 @@ from dnakit.io.raw import pcm_blocks
 from dnakit.io.streams import Name, describe, open_input, open_output, refuse_overwriting
 from dnakit.microphones.options import BeamformOptions
 from dnakit.setups.audio import AudioSetup, build_audio_denoiser
+from dnakit.setups.playback import Playback
 
 Listener = Callable[[Estimate], None]
 log = logging.getLogger("dnakit")
 
 
-def key_for(name: Name) -> str:
-    """A table's key for a file: its name without white space."""
-    return re.sub(r"\s", "_", os.fspath(name)) or "-"
-
-
 class WavDenoiser:
     """Unless it beamforms, each channel is denoised on its own, and a listener gets the estimates of the first."""
 
-    def __init__(self, setup: AudioSetup, bits: BitsOptions, tracks: AudioTrackOptions) -> None:
+    def __init__(
+        self, setup: AudioSetup, bits: BitsOptions, tracks: AudioTrackOptions, playbacks: Playbacks | None = None
+    ) -> None:
+        self.playbacks = playbacks
         self.setup = setup
         self.bits = bits
         self.tracks = tracks
@@ -76,8 +77,15 @@ class WavDenoiser:
         yield from blocks
 
     def _denoised(
-        self, denoiser: AudioStage, blocks: Iterable[np.ndarray], listener: Listener | None, name: str
+        self,
+        denoiser: AudioStage,
+        blocks: Iterable[np.ndarray],
+        listener: Listener | None,
+        name: str,
+        playback: Playback | None,
     ) -> Iterator[np.ndarray]:
+        if playback:
+            blocks = playback.beside(blocks, denoiser.sample_rate, denoiser.add_playback)
         if denoiser.output_channels > 1 and not self._has_hinted:
             blocks = self._hinting(blocks, int(denoiser.sample_rate), name)
         for output in watched(denoiser, blocks, name, self.setup.treatment.preset):
@@ -85,24 +93,30 @@ class WavDenoiser:
                 listener(denoiser.estimate)
             yield output
 
-    def opened(self, audio: Audio, target: Name, listener: Listener | None, name: str) -> float:
-        """Returns the recording's length in seconds. `name` stands for it in messages."""
-        with located(name):
+    def _playback(self, key: str, target: Name) -> AbstractContextManager[Playback | None]:
+        if self.playbacks:
+            refuse_overwriting(self.playbacks.source_of(key), target)
+        return open_playback(self.playbacks, key)
+
+    def opened(self, audio: Audio, target: Name, listener: Listener | None, name: str, key: str) -> float:
+        """Returns the recording's length in seconds. `name` stands for it in messages, and `key` finds its playback."""
+        with self._playback(key, target) as playback, located(name):
             denoiser = self._denoiser(audio.rate, audio.channels, name)
-            blocks = self._denoised(denoiser, audio.blocks(), listener, name)
+            blocks = self._denoised(denoiser, audio.blocks(), listener, name, playback)
             length = write_audio(target, blocks, audio.rate, denoiser.output_channels, self.bits.subtype(audio.subtype))
         return length / audio.rate
 
     def file(self, source: Name, target: Name, listener: Listener | None = None) -> None:
         refuse_overwriting(source, target)
         with open_audio(source, self.tracks.audio_track) as audio:
-            self.opened(audio, target, listener, describe(source))
+            self.opened(audio, target, listener, describe(source), key_for(Path(source).stem))
 
     def raw(self, source: str, target: str, rate: int, channels: int, listener: Listener | None) -> None:
         refuse_overwriting(source, target)
         name = describe(source)
-        with open_input(source) as file, open_output(target) as output, located(name):
+        played = self._playback(key_for(Path(source).stem), target)
+        with played as playback, open_input(source) as file, open_output(target) as output, located(name):
             blocks = pcm_blocks(file, rate, channels, name)
-            for block in self._denoised(self._denoiser(rate, channels, name), blocks, listener, name):
+            for block in self._denoised(self._denoiser(rate, channels, name), blocks, listener, name, playback):
                 output.write(to_int16(block).tobytes())
                 output.flush()

@@ -1,11 +1,17 @@
 """From the keys of a table to the names of files."""
 
 import os
+import re
 from collections.abc import Iterable
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import safe_file_name
+from dnakit.io.streams import Name, safe_file_name
+
+
+def key_for(name: Name) -> str:
+    """A table's key for a file: its name without white space."""
+    return re.sub(r"\s", "_", os.fspath(name)) or "-"
 
 
 class FileNames:

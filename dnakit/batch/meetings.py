@@ -8,8 +8,7 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from dnakit.batch.audio_file import key_for
-from dnakit.batch.file_names import FileNames
+from dnakit.batch.file_names import FileNames, key_for
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder
 from dnakit.batch.utterance_files import Recording, UtteranceWriter

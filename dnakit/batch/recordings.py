@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.batch.audio_file import WavDenoiser, key_for
-from dnakit.batch.file_names import FileNames
+from dnakit.batch.audio_file import WavDenoiser
+from dnakit.batch.file_names import FileNames, key_for
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder, source_digest
 from dnakit.batch.tracks import TrackWriter
@@ -62,10 +62,10 @@ def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
         task.target.parent.mkdir(parents=True, exist_ok=True)
         refuse_overwriting(task.source, task.target)
         with open_audio(task.source, track) as audio:
-            digest = task.digest or audio.digest + track
+            digest = task.digest or ("" if denoiser.playbacks else audio.digest + track)
             if digest and digest == task.earlier_digest:
                 return _Outcome(0, [], digest=digest, is_kept=True)
-            return _Outcome(denoiser.opened(audio, task.target, listener, name), estimates, digest=digest)
+            return _Outcome(denoiser.opened(audio, task.target, listener, name, task.key), estimates, digest=digest)
     except DnakitError as error:
         return _Outcome(0, [], f"{task.where}: {error}" if task.where else str(error))
     except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
@@ -82,6 +82,16 @@ def _refuse_merging_talkers(data: DataDir) -> None:
                 f"{data.path / 'segments'}: the utterances of '{recording}' have channels of their own, which "
                 "--beamform would merge; leave out that option, or that column"
             )
+
+
+def _without_channels(data: DataDir, gone: tuple[int, ...]) -> DataDir:
+    """The channels above those that are gone get lower numbers."""
+    segments = {}
+    for key, cut in (data.segments or {}).items():
+        if cut.channel in gone:
+            raise DnakitError(f"{data.path / 'segments'}: '{key}' lies in channel {cut.channel}, which is the playback")
+        segments[key] = replace(cut, channel=cut.channel and cut.channel - sum(cut.channel > other for other in gone))
+    return replace(data, segments=segments) if data.segments else data
 
 
 class BatchDenoiser:
@@ -105,6 +115,10 @@ class BatchDenoiser:
     def _is_finished(self, task: _Task) -> bool:
         return self._output.is_finished("" if task.is_copy else task.source, task.digest, task.target)
 
+    def _with_playback(self, task: _Task) -> _Task:
+        playbacks = self._denoiser.playbacks
+        return task._replace(digest=playbacks.digest(task.key, task.digest)) if playbacks else task
+
     def _run(self, tasks: Iterable[_Task], finished: Callable[[_Task], None], failed: Callable[[str], None]) -> None:
         def settle(task: _Task, outcome: _Outcome) -> None:
             if outcome.error:
@@ -125,7 +139,7 @@ class BatchDenoiser:
             self._denoiser.warm_up()
         work = partial(_denoise, self._denoiser, self._tracks.active)
         with Workers(work, self._options.nj) as workers, audio_progress() as advance:
-            for task in tasks:
+            for task in map(self._with_playback, tasks):
                 if self._is_finished(task):
                     self._kept += 1
                     self._output.record(task.target, task.digest)
@@ -240,6 +254,8 @@ class BatchDenoiser:
         if stale:
             log.info("%s: left out, as they describe the noisy audio: %s", data.path, ", ".join(stale))
         tables = {name: table for name, table in data.tables.items() if name not in FEATURE_TABLES}
+        if self._denoiser.setup.playback:
+            data = _without_channels(data, self._denoiser.setup.playback.options.playback_channels)
         if self._denoiser.setup.beamforming.beamform and data.segments:
             _refuse_merging_talkers(data)
             # Every segment is now in the one channel that is left.

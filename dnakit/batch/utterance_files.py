@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.batch.file_names import FileNames
+from dnakit.batch.playbacks import Playbacks, open_playback
 from dnakit.batch.resuming import source_digest
 from dnakit.errors import located
 from dnakit.io.audio import open_audio
@@ -73,6 +74,7 @@ class UtteranceWriter(NamedTuple):
     audio_track: str
     mend: bool
     with_tracks: bool
+    playbacks: Playbacks | None = None
 
     def identity(self) -> dict[str, object]:
         """All that the output depends on."""
@@ -82,6 +84,8 @@ class UtteranceWriter(NamedTuple):
     def digest(self, recording: Recording) -> str:
         """Of the audio, the guide and the settings. Empty if only reading the audio can tell."""
         of_audio = source_digest(recording.source, recording.key, self.audio_track)
+        if self.playbacks:
+            of_audio = self.playbacks.digest(recording.key, of_audio)
         text = json.dumps([of_audio, recording.given, recording.rough, self.identity()], sort_keys=True)
         return hashlib.sha256(text.encode()).hexdigest()[:32] if of_audio else ""
 
@@ -103,8 +107,9 @@ class UtteranceWriter(NamedTuple):
     def __call__(self, recording: Recording) -> float:
         """Returns the recording's length in seconds."""
         name = describe(recording.source)
-        with open_audio(recording.source, self.audio_track) as audio, located(name):
-            separation = Separation(self.setup, audio.blocks(), audio.rate, audio.channels, name)
+        played = open_playback(self.playbacks, recording.key)
+        with played as playback, open_audio(recording.source, self.audio_track) as audio, located(name):
+            separation = Separation(self.setup, audio.blocks(), audio.rate, audio.channels, name, playback)
             by_key = self._turns(recording, separation)
         turns = list(by_key.values())
         paths = recording.paths(list(by_key))

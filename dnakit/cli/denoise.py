@@ -7,6 +7,8 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dnakit.batch.file_names import key_for
+from dnakit.batch.playbacks import Playbacks, PlaybackSource
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
@@ -23,6 +25,7 @@ from dnakit.io.specifiers import is_table, table_file
 from dnakit.io.streams import Name, is_command
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
+from dnakit.playback.options import PlaybackOptions
 from dnakit.refine.options import GainOptions, RefinerOptions
 from dnakit.setups.features import checked_treatment
 from dnakit.setups.presets import PresetOptions
@@ -71,7 +74,7 @@ def treatment_help(settings: Settings) -> list[Options]:
 
 
 def _audio_help(settings: Settings) -> list[Options]:
-    return [BeamformOptions(), *treatment_help(settings)]
+    return [BeamformOptions(), PlaybackOptions(), *treatment_help(settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -156,6 +159,14 @@ def _denoise_many(batch: "BatchDenoiser", source: str, target: str, share: JobOp
         batch.folder(Path(source), Path(target))
 
 
+def playbacks_for(source: str, played: PlaybackSource) -> Playbacks | None:
+    if played.playback == "-" and (
+        source == "-" or os.path.isdir(source) or is_table(source) or source.endswith(".scp")
+    ):
+        raise DnakitError("--playback=- serves one recording, which must come from elsewhere")
+    return Playbacks(played.playback) if played.playback else None
+
+
 def _output_file(source: str, target: str) -> Name:
     if is_table(target):
         raise DnakitError(f"{target}: an archive needs a table as input, such as scp:wav.scp")
@@ -171,13 +182,14 @@ def _output_file(source: str, target: str) -> Name:
 @command(
     "IN OUT",
     more=_audio_help,
-    first=("preset", "beamform", "nj", "resume", "raw"),
+    first=("preset", "beamform", "playback", "nj", "resume", "raw"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
     bits=BitsOptions,
     audio_tracks=AudioTrackOptions,
     corpus=CorpusOptions,
     pcm=RawOptions,
+    played=PlaybackSource,
     tracks=TrackOutputs,
     share=JobOptions,
 )
@@ -190,6 +202,7 @@ def denoise_wav(
     audio_tracks: AudioTrackOptions,
     corpus: CorpusOptions,
     pcm: RawOptions,
+    played: PlaybackSource,
     tracks: TrackOutputs,
     share: JobOptions,
     settings: Settings,
@@ -198,11 +211,12 @@ def denoise_wav(
 
     IN and OUT are two files (or -), two folders or two data dirs. IN may also be a table such as scp:wav.scp
     or ark:-, and OUT then a folder or an archive. With --raw the default is --offline=false, so that output
-    follows input within 25 ms. With several microphones, pass --beamform.
+    follows input within 25 ms. With several microphones, pass --beamform. Where a loudspeaker
+    plays a known signal, pass --playback or --playback-channels.
     """
 
     announce_compiling()
-    from dnakit.batch.audio_file import WavDenoiser, key_for
+    from dnakit.batch.audio_file import WavDenoiser
     from dnakit.batch.recordings import BatchDenoiser
     from dnakit.setups.audio import AudioSetup
 
@@ -213,8 +227,10 @@ def denoise_wav(
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     advise_on_presets(settings)
-    setup = AudioSetup.check(choice.method, choice.prior or None, values)
-    denoiser = WavDenoiser(setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks)
+    setup = AudioSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
+    denoiser = WavDenoiser(
+        setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks, playbacks_for(source, played)
+    )
     with TrackWriter(tracks) as track_writer:
         if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
             _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)
@@ -230,6 +246,7 @@ def denoise_wav(
 @dataclass(frozen=True, kw_only=True)
 class PlotOptions(AudioTrackOptions):
     clean: str = option("", "The same audio without the noise, to draw the clean speech and the true noise level")
+    playback: str = option("", "What a loudspeaker played, to draw the audio without its echo too")
     seconds: float = option(30.0, "How much of the start to show", 0.1, 600)
 
 
@@ -258,6 +275,9 @@ def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOption
     clean, clean_rate = examples.read_start(options.clean, options.seconds) if options.clean else (None, rate)
     if clean is not None and (clean_rate, len(clean)) != (rate, len(noisy)):
         raise DnakitError(f"{options.clean}: differs from {source} in sample rate or length")
+    played = examples.read_start(options.playback, options.seconds) if options.playback else None
     with located(source):
-        example = examples.recording_example(Path(source).name, noisy, clean, rate, choice.method, choice.prior, values)
+        example = examples.recording_example(
+            Path(source).name, noisy, clean, rate, choice.method, choice.prior, values, played
+        )
     examples.write_example(example, Path(target))

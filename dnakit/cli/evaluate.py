@@ -164,6 +164,8 @@ class BenchmarkOptions(Options):
         (), "Also stream recordings of these lengths, such as 1,10 (1.1 GB of disk an hour)", 0
     )
     files: tuple[int, ...] = option((), "Also denoise tables of so many short files, such as 1000,100000", 1)
+    only: str = option("", "Only the tables of denoising, or of other voices", choices=("", "denoising", "voices"))
+    pb_bss: str = option("", "A clone of github.com/fgnt/pb_bss, to time the reference method of separation too")
 
 
 @command("", options=BenchmarkOptions)
@@ -174,17 +176,24 @@ def benchmark(*, options: BenchmarkOptions) -> None:
     from dnakit.evaluate import benchmark as bench
     from dnakit.evaluate import benchmark_commands as commands
     from dnakit.evaluate import benchmark_streams as streams
+    from dnakit.evaluate.benchmark_voices import other_voices
     from dnakit.io.audio import read_audio, resample
     from dnakit.report.text_tables import format_table
 
     samples = resample(*read_audio(options.audio), bench.RATE) if options.audio else bench.synthetic_minute()
     samples = np.resize(samples, bench.RATE * bench.SECONDS)
+    if options.only != "denoising":
+        print(format_table(other_voices(samples, options.repeats, options.pb_bss)), flush=True)
+        if options.hours:
+            print(format_table(commands.long_array(samples, options.hours, "separate-talkers")), flush=True)
+    if options.only == "voices":
+        return
     print(format_table(bench.throughput(samples, options.repeats)), flush=True)
     print(format_table(streams.chunk_costs(samples, options.repeats)), flush=True)
     print(format_table(streams.many_streams(samples, options.repeats)), flush=True)
     print(format_table(commands.whole_commands(samples, options.repeats)), flush=True)
     if options.hours:
         print(format_table(commands.long_recordings(samples, options.hours)))
-        print(format_table(commands.long_array(samples, min(options.hours))))
+        print(format_table(commands.long_array(samples, (min(options.hours),), "denoise-wav", "--beamform")))
     if options.files:
         print(format_table(commands.many_files(samples, options.files)))

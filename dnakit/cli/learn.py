@@ -6,9 +6,9 @@ from pathlib import Path
 from dnakit.cli.command import JobOptions, command
 from dnakit.errors import DnakitError
 from dnakit.io.datadir import DataDir
-from dnakit.learn.examples import read_shards, write_shards
 from dnakit.learn.mixer import MixtureOptions
 from dnakit.learn.options import TrainingOptions
+from dnakit.learn.shards import read_shards, write_shards
 from dnakit.options import option
 
 
@@ -29,8 +29,9 @@ def mix_examples(source: str, noises: str, folder: str, *, options: MixtureOptio
 @command("EXAMPLES FOLDER", options=TrainingOptions)
 def train_refiner(examples: str, folder: str, *, options: TrainingOptions) -> None:
     """Train FOLDER/final.refiner on what mix-examples wrote. Run again, it goes on from its last checkpoint."""
-    shards = read_shards(Path(examples))
-    dev = read_shards(Path(options.dev)) if options.dev else []
+    of_echo = options.preset == "playback"
+    shards = read_shards(Path(examples), of_echo)
+    dev = read_shards(Path(options.dev), of_echo) if options.dev else []
     try:
         from dnakit.learn.train import train
     except ImportError as error:

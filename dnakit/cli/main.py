@@ -37,6 +37,11 @@ _GROUPS = {
         "transcribe": "run a built-in recogniser over a data dir",
         "score-meetings": "print the cpWER of separated meetings by scene",
     }),
+    "playback": ("Testing denoise-wav --playback", {
+        "mix-playback": "add speech to recordings of echo",
+        "cancel-with-peer": "take the echo out with another canceller",
+        "score-playback": "print the WER by scene",
+    }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
     }),

@@ -3,9 +3,17 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.batch.playbacks import PlaybackSource
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
-from dnakit.cli.denoise import SET_BY_PRESETS, MethodOptions, advise_on_presets, announce_compiling, treatment_help
+from dnakit.cli.denoise import (
+    SET_BY_PRESETS,
+    MethodOptions,
+    advise_on_presets,
+    announce_compiling,
+    playbacks_for,
+    treatment_help,
+)
 from dnakit.cli.microphones import RoomMixOptions
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AudioTrackOptions
@@ -14,6 +22,7 @@ from dnakit.io.datadir import DataDir
 from dnakit.io.specifiers import is_table
 from dnakit.io.streams import is_command, write_text
 from dnakit.options import Options, Settings, option
+from dnakit.playback.options import PlaybackOptions
 from dnakit.talkers.options import SeparationOptions
 
 
@@ -27,11 +36,12 @@ class GuideOptions(Options):
 
 @command(
     "IN OUT",
-    more=lambda settings: [SeparationOptions(), *treatment_help(settings)],
+    more=lambda settings: [SeparationOptions(), PlaybackOptions(), *treatment_help(settings)],
     first=("preset", "rttm", "num_talkers", "tracks", "nj", "resume"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
     guide=GuideOptions,
+    played=PlaybackSource,
     bits=BitsOptions,
     audio_tracks=AudioTrackOptions,
     corpus=CorpusOptions,
@@ -43,6 +53,7 @@ def separate_talkers(
     *,
     choice: MethodOptions,
     guide: GuideOptions,
+    played: PlaybackSource,
     bits: BitsOptions,
     audio_tracks: AudioTrackOptions,
     corpus: CorpusOptions,
@@ -65,9 +76,11 @@ def separate_talkers(
     if share.num_jobs > 1 and not is_data_dir:
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     values = settings.without([name for kind in separate_talkers.classes.values() for name in kind.names()])
-    setup = SeparationSetup.check(choice.method, choice.prior or None, values)
+    setup = SeparationSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
     advise_on_presets(settings)
-    writer = UtteranceWriter(setup, bits, audio_tracks.audio_track, guide.mend, guide.tracks)
+    writer = UtteranceWriter(
+        setup, bits, audio_tracks.audio_track, guide.mend, guide.tracks, playbacks_for(source, played)
+    )
     batch = BatchSeparator(writer, corpus, guide.rttm, Path(target))
     if not is_data_dir:
         batch.audio(source)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.signal import fftconvolve
@@ -50,6 +50,26 @@ def _measured(path: Path, rate: int) -> np.ndarray:
         return np.column_stack([resample(channel, audio.rate, rate) for channel in response.T])
 
 
+def _responses(box: Any) -> list[np.ndarray]:
+    """Of each source."""
+    box.compute_rir()
+    length = max(len(response) for of_microphone in box.rir for response in of_microphone)
+    padded = np.array([[np.pad(response, (0, length - len(response))) for response in row] for row in box.rir])
+    return list(padded.transpose(1, 2, 0))
+
+
+def cabin(seed: int, rate: int) -> Room:
+    """A box the size of a car's inside, with a microphone at the mirror. Its sources are loudspeakers in the doors."""
+    acoustics = import_peer("pyroomacoustics")
+    random = np.random.default_rng(seed)
+    box = acoustics.ShoeBox([2.6, 1.5, 1.2], rate, materials=acoustics.Material(0.45), max_order=_MOST_REFLECTIONS)
+    box.add_microphone([0.6, 0.75, 1.1])
+    for place in ([1.1, 0.4, 0.9], [0.5, 0.1, 0.3], [0.5, 1.4, 0.3]):
+        box.add_source(place + random.uniform(-0.05, 0.05, 3))
+    driver, *doors = _responses(box)
+    return Room([[driver]], doors)
+
+
 def _simulated(options: RoomOptions, rate: int) -> Room:
     """A box of 5 to 8 m that reverberates for 0.3 to 0.5 s. The talker is 1 to 1.8 m from the microphones."""
     acoustics = import_peer("pyroomacoustics")
@@ -81,10 +101,7 @@ def _simulated(options: RoomOptions, rate: int) -> Room:
             box.add_source(place(angle, distance, 0.5))
     for angle in random.uniform(way[-1] + _LEAST_ANGLE, start + 2 * np.pi - _LEAST_ANGLE, _NUM_SOURCES):
         box.add_source(place(angle, random.uniform(1.5, 2.1), random.uniform(-0.4, 0.8)))
-    box.compute_rir()
-    length = max(len(response) for of_microphone in box.rir for response in of_microphone)
-    padded = np.array([[np.pad(response, (0, length - len(response))) for response in row] for row in box.rir])
-    responses = list(padded.transpose(1, 2, 0))
+    responses = _responses(box)
     places = _SWAY_PLACES if options.seats else len(way)
     talkers = [responses[first : first + places] for first in range(0, len(responses) - _NUM_SOURCES, places)]
     return Room(talkers, responses[-_NUM_SOURCES:])

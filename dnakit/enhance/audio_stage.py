@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from dnakit.denoise.base import Estimate
+from dnakit.errors import DnakitError
 from dnakit.stage import Stage
 
 
@@ -17,9 +18,26 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
     output_channels = 1
 
     @property
+    def _hop(self) -> int:
+        """Of a stage whose frames end at multiples of one; else 0."""
+        return 0
+
+    @property
+    def _has_removed_a_voice(self) -> bool:
+        """Whether a much quieter output is what the user asked for."""
+        return False
+
+    def _microphones_in(self, block: np.ndarray) -> np.ndarray:
+        return block
+
+    @property
     def estimate(self) -> Estimate:
         """Noise level, SNR, speech probability and variance of the frames that the last call finished."""
         raise NotImplementedError
+
+    def add_playback(self, samples: np.ndarray) -> None:
+        """Only for a denoiser that was made with `playback=True`."""
+        raise DnakitError("this denoiser takes no playback; make it with playback=True")
 
     @property
     def notes(self) -> list[str]:
@@ -53,6 +71,10 @@ class EachChannel(AudioStage):
         return self._denoisers[0].delay
 
     @property
+    def _hop(self) -> int:
+        return self._denoisers[0]._hop
+
+    @property
     def owed(self) -> int:
         return self._denoisers[0].owed
 
@@ -66,3 +88,7 @@ class EachChannel(AudioStage):
 
     def flush(self) -> np.ndarray:
         return np.column_stack([denoiser.flush() for denoiser in self._denoisers])
+
+    def _process_last(self, samples: np.ndarray) -> np.ndarray:
+        pairs = zip(self._denoisers, samples.T, strict=True)
+        return np.column_stack([denoiser._process_last(channel) for denoiser, channel in pairs])

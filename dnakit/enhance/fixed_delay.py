@@ -63,11 +63,20 @@ class FixedDelay(Stage[Any, Any]):
         self._state["split_sample"] = np.frombuffer(data[whole:], np.uint8)
         return np.frombuffer(data[:whole], _PCM).reshape(-1, channels)
 
+    def add_playback(self, chunk: Bytes | np.ndarray) -> None:
+        """For a denoiser that was made with `playback=True`. Bytes are whole samples of one channel."""
+        if isinstance(chunk, Bytes):
+            data = bytes(chunk)
+            if len(data) % _PCM.itemsize:
+                raise DnakitError(f"the playback's {len(data)} bytes are no whole number of 16-bit samples")
+            chunk = np.frombuffer(data, _PCM)
+        self.denoiser.add_playback(chunk)
+
     @overload
-    def process(self, chunk: Bytes) -> bytes: ...
+    def process(self, chunk: Bytes, playback: Bytes | np.ndarray | None = None) -> bytes: ...
     @overload
-    def process(self, chunk: np.ndarray) -> np.ndarray: ...
-    def process(self, chunk: Any) -> Any:
+    def process(self, chunk: np.ndarray, playback: Bytes | np.ndarray | None = None) -> np.ndarray: ...
+    def process(self, chunk: Any, playback: Any = None) -> Any:
         """16-bit little-endian PCM bytes give bytes, int16 gives int16, and all else float32.
 
         The shape is kept, except that several microphones become one. Bytes of a split sample wait for its rest.
@@ -75,6 +84,8 @@ class FixedDelay(Stage[Any, Any]):
         is_bytes = isinstance(chunk, Bytes)
         if len(self._state["split_sample"]) and not is_bytes:
             raise DnakitError("the last chunk of bytes ended inside a sample, so the next must be bytes too")
+        if playback is not None:
+            self.add_playback(playback)
         self._state["gives_bytes"][0] = is_bytes
         if is_bytes:
             return _as_pcm(self._exchange(self._whole_samples(chunk))).tobytes()

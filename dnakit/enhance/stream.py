@@ -103,6 +103,10 @@ class AudioDenoiser(AudioStage):
         return self._stft.size - 1
 
     @property
+    def _hop(self) -> int:
+        return self._stft.hop
+
+    @property
     def estimate(self) -> Estimate:
         return Estimate.concatenate(self._estimates or [self._no_estimate()])
 

@@ -75,7 +75,7 @@ def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, prese
         # Afterwards, so that the denoiser is the first to meet bad samples.
         for block in blocks:
             yield block
-            watch.going_in(block)
+            watch.going_in(denoiser._microphones_in(block))
 
     for output in denoiser.stream(going_in()):
         for note in denoiser.notes:
@@ -83,4 +83,5 @@ def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, prese
                 log.log(logging.WARNING if note in denoiser.warnings else logging.INFO, "%s: %s", name, note)
                 logged.add(note)
         yield watch.coming_out(output.reshape(len(output), denoiser.output_channels))
-    watch.report(name, denoiser.sample_rate, preset)
+    if not denoiser._has_removed_a_voice:
+        watch.report(name, denoiser.sample_rate, preset)

@@ -2,12 +2,12 @@
 
 import importlib.util
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
 
-from dnakit.api import create_denoiser, denoise_audio, separate_talkers
+from dnakit.api import create_denoiser, denoise_audio
 from dnakit.asr.compensation import monte_carlo_noise
 from dnakit.asr.frontend import FrontEndOptions, model_features
 from dnakit.asr.lexicon import Lexicon
@@ -97,14 +97,6 @@ def _tasks(samples: np.ndarray) -> Iterator[tuple[str, Callable[[], object]]]:
     yield "DNA alone on audio, two passes", partial(denoise_audio, samples, RATE, refine=False)
     yield "the default on audio, causal", partial(denoise_audio, samples, RATE, offline=False)
     yield "the default on audio", partial(denoise_audio, samples, RATE)
-    for count in (2, 8):
-        beamformed = partial(denoise_audio, as_microphones(samples, count), RATE, beamform=True)
-        yield f"{count} microphones", beamformed
-        yield f"{count} microphones, causal", partial(beamformed, offline=False)
-    separated = partial(separate_talkers, as_microphones(samples, 4), RATE)
-    third = len(samples) / RATE / 3
-    yield "4 microphones, 2 given talkers separated", partial(separated, [("a", 0, 2 * third), ("b", third, 3 * third)])
-    yield "4 microphones, talkers found and separated", separated
     for peer, module in _PEER_MODULES.items():
         if importlib.util.find_spec(module):
             yield peer, partial(denoise_with_peer, peer, samples, RATE)
@@ -119,15 +111,19 @@ def _tasks(samples: np.ndarray) -> Iterator[tuple[str, Callable[[], object]]]:
     yield "Universal Compensation decoding", lambda: list(universal.recognise([Utterance(coarse, coarse)], [(1, 0)]))
 
 
-def throughput(samples: np.ndarray, repeats: int) -> Rows:
-    """The least processor time of each task. The rounds are interleaved, and the first also warms up."""
-    tasks = dict(_tasks(samples))
+def least_times(tasks: Mapping[str, Callable[[], object]], repeats: int) -> dict[str, float]:
+    """Of the processor. The rounds are interleaved, and the first also warms up."""
     best = dict.fromkeys(tasks, np.inf)
     for _ in range(repeats + 1):
         for name, task in tasks.items():
             began = time.process_time()
             task()
             best[name] = min(best[name], time.process_time() - began)
+    return best
+
+
+def throughput(samples: np.ndarray, repeats: int) -> Rows:
+    best = least_times(dict(_tasks(samples)), repeats)
     unit = next(iter(best.values()))
     seconds = len(samples) / RATE
     rows = [[name, f"{cost / unit:.2f}", f"{seconds / cost:.0f}"] for name, cost in best.items()]

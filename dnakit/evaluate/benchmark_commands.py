@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import tempfile
+from itertools import repeat
 from pathlib import Path
 
 import numpy as np
@@ -119,12 +120,13 @@ def many_files(samples: np.ndarray, counts: tuple[int, ...]) -> Rows:
     return [["files", "ms for each", "peak MB"], *costs]
 
 
-def long_array(samples: np.ndarray, hours: float) -> Rows:
+def long_array(samples: np.ndarray, hours: tuple[float, ...], *command: str) -> Rows:
     """One minute at eight microphones, repeated."""
-    copies = max(round(hours * 60), 1)
     array = as_microphones(np.resize(samples, SECONDS * RATE), 8)
-    with tempfile.TemporaryDirectory() as name:
-        write_audio(Path(name, "array.wav"), (array for _ in range(copies)), RATE, 8)
-        seconds, peak = _measure(Path(name), *_DNAKIT, "denoise-wav", "--beamform", "array.wav", "out.wav")
-    figures = f"{copies / 60:g}", f"{copies * SECONDS / seconds:.1f}", f"{peak:.0f}"
-    return [["hours of 8 microphones", "times real time", "peak MB"], [*figures]]
+    rows = [[f"{' '.join(command)}, hours of 8 microphones", "times real time", "peak MB"]]
+    for copies in (max(round(duration * 60), 1) for duration in hours):
+        with tempfile.TemporaryDirectory() as name:
+            write_audio(Path(name, "array.wav"), repeat(array, copies), RATE, 8)
+            seconds, peak = _measure(Path(name), *_DNAKIT, *command, "array.wav", "out.wav")
+        rows.append([f"{copies / 60:g}", f"{copies * SECONDS / seconds:.1f}", f"{peak:.0f}"])
+    return rows

@@ -104,12 +104,16 @@ def _read(name: str) -> tuple[np.ndarray, int]:
         return np.concatenate(list(audio.blocks())), audio.rate
 
 
+def find_pb_bss(clone: str) -> None:
+    if not Path(clone, "pb_bss").is_dir():
+        raise DnakitError(f"--pb-bss={clone}: expected a clone of github.com/fgnt/pb_bss")
+    sys.path.append(clone)
+
+
 def run_peer(name: str, data: DataDir, target: Path, pb_bss: str) -> None:
     """Into a data dir like that of separate-talkers. Recordings whose files are all there are kept."""
     if name == "reference":
-        if not Path(pb_bss, "pb_bss").is_dir():
-            raise DnakitError(f"--pb-bss={pb_bss}: expected a clone of github.com/fgnt/pb_bss")
-        sys.path.append(pb_bss)
+        find_pb_bss(pb_bss)
     for recording, keys in data.reco2utt.items():
         if all(wav_path(target, key).exists() for key in keys):
             continue

@@ -1,6 +1,6 @@
 """Transcribing separated meetings, and their results by scene."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
 from dnakit.corpus.access import utterance_audio
@@ -24,13 +24,19 @@ def transcribe(recogniser: str, language: str, data: DataDir, target: Path) -> N
     write_table(target, transcripts)
 
 
+def read_transcripts(folder: Path, keys: Collection[str]) -> dict[str, list[str]]:
+    """What steps/transcribe.sh wrote."""
+    parts = sorted((folder / "parts").glob("*"))
+    transcripts = {key: words for part in parts for key, words in read_text_table(part).items()}
+    if transcripts.keys() != set(keys):
+        raise DnakitError(f"{folder}: not every utterance has a transcript")
+    return transcripts
+
+
 def _cells(truth: DataDir, system: Path, recogniser: str, scenes: dict[str, list[str]]) -> Iterator[tuple[str, str]]:
     """For each scene, the cpWER, and in how many meetings the count of talkers is right."""
     separated = DataDir.read(system)
-    parts = sorted((system / recogniser / "parts").glob("*"))
-    transcripts = {key: words for part in parts for key, words in read_text_table(part).items()}
-    if transcripts.keys() != separated.utt2spk.keys():
-        raise DnakitError(f"{system / recogniser}: not every utterance has a transcript")
+    transcripts = read_transcripts(system / recogniser, separated.utt2spk)
     said, heard = (
         by_talker({key: spelt_alike(" ".join(words), "")[0] for key, words in table.items()}, data)
         for table, data in ((truth.transcripts(), truth), (transcripts, separated))

@@ -44,7 +44,8 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if not isinstance(value, str | int | float):
             raise DnakitError(f"{name}: a manifest holds only text and numbers; for a prior, name its file")
-    AudioSetup.check(*_split(options))
+    if AudioSetup.check(*_split(options)).playback:
+        raise DnakitError("playback_channels would leave cuts without their channels; run denoise-wav first")
     return options
 
 

@@ -27,6 +27,8 @@ _UNINTERRUPTED = 0.25
 
 def _batch(examples: Examples, starts: Sequence[int], frames: int) -> Batch:
     def field(name: str, hop: int = 1, overlap: int = 0) -> Tensor:
+        if name not in (examples[0].dtype.names or ()):
+            return torch.zeros(0)
         spans = [slice(start * hop, (start + frames) * hop + overlap) for start in starts]
         parts = [example[name][span] for example, span in zip(examples, spans, strict=True)]
         return torch.from_numpy(np.stack(parts)).float()

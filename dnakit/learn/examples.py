@@ -1,7 +1,6 @@
-"""Mixtures as the network meets them, kept on disk in shards."""
+"""Mixtures as the refiner meets them."""
 
 from functools import cache
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,18 +10,13 @@ from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance.analysis import Analysis
 from dnakit.enhance.bands import MelBands
 from dnakit.enhance.stft import Stft
-from dnakit.errors import DnakitError
 from dnakit.features.extract import compute_fbank
 from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
 from dnakit.io.audio import resample
-from dnakit.io.datadir import DataDir
-from dnakit.io.streams import atomic_file
 from dnakit.learn.mixer import Mixer, Mixture, MixtureOptions
-from dnakit.learn.recordings import load_noises, load_rooms, load_speakers
 from dnakit.learn.synthetic import RATE, Random
 from dnakit.priors import SHIPPED, default_prior
-from dnakit.progress import progress
 from dnakit.refine.inputs import COMPRESSION, LIMIT, NUM_BANDS, NUM_PLANES, RefinerInputs, blank_planes
 from dnakit.refine.redrawn import Redrawing
 from dnakit.setups.features import build_denoiser
@@ -42,7 +36,6 @@ EXAMPLE = np.dtype(
         ("clean", np.float16, (_SAMPLES,)),
     ]
 )
-_SHARD_EXAMPLES = 90
 _SPEECH_BELOW_LEVEL = 100  # a frame is speech down to this many times less power than the talker's mean
 # Low and high edges of filter banks in use: Kaldi's default, Lhotse's, and those of Kaldi's mfcc_hires.conf.
 _BANK_EDGES = ((20, 0), (20, 0), (20, -400), (40, -200))
@@ -154,41 +147,8 @@ def _see(mixture: Mixture, options: MixtureOptions, number: int) -> _Seen:
     return _as_audio(mixture.rate)(mixture)
 
 
-def write_shards(
-    data: DataDir, noise_dir: Path, portion: str, options: MixtureOptions, folder: Path, job: int, num_jobs: int
-) -> None:
-    """This job's share of the shards. Those that exist are kept, and none depends on the number of jobs."""
-    starts = range(0, options.count, _SHARD_EXAMPLES)[job - 1 :: num_jobs]
-    paths = {start: folder / f"{start:07d}.npy" for start in starts}
-    missing = {start: path for start, path in paths.items() if not path.exists()}
-    folder.mkdir(parents=True, exist_ok=True)
-    if not missing:
-        return
-    rooms = load_rooms(Path(options.rooms)) if options.rooms else None
-    noises = load_noises(noise_dir, portion)
-    mixer = Mixer(load_speakers(data, options.clean_targets), noises, rooms, options)
-    for start, path in progress(iter(missing.items()), len(missing)):
-        shard = np.zeros(min(_SHARD_EXAMPLES, options.count - start), EXAMPLE)
-        for number, example in enumerate(shard, start):
-            mixture = mixer.mixture(number)
-            seen = _see(mixture, options, number)
-            _store(seen, example)
-            _store_samples(mixture, seen.lead, example)
-        with atomic_file(path) as file:
-            np.save(file, shard)
-
-
-def read_shards(folder: Path) -> list[np.void]:
-    """Every example, left on disk until it is used."""
-    examples: list[np.void] = []
-    for path in sorted(folder.glob("[0-9]*.npy")):
-        try:
-            shard = np.load(path, mmap_mode="r")
-        except (ValueError, EOFError) as error:
-            raise DnakitError(f"{path}: damaged ({error}); remove it and mix again") from None
-        if shard.dtype != EXAMPLE:
-            raise DnakitError(f"{path}: not from this release's 'dnakit mix-examples'; remove it and mix again")
-        examples.extend(shard)
-    if len(examples) < 2:
-        raise DnakitError(f"{folder}: no examples; 'dnakit mix-examples' makes them")
-    return examples
+def store_example(mixer: Mixer, options: MixtureOptions, number: int, example: np.void) -> None:
+    mixture = mixer.mixture(number)
+    seen = _see(mixture, options, number)
+    _store(seen, example)
+    _store_samples(mixture, seen.lead, example)

@@ -23,6 +23,8 @@ _MEL_WEIGHT = 1.0
 _ENVELOPE_WEIGHT = 0.05
 _SPEECH_WEIGHT = 0.01
 _WAVEFORM_WEIGHT = 0.1
+_COMPLEX_WEIGHT = 0.7
+_TALKER_WEIGHT = 0.03
 ENVELOPE_FRAMES = 32
 _BELOW_4_KHZ = 19  # Mel bands
 
@@ -97,8 +99,29 @@ def _band_error(estimate: Tensor, target: Tensor, batch: Batch) -> Tensor:
     )
 
 
+def _complex_error(estimate: Tensor, target: Tensor, coherence: Tensor) -> Tensor:
+    """Of the spectra with their phases, at amplitudes to the power 0.6. It would rather leave a hole than an echo."""
+    ours = _compressed(estimate).square()
+    true = _compressed(target).square()
+    silence = _FLOOR**COMPRESSION
+    return ((ours - true).square() + 2 * (ours - silence) * (true - silence) * (1 - coherence)).mean()
+
+
+def _echo_loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch) -> Tensor:
+    """The first gain is for the bands' energies, and the second for the waveform."""
+    first, second = (_power_under(torch.sigmoid(logits), batch) for logits in gain_logits.unbind(dim=1))
+    target = _power_under(batch.gain, batch)
+    return (
+        _band_error(first, target, batch)
+        + _COMPLEX_WEIGHT * _complex_error(second, target, batch.coherence)
+        + _TALKER_WEIGHT * functional.binary_cross_entropy_with_logits(speech_logits, batch.speech)
+    )
+
+
 def loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch, preset: str) -> Tensor:
     """Of the network's outputs (N, 2, T, bands) and (N, T). T is a multiple of ENVELOPE_FRAMES."""
+    if preset == "playback":
+        return _echo_loss(gain_logits, speech_logits, batch)
     likely, cautious = (logits.contiguous() for logits in gain_logits.unbind(dim=1))
     target = _power_under(batch.gain, batch)
     if preset == "neural":

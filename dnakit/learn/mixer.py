@@ -35,6 +35,7 @@ class MixtureOptions(Options):
     feature_share: float = option(0.2, "Share that the network sees as log-Mel features, and not as audio", 0, 1)
     clean_targets: bool = option(True, "Take the steady background out of the speech first")
     rooms: str = option("", "Folder of measured impulse responses, a folder for each room; else all are synthetic")
+    playback_music: str = option("", "Folder of music. With it, examples are of echo, for --preset=playback")
     seed: int = option(0, "Seed of the mixtures", 0)
 
     @property
@@ -49,7 +50,7 @@ class Mixture(NamedTuple):
     speech_if_any: np.ndarray  # what sets the scale of the loss, even where the talker was left out
 
 
-def _happens(random: Random, chance: float) -> bool:
+def happens(random: Random, chance: float) -> bool:
     return random.random() < chance
 
 
@@ -70,24 +71,24 @@ def _at_speed(samples: np.ndarray, speed: float, length: int) -> np.ndarray:
     return soxr.resample(samples, RATE * speed, RATE, "MQ")[:length]
 
 
-def _excerpt(random: Random, samples: np.ndarray, length: int, speed: float) -> np.ndarray:
+def excerpt(random: Random, samples: np.ndarray, length: int, speed: float) -> np.ndarray:
     return _at_speed(_stretch(random, samples, _source_length(length, speed)), speed, length)
 
 
-def _unit(samples: np.ndarray) -> np.ndarray:
+def unit(samples: np.ndarray) -> np.ndarray:
     return samples / np.float32(samples.std() + 1e-9)
 
 
-def _amplitude(level_db: float) -> np.float32:
+def amplitude(level_db: float) -> np.float32:
     return np.float32(10 ** (level_db / 20))
 
 
-def _active_level(speech: np.ndarray) -> np.float32:
+def active_level(speech: np.ndarray) -> np.float32:
     powers = np.square(speech.reshape(-1, RATE // 10)).mean(axis=1)
     return np.sqrt(powers[powers >= powers.max() / 300].mean() + np.float32(1e-12))
 
 
-def _band(low: float, high: float, order: int) -> np.ndarray:
+def band(low: float, high: float, order: int) -> np.ndarray:
     """Butterworth amplitudes; `order` is that of the upper edge."""
     hertz = np.arange(LENGTH // 32 + 1) * (16 * RATE / LENGTH) + 0.1
     response = 1 / np.sqrt((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** (2 * order)))
@@ -95,9 +96,9 @@ def _band(low: float, high: float, order: int) -> np.ndarray:
 
 
 def _talking_speed(random: Random, unusual: bool) -> float:
-    if unusual and _happens(random, 0.5):
-        return log_uniform(random, 1.2, 1.7) if _happens(random, 0.6) else log_uniform(random, 0.62, 0.85)
-    return log_uniform(random, 0.85, 1.2) if _happens(random, 0.7) else 1.0
+    if unusual and happens(random, 0.5):
+        return log_uniform(random, 1.2, 1.7) if happens(random, 0.6) else log_uniform(random, 0.62, 0.85)
+    return log_uniform(random, 0.85, 1.2) if happens(random, 0.7) else 1.0
 
 
 def _snr_db(random: Random, unusual: bool) -> float:
@@ -107,11 +108,11 @@ def _snr_db(random: Random, unusual: bool) -> float:
 
 def _with_faults(random: Random, noisy: np.ndarray, clean: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Now and then a stretch of digital silence, or clipping."""
-    if _happens(random, 0.04):
-        start = int(random.integers(LENGTH // 2)) if _happens(random, 0.5) else 0
+    if happens(random, 0.04):
+        start = int(random.integers(LENGTH // 2)) if happens(random, 0.5) else 0
         silent = slice(start, start + int(RATE * random.uniform(0.05, 1)))
         noisy[silent] = clean[silent] = 0
-    if _happens(random, 0.04):
+    if happens(random, 0.04):
         limit = np.abs(noisy).max() * random.uniform(0.15, 0.7)
         return np.clip(noisy, -limit, limit), np.clip(clean, -limit, limit)
     return noisy, clean
@@ -128,11 +129,11 @@ class Mixer:
 
     def _room(self, random: Random, direct_db: float) -> np.ndarray:
         """The spectrum of a room. A measured one keeps its own balance, unless the source is to be nearer."""
-        if self._rooms is None or _happens(random, 0.45):
+        if self._rooms is None or happens(random, 0.45):
             return synthetic.room_response(random, LENGTH, direct_db)
         response = self._rooms.draw(random).astype(np.float32)
         direct, tail = np.split(response, [RATE // 400])
-        tail *= min(np.linalg.norm(direct) / (np.linalg.norm(tail) + 1e-9) / _amplitude(direct_db), 1)
+        tail *= min(np.linalg.norm(direct) / (np.linalg.norm(tail) + 1e-9) / amplitude(direct_db), 1)
         return fft.rfft(response, LENGTH)
 
     def _turns(self, random: Random, speed: float) -> np.ndarray:
@@ -140,28 +141,28 @@ class Mixer:
         speech = np.zeros(LENGTH, np.float32)
         speaker = self._speakers.draw(random)
         speaker_db = 0.0
-        position = 0 if _happens(random, 0.4) else int(RATE * log_uniform(random, 0.1, 3))
+        position = 0 if happens(random, 0.4) else int(RATE * log_uniform(random, 0.1, 3))
         while position < LENGTH - RATE // 4:
             length = min(int(RATE * random.uniform(0.5, 7)), LENGTH - position)
-            turn = _excerpt(random, speaker, length, speed)
+            turn = excerpt(random, speaker, length, speed)
             turn[: len(_FADE)] *= _FADE
             turn[-len(_FADE) :] *= _FADE[::-1]
-            speech[position : position + len(turn)] = turn * _amplitude(speaker_db + random.normal(0, 2))
+            speech[position : position + len(turn)] = turn * amplitude(speaker_db + random.normal(0, 2))
             position += length + int(RATE * log_uniform(random, 0.1, 3))
-            if _happens(random, 0.12):
+            if happens(random, 0.12):
                 speaker = self._speakers.draw(random)
                 speaker_db = random.uniform(-10, 10)
         return speech
 
     def _talk(self, random: Random, unusual: bool) -> np.ndarray:
         speech = self._turns(random, _talking_speed(random, unusual))
-        if unusual and _happens(random, 0.25):
-            manner = synthetic.whispered if _happens(random, 0.67) else synthetic.monotone
+        if unusual and happens(random, 0.25):
+            manner = synthetic.whispered if happens(random, 0.67) else synthetic.monotone
             speech = manner(random, speech)
         response = random_response(random, LENGTH, random.uniform(0, 4), random.normal(0, 1.3))
-        if unusual and _happens(random, 0.55):
+        if unusual and happens(random, 0.55):
             response = response * self._room(random, direct_db=random.uniform(-12, 2))
-        elif _happens(random, 0.25):
+        elif happens(random, 0.25):
             response = response * self._room(random, direct_db=random.uniform(-2, 15))
         return filtered(speech, response)
 
@@ -169,17 +170,17 @@ class Mixer:
         speed = log_uniform(random, 0.88, 1.15)
         crowd = np.zeros(_source_length(LENGTH, speed), np.float32)
         for _ in range(int(log_uniform(random, 4, 24))):
-            crowd += _unit(_stretch(random, self._speakers.draw(random), len(crowd))) * random.uniform(0.4, 1)
+            crowd += unit(_stretch(random, self._speakers.draw(random), len(crowd))) * random.uniform(0.4, 1)
         room = self._room(random, direct_db=random.uniform(-12, 3))
         colour = random_response(random, LENGTH, 2.5, random.normal(-0.5, 1.2))
         return filtered(_at_speed(crowd, speed, LENGTH), room * colour)
 
     def _recorded(self, random: Random) -> np.ndarray:
         change = self._options.noise_variation
-        speed = log_uniform(random, 0.55, 1.5) ** change if _happens(random, 0.8) else 1.0
-        sound = _excerpt(random, self._noises.draw(random), LENGTH, speed)
+        speed = log_uniform(random, 0.55, 1.5) ** change if happens(random, 0.8) else 1.0
+        sound = excerpt(random, self._noises.draw(random), LENGTH, speed)
         response = random_response(random, LENGTH, change * random.uniform(0, 6), change * random.normal(-0.5, 2.5))
-        if _happens(random, 0.25 * change):
+        if happens(random, 0.25 * change):
             response = response * self._room(random, direct_db=random.uniform(-10, 5))
         return filtered(sound, response)
 
@@ -197,42 +198,42 @@ class Mixer:
         noise = np.zeros(LENGTH, np.float32)
         for number in range(random.choice([1, 2, 3], p=[0.3, 0.45, 0.25])):
             source = self._one_noise(random)
-            if _happens(random, 0.25):
+            if happens(random, 0.25):
                 source = source * decibels(wander(random, LENGTH, random.uniform(0.5, 4)) * random.uniform(1, 6))
-            noise += _unit(source) * _amplitude(random.uniform(-15, 0) if number else 0)
-        if _happens(random, 0.1):
-            noise[random.integers(LENGTH) :] *= _amplitude(random.uniform(-15, 15))
-        audible = filtered(noise, _band(log_uniform(random, 40, 300), RATE, 4))
-        if _happens(random, 0.5):
-            return _unit(audible)
+            noise += unit(source) * amplitude(random.uniform(-15, 0) if number else 0)
+        if happens(random, 0.1):
+            noise[random.integers(LENGTH) :] *= amplitude(random.uniform(-15, 15))
+        audible = filtered(noise, band(log_uniform(random, 40, 300), RATE, 4))
+        if happens(random, 0.5):
+            return unit(audible)
         return noise / np.float32(max(audible.std(), noise.std() / 10) + 1e-9)
 
     def mixture(self, number: int) -> Mixture:
         """Ten seconds that depend on `number` and the seed alone."""
         random = np.random.default_rng([self._options.seed, number])
-        unusual = _happens(random, self._options.unusual_share)
+        unusual = happens(random, self._options.unusual_share)
         speech = self._talk(random, unusual)
         noise = self._noise(random)
 
-        telephone = _happens(random, 0.09)
-        if telephone or _happens(random, 0.12):
+        telephone = happens(random, 0.09)
+        if telephone or happens(random, 0.12):
             low, high = _TELEPHONE_BAND if telephone else (log_uniform(random, 30, 300), random.uniform(3400, 7600))
-            response = _band(low, high, order=int(random.choice([6, 12, 60])))
+            response = band(low, high, order=int(random.choice([6, 12, 60])))
             speech = filtered(speech, response)
             # In a few, the noise is added after the channel.
-            if _happens(random, 0.8):
-                noise = _unit(filtered(noise, response))
+            if happens(random, 0.8):
+                noise = unit(filtered(noise, response))
 
         level = np.float32(log_uniform(random, 60, 5000))
-        speech *= level / _active_level(speech)
-        clean = np.zeros_like(speech) if _happens(random, 0.05) else speech.copy()
-        noisy = clean + noise * (level / _amplitude(_snr_db(random, unusual)))
+        speech *= level / active_level(speech)
+        clean = np.zeros_like(speech) if happens(random, 0.05) else speech.copy()
+        noisy = clean + noise * (level / amplitude(_snr_db(random, unusual)))
         noisy, clean = _with_faults(random, noisy, clean)
-        if _happens(random, self._options.codec_share):
+        if happens(random, self._options.codec_share):
             noisy = through_codec(random, noisy, telephone)
 
         rate = RATE
-        if _happens(random, 0.5 if telephone else 0.06):
+        if happens(random, 0.5 if telephone else 0.06):
             rate = int(random.choice([8000, 11025], p=[0.88, 0.12]))
             noisy, clean, speech = (soxr.resample(samples, RATE, rate) for samples in (noisy, clean, speech))
-        return Mixture(np.rint(noisy) if _happens(random, 0.7) else noisy, clean, rate, speech)
+        return Mixture(np.rint(noisy) if happens(random, 0.7) else noisy, clean, rate, speech)

@@ -10,7 +10,11 @@ class TrainingOptions(Options):
     """The options of `dnakit train-refiner`."""
 
     causal: bool = option(False, "Train a refiner for streams, which sees no future")
-    preset: str = option("classic", "The preset that it is for, which decides the loss", choices=("classic", "neural"))
+    preset: str = option(
+        "classic",
+        "The preset that it is for, which decides the loss; or 'playback', to follow the linear echo canceller",
+        choices=("classic", "neural", "playback"),
+    )
     init: str = option("", "Refiner to start from: a file, or 'shipped'. A causal one may start one for files")
     steps: int = option(10000, "Batches of about 20 s of mixtures", 1)
     learning_rate: float = option(0.004, "Peak of the learning rate, which then falls to nothing", 0, 1)

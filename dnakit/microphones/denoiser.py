@@ -58,11 +58,21 @@ class ArrayDenoiser(Chain, AudioStage):
     def _identity(self) -> dict[str, Any]:
         return self._made_by
 
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        """Take the next samples (n, channels) and return the denoised ones that are ready, as one float32 channel."""
+    def _rows(self, samples: np.ndarray) -> np.ndarray:
+        """Of the chosen channels; one alone has no axis for them."""
         if np.ndim(samples) == 1 and self.channels == 1:
-            return super().process(samples)
+            return samples
         if np.shape(samples)[1:] != (self.channels,):
             raise DnakitError(f"expected samples of shape (n, {self.channels}), got {np.shape(samples)}")
         rows = np.array([checked_samples(np.asarray(samples)[:, channel]) for channel in self._chosen])
-        return super().process(rows if len(rows) > 1 else rows[0])
+        return rows if len(rows) > 1 else rows[0]
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        """Take the next samples (n, channels) and return the denoised ones that are ready, as one float32 channel."""
+        return super().process(self._rows(samples))
+
+    def _process_last(self, samples: np.ndarray) -> np.ndarray:
+        samples = self._rows(samples)
+        for stage in self._stages.values():
+            samples = stage._process_last(samples)
+        return samples

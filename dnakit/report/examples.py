@@ -23,6 +23,7 @@ from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
 from dnakit.setups.audio import build_audio_denoiser
 from dnakit.setups.features import checked_treatment
+from dnakit.setups.playback import PlaybackSetup
 
 EXAMPLE_SECONDS = 20
 _EXAMPLE_SNR = 5
@@ -62,12 +63,22 @@ def make_example(
 
 
 def recording_example(
-    title: str, noisy: np.ndarray, clean: np.ndarray | None, rate: int, method: str, prior: str, settings: Settings
+    title: str,
+    noisy: np.ndarray,
+    clean: np.ndarray | None,
+    rate: int,
+    method: str,
+    prior: str,
+    settings: Settings,
+    playback: tuple[np.ndarray, int] | None = None,
 ) -> Example:
-    """From (samples, channels): one microphone and, if the settings beamform, what all of them give."""
+    """From (samples, channels): one microphone, and what the other microphones or the playback make of it."""
     beamforming, treatment = BeamformOptions.taken_from(settings)
+    of_playback, treatment = PlaybackSetup.taken_from(treatment, playback is not None)
+    if of_playback:
+        beamforming = of_playback.of_microphones(beamforming, noisy.shape[1])
     shown = 0
-    if beamforming.beamform:
+    if beamforming.beamform or of_playback:
         chosen = beamforming.chosen_channels(noisy.shape[1])
         shown = beamforming.reference_channel if beamforming.reference_channel >= 0 else chosen[0]
     if clean is not None:
@@ -75,9 +86,11 @@ def recording_example(
             raise DnakitError(f"the clean audio has no channel {shown}")
         clean = clean[:, shown if clean.shape[1] > 1 else 0]
     example = make_example(title, noisy[:, shown], clean, rate, method, prior, treatment)
-    if not beamforming.beamform:
+    if not (beamforming.beamform or of_playback):
         return example
-    return example._replace(beamformed=denoise_audio(noisy, rate, method, prior or None, **settings))
+    played, played_rate = playback or (None, None)
+    output = denoise_audio(noisy, rate, method, prior or None, playback=played, playback_rate=played_rate, **settings)
+    return example._replace(beamformed=output) if beamforming.beamform else example._replace(without_echo=output[:, 0])
 
 
 def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:

@@ -30,9 +30,11 @@ class Example(NamedTuple):
     true_noise: np.ndarray | None
     restart_probability: np.ndarray
     beamformed: np.ndarray | None = None
+    without_echo: np.ndarray | None = None
 
     def signals(self) -> dict[str, np.ndarray]:
         named = {"clean": self.clean, "noisy": self.noisy, "denoised": self.denoised, "beamformed": self.beamformed}
+        named["less the echo"] = self.without_echo
         return {name: samples for name, samples in named.items() if samples is not None}
 
 

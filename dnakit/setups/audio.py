@@ -16,13 +16,14 @@ from dnakit.priors import default_prior
 from dnakit.refine.options import Parts
 from dnakit.refiners import shipped_refiner
 from dnakit.setups.features import build_denoiser, checked_treatment
+from dnakit.setups.playback import PlaybackSetup
 from dnakit.setups.presets import Treatment
 
 LOWEST_RATE = 8000
 _HIGHEST_RATE = 768_000
 
 
-def _check_rate(rate: Any) -> None:
+def check_rate(rate: Any) -> None:
     try:
         is_number = math.isfinite(rate)
     except (TypeError, ValueError, OverflowError):
@@ -46,7 +47,7 @@ def _parts_as_saved(treatment: Treatment, sample_rate: float, made_by: dict[str,
 
 def build_audio_denoiser(treatment: Treatment, sample_rate: float) -> AudioDenoiser:
     """For one channel."""
-    _check_rate(sample_rate)
+    check_rate(sample_rate)
     return AudioDenoiser(sample_rate, *_parts(treatment, sample_rate), partial(_parts_as_saved, treatment, sample_rate))
 
 
@@ -80,18 +81,35 @@ class AudioSetup(NamedTuple):
 
     treatment: Treatment
     beamforming: BeamformOptions
+    playback: PlaybackSetup | None = None
 
     @classmethod
-    def check(cls, method: str, prior: Prior | Name | None, settings: Settings) -> "AudioSetup":
-        """Check the options, and load the files that they name."""
+    def check(cls, method: str, prior: Prior | Name | None, settings: Settings, is_fed: bool = False) -> "AudioSetup":
+        """Check the options, and load the files that they name. `is_fed` is whether playback comes beside the audio."""
         beamforming, rest = BeamformOptions.taken_from(settings)
-        return cls(checked_treatment(method, prior, rest), beamforming)
+        playback, rest = PlaybackSetup.taken_from(rest, is_fed)
+        return cls(checked_treatment(method, prior, rest), beamforming, playback)
 
     def identity(self) -> dict[str, object]:
         """All that the output depends on."""
-        return self.treatment.identity() | (self.beamforming.as_dict() if self.beamforming.beamform else {})
+        of_array = self.beamforming.as_dict() if self.beamforming.beamform else {}
+        return self.treatment.identity() | of_array | (self.playback.identity() if self.playback else {})
+
+    def _with_playback(self, playback: PlaybackSetup, rate: float, channels: int) -> AudioStage:
+        from dnakit.playback.denoiser import PlaybackDenoiser
+
+        beamforming = playback.of_microphones(self.beamforming, channels)
+        microphones = beamforming.chosen_channels(channels)
+        # The beamformer gets all channels, so that its messages name them as the user does.
+        passed = list(range(channels)) if beamforming.beamform else microphones
+        last = AudioSetup(self.treatment, beamforming).build(rate, len(passed))
+        remover = playback.build(rate, channels, microphones, self.treatment.offline)
+        made_by = {"channels": channels, "playback_rate": playback.rate or rate, **playback.identity()}
+        return PlaybackDenoiser(remover, last, channels, passed, made_by)
 
     def build(self, rate: float, channels: int) -> AudioStage:
+        if self.playback:
+            return self._with_playback(self.playback, rate, channels)
         treatment = self.treatment
         if self.beamforming.beamform:
             from dnakit.microphones.denoiser import ArrayDenoiser

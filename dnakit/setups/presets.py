@@ -49,6 +49,8 @@ def _refiner_model(name: str, offline: bool, preset: str) -> RefinerModel:
     if not name:
         return shipped_refiner(not offline, preset)
     model = load_refiner(name)
+    if model.preset == "playback":
+        raise DnakitError(f"{name}: trained for echo, so it belongs in echo-network")
     if model.preset not in ("classic", preset):
         raise DnakitError(f"{name}: trained for preset={model.preset}, so it needs that preset")
     if not (model.causal or offline):

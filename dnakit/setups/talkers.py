@@ -17,6 +17,7 @@ from dnakit.io.tape import FileTape
 from dnakit.options import Settings
 from dnakit.setups.audio import SpeechDetectors, build_audio_denoiser
 from dnakit.setups.features import checked_treatment
+from dnakit.setups.playback import Playback, PlaybackSetup
 from dnakit.setups.presets import Treatment
 from dnakit.talkers.diarisation import find_turns, mend_turns
 from dnakit.talkers.meeting import Meeting
@@ -32,33 +33,49 @@ class SeparationSetup(NamedTuple):
 
     treatment: Treatment
     options: SeparationOptions
+    playback: PlaybackSetup | None = None
 
     @classmethod
-    def check(cls, method: str, prior: Prior | Name | None, settings: Settings) -> "SeparationSetup":
-        """Check the options, and load the files that they name."""
+    def check(
+        cls, method: str, prior: Prior | Name | None, settings: Settings, is_fed: bool = False
+    ) -> "SeparationSetup":
+        """Check the options, and load the files that they name. `is_fed` is whether playback comes beside the audio."""
         names = SeparationOptions.names()
-        treatment = checked_treatment(method, prior, for_whole_recordings(method, settings.without(names)))
-        return cls(treatment, SeparationOptions.from_mapping(settings.only(names)))
+        playback, rest = PlaybackSetup.taken_from(settings.without(names), is_fed)
+        treatment = checked_treatment(method, prior, for_whole_recordings(method, rest))
+        return cls(treatment, SeparationOptions.from_mapping(settings.only(names)), playback)
 
     def identity(self) -> dict[str, object]:
-        return self.treatment.identity() | self.options.as_dict()
+        return self.treatment.identity() | self.options.as_dict() | (self.playback.identity() if self.playback else {})
 
 
 class Separation:
     """Of one recording, in blocks (samples, channels). `name` stands for it in the log."""
 
     def __init__(
-        self, setup: SeparationSetup, blocks: Iterable[np.ndarray], rate: float, channels: int, name: str
+        self,
+        setup: SeparationSetup,
+        blocks: Iterable[np.ndarray],
+        rate: float,
+        channels: int,
+        name: str,
+        playback: Playback | None = None,
     ) -> None:
         self._setup = setup
         self._name = name
         self._denoiser = build_audio_denoiser(setup.treatment, rate)
-        chosen = setup.options.of_channels.chosen_channels(channels)
-        self._named = setup.options.of_channels.named_among(chosen)
+        of_channels = setup.options.of_channels
+        if setup.playback:
+            of_channels = setup.playback.of_microphones(of_channels, channels)
+        chosen = of_channels.chosen_channels(channels)
+        self._named = of_channels.named_among(chosen)
+        remover = setup.playback and setup.playback.build(rate, channels, chosen, offline=True)
+        if remover:
+            blocks = remover.stream(playback.beside(blocks, rate, remover.feed.add) if playback else blocks)
         rows = (np.array([checked_samples(block[:, channel]) for channel in chosen]) for block in blocks)
         self.meeting = Meeting(rows, rate, chosen, self._named, SpeechDetectors(True, rate), FileTape)
         self.seconds = self.meeting.length / rate
-        for note, is_warning in self.meeting.notes.items():
+        for note, is_warning in ((remover._all_notes() if remover else {}) | self.meeting.notes).items():
             log.log(logging.WARNING if is_warning else logging.INFO, "%s: %s", name, note)
         if len(self.meeting.usable_channels) < 2:
             kind = "channel" if len(chosen) == 1 else "usable channel"

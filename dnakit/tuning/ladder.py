@@ -3,8 +3,8 @@
 import logging
 import math
 import tempfile
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -25,6 +25,7 @@ from dnakit.options import Settings, option
 from dnakit.recognisers.interface import Function, Recogniser, make_recogniser
 from dnakit.report.text_tables import format_table
 from dnakit.setups.audio import AudioSetup
+from dnakit.setups.playback import Playback
 from dnakit.tuning.oddities import oddity
 from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
 
@@ -42,7 +43,9 @@ _FOR_ARRAYS: dict[str, dict[str, Any]] = {
     "beamform-neural": {"beamform": True, "preset": "neural"},
     "beamform-classic": {"beamform": True, "preset": "classic"},
 }
-SETTINGS = LADDER | _FOR_ARRAYS
+# Where there is playback, every setting but the first takes it out, and this one does no more.
+_FOR_PLAYBACK: dict[str, dict[str, Any]] = {"echo-only": {"dry_mix": 1.0}}
+SETTINGS = LADDER | _FOR_ARRAYS | _FOR_PLAYBACK
 _LEAST_WORDS = 200
 _LEAST_UTTERANCES = 10
 log = logging.getLogger("dnakit")
@@ -59,6 +62,8 @@ class TuneOptions(AudioTrackOptions):
     timeout: float = option(300.0, "Seconds that a command may take for each file", 0.01)
     unit: str = option("auto", UNIT_HELP, choices=UNITS)
     language: str = option("", "For hf: models that know several, such as 'de' or 'german'; else they guess")
+    playback: str = option("", "What a loudspeaker played: a folder or table with the keys of wav.scp")
+    playback_channels: tuple[int, ...] = option((), "Or the one or two channels that hold it, from 0", 0)
     work_dir: str = option("", "Folder that keeps transcripts for a rerun; for the command, CONFIG.work by default")
 
 
@@ -96,22 +101,30 @@ class Tuning:
         return format_table(self.rows(), text_columns=2)
 
 
+def _as_text(value: Any) -> str:
+    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()
+
+
 def as_flags(options: Mapping[str, Any]) -> list[str]:
     """Options as the command line and config files take them."""
-    return [f"--{name.replace('_', '-')}={str(value).lower()}" for name, value in options.items()]
+    return [f"--{name.replace('_', '-')}={_as_text(value)}" for name, value in options.items()]
 
 
 @cache
-def _denoiser(name: str, offline: bool, rate: int, channels: int) -> AudioStage:
-    return AudioSetup.check(DEFAULT_METHOD, None, Settings(SETTINGS[name] | {"offline": offline})).build(rate, channels)
+def _denoiser(name: str, offline: bool, rate: int, channels: int, has_playback: bool) -> AudioStage:
+    settings = Settings(SETTINGS[name] | {"offline": offline})
+    return AudioSetup.check(DEFAULT_METHOD, None, settings, has_playback).build(rate, channels)
 
 
 def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
     """What the recogniser gets under this setting."""
     if name == UNTREATED:
         return trial.heard
-    denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1])
-    denoised = np.concatenate(list(denoiser.stream([trial.channels])))
+    denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1], trial.playback is not None)
+    blocks: Iterable[np.ndarray] = [trial.channels]
+    if trial.playback is not None:
+        blocks = Playback([trial.playback], trial.rate).beside(blocks, trial.rate, denoiser.add_playback)
+    denoised = np.concatenate(list(denoiser.stream(blocks)))
     return denoised.mean(axis=1) if denoiser.output_channels > 1 else denoised
 
 
@@ -155,6 +168,15 @@ def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) ->
     return Tuning(chosen, SETTINGS[chosen] | ({} if offline else {"offline": False}), verdict, rungs, measure)
 
 
+def _with_playback(result: Tuning, options: TuneOptions) -> Tuning:
+    """The channels belong to the device, and so to the settings. A folder belongs to the data."""
+    if result.chosen != UNTREATED and options.playback_channels:
+        return replace(result, options=result.options | {"playback_channels": options.playback_channels})
+    if result.chosen != UNTREATED and options.playback:
+        return replace(result, verdict=f"{result.verdict} Pass --playback beside the config.")
+    return result
+
+
 def _transcriber(recogniser: Recogniser, work_dir: str, scratch: str) -> Transcriber:
     identity = recogniser.identity() if work_dir else ""
     if work_dir and not identity:
@@ -181,8 +203,12 @@ def run_trials(
     data = DataDir.read(folder)
     if data.text is None and not options.noise_dir:
         raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
+    if options.playback and options.playback_channels:
+        raise DnakitError("playback and playback-channels both name the playback; choose one")
     listener = make_recogniser(recogniser, options.timeout, options.language, version)
-    trials = clean = load_trials(data, options.minutes, options.audio_track)
+    trials = clean = load_trials(
+        data, options.minutes, options.audio_track, options.playback, options.playback_channels
+    )
     if len(trials) < len(data.utt2spk):
         log.info("using %d of %d utterances; see --minutes", len(trials), len(data.utt2spk))
     if options.noise_dir:
@@ -194,7 +220,9 @@ def run_trials(
         if options.unit == "auto" and any(map(is_unspaced, references.values())):
             log.info("text in a script without spaces is scored by characters; --unit=word scores by words")
         scores = {}
-        names = SETTINGS if any(trial.has_several_channels for trial in trials.values()) else LADDER
+        names = list(LADDER)
+        names += _FOR_ARRAYS if any(trial.has_several_channels for trial in trials.values()) else []
+        names += _FOR_PLAYBACK if options.playback or options.playback_channels else []
         for number, name in enumerate(names, 1):
             hypotheses = transcriber.transcribe(trials, partial(treated, name, options.offline), name)
             warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
@@ -202,7 +230,7 @@ def run_trials(
                 log.warning("%s", warning)
             scores[name] = _scores(name, references, hypotheses, options.unit)
             log.info("%d of %d, %s: %s %.1f", number, len(names), name, measure, pooled_wer(scores[name]))
-    return _conclude(scores, options.offline, measure), trials
+    return _with_playback(_conclude(scores, options.offline, measure), options), trials
 
 
 def tune(data_dir: Name, recogniser: str | Function, *, recogniser_version: str = "", **options: Any) -> Tuning:

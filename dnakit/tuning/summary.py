@@ -18,7 +18,7 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
     long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
     examples = []
     for key in long_enough[:MAX_EXAMPLES]:
-        rate, _, clean = trials[key]
+        rate, _, clean, _ = trials[key]
         start = slice(EXAMPLE_SECONDS * rate)
         clean_start = None if clean is None else clean[start]
         example = make_example(key, trials[key].heard[start], clean_start, rate, "dna", "", settings)

@@ -4,13 +4,14 @@ import hashlib
 import json
 import logging
 import tempfile
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from itertools import cycle
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.batch.playbacks import Playbacks
 from dnakit.corpus.access import open_recording
 from dnakit.corpus.embed import lay_out, scale_noise
 from dnakit.corpus.mixing import list_noises, load_noise
@@ -19,8 +20,10 @@ from dnakit.io.audio import FULL_SCALE
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import safe_file_name, write_text
+from dnakit.playback.options import PlaybackOptions
 from dnakit.progress import progress
 from dnakit.recognisers.interface import Recogniser
+from dnakit.setups.playback import Playback
 
 log = logging.getLogger("dnakit")
 
@@ -31,6 +34,7 @@ class Trial(NamedTuple):
     rate: int
     channels: np.ndarray
     clean: np.ndarray | None = None
+    playback: np.ndarray | None = None  # (samples, channels), from the same start
 
     @property
     def heard(self) -> np.ndarray:
@@ -48,23 +52,36 @@ def _spread_out(keys: list[str]) -> list[str]:
     return sorted(keys, key=lambda key: hashlib.sha256(key.encode()).digest())
 
 
-def _read_trial(data: DataDir, key: str, track: str) -> Trial:
+def _joined(blocks: Iterable[np.ndarray], channels: int) -> np.ndarray:
+    return np.concatenate(list(blocks) or [np.zeros((0, channels), np.float32)])
+
+
+def _read_trial(data: DataDir, key: str, track: str, playbacks: Playbacks | None, within: PlaybackOptions) -> Trial:
     segment = data.segment(key)
     with open_recording(data, segment.recording, track=track) as audio, located(f"utterance '{key}'"):
         start, stop = segment.bounds(audio.rate, audio.length)
-        if segment.channel is not None:
-            return Trial(audio.rate, audio.read(segment.channel, start, stop)[:, None])
-        return Trial(
-            audio.rate, np.concatenate([np.zeros((0, audio.channels), np.float32), *audio.blocks(start, stop)])
-        )
+        microphones = within.microphones(audio.channels)
+        if segment.channel not in (None, *microphones):
+            raise DnakitError(f"channel {segment.channel} was asked for, but the microphones are {microphones}")
+        channels = _joined(audio.blocks(start, stop), audio.channels)
+    playback = channels[:, within.playback_channels] if within.playback_channels else None
+    if playbacks:
+        with playbacks.open(segment.recording) as played:
+            first, last = (round(sample * played.rate / audio.rate) for sample in (start, stop))
+            playback = _joined(Playback(played.blocks(first, last), played.rate).at(audio.rate), played.channels)
+    return Trial(audio.rate, channels[:, microphones if segment.channel is None else [segment.channel]], None, playback)
 
 
-def load_trials(data: DataDir, minutes: float, track: str = "") -> dict[str, Trial]:
+def load_trials(
+    data: DataDir, minutes: float, track: str = "", playback: str = "", playback_channels: tuple[int, ...] = ()
+) -> dict[str, Trial]:
     """About so many minutes of the data; all of it for 0."""
     trials = {}
     seconds = 0.0
+    playbacks = Playbacks(playback) if playback else None
+    within = PlaybackOptions(playback_channels=playback_channels)
     for key in _spread_out(data.utterances):
-        trial = trials[key] = _read_trial(data, key, track)
+        trial = trials[key] = _read_trial(data, key, track, playbacks, within)
         seconds += len(trial.channels) / trial.rate
         if minutes and seconds >= 60 * minutes:
             break
@@ -94,7 +111,7 @@ def in_noise(trials: Mapping[str, Trial], folder: Path, snrs: tuple[float, ...])
         if len(clean):
             with located(f"{files[0]}: utterance '{key}'"):
                 noisy = clean + scale_noise(lay_out([clean], trial.rate, [0], 0), noise, snr)
-        mixed[key] = Trial(trial.rate, noisy[:, None], clean)
+        mixed[key] = Trial(trial.rate, noisy[:, None], clean, trial.playback)
     return mixed
 
 

@@ -1,19 +1,20 @@
 #!/usr/bin/env bash
 # Train the refiners that ship, or with --init adapt a refiner to your own noise. docs/refiner.md has both commands.
 usage="--noise-dir FOLDER [--speech-dir FOLDER] [--librispeech FOLDER] [--corpus AN4] [--rooms FOLDER]
-  [--dev-noise-dir FOLDER] [--init shipped|FILE] [options]"
+  [--dev-noise-dir FOLDER] [--init shipped|FILE] [--playback-music FOLDER] [options]"
 noise_dir=""
 speech_dir=""
 librispeech=""
 corpus=""
 rooms=""         # measured impulse responses, a folder for each room
 dev_noise_dir="" # its first third and the corpora's dev speakers give the dev loss
+playback_music="" # with it, the network for --playback is trained, and no other
 init=""
 causal=false   # with --init: adapt the refiner for streams, not the one for files
 preset=classic # with --init: the preset that it is to serve
 portion=all    # of each noise; "dev" is the first third, which leaves the rest to test on
 ablation=false
-paths="noise_dir speech_dir librispeech corpus rooms dev_noise_dir"
+paths="noise_dir speech_dir librispeech corpus rooms dev_noise_dir playback_music"
 options="init causal preset portion ablation"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
@@ -31,6 +32,18 @@ fi
 
 mixing=(--portion "$portion")
 [[ ! -e sources/rooms ]] || mixing+=(--rooms sources/rooms)
+
+if [[ -n $playback_music ]]; then
+  link "$playback_music" sources/music
+  if stage 2 "mixtures with synthetic echo"; then
+    steps/mix_examples.sh "${mixing[@]}" --music sources/music conf/echo_mix.yaml data/pooled sources/noise exp/echo_examples
+  fi
+  if stage 3 "the network for --playback"; then
+    steps/train_refiner.sh --causal true --preset playback conf/echo.yaml exp/echo_examples exp/echo
+    echo "The network is $PWD/exp/echo/final.refiner."
+  fi
+  exit
+fi
 
 if [[ -n $init ]]; then
   [[ $init == shipped || $init == /* ]] || init=sources/start/$init

@@ -1,6 +1,6 @@
 """The benchmark's tables have their rows. How large the figures are is no test's business."""
 
-from dnakit.evaluate import benchmark_streams
+from dnakit.evaluate import benchmark_streams, benchmark_voices
 
 
 def test_streams_are_timed_at_each_rate_and_chunk_size(noisy):
@@ -13,3 +13,9 @@ def test_streams_are_timed_at_each_rate_and_chunk_size(noisy):
 def test_threads_and_memory_are_measured(noisy):
     _, *rows = benchmark_streams.many_streams(noisy[:8000], repeats=1)
     assert [float(figure) > 0 for _, figure in rows] == [True] * 3
+
+
+def test_other_voices(noisy):
+    _, *rows = benchmark_voices.other_voices(noisy[16000:40000], repeats=0)
+    assert [row[1] for row in rows if row[0].endswith("one channel")] == ["1.0"] * 3
+    assert sum("separate-talkers" in row[0] or "--playback" in row[0] for row in rows) == 4

@@ -113,19 +113,26 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
 def test_shipped_configs_are_valid(cli, tmp_path, config):
     from dnakit.asr.options import TrainOptions
     from dnakit.cli.talkers import GuideOptions
+    from dnakit.corpus.echoes import EchoOptions
     from dnakit.corpus.meetings import MeetingOptions
     from dnakit.corpus.mixing import MixOptions
     from dnakit.corpus.scenes import SceneOptions
+    from dnakit.evaluate.echo_peers import EchoPeerOptions
     from dnakit.experiment.scoring import Claims
     from dnakit.features.options import FbankOptions
     from dnakit.gmm.prior import PriorOptions
     from dnakit.io.config import read_config
     from dnakit.learn.mixer import MixtureOptions
     from dnakit.learn.options import TrainingOptions
+    from dnakit.setups.audio import AudioSetup
 
     settings = read_config(config)
     if "refiner" in config.parts[-3]:
         assert (MixtureOptions if "mix" in config.stem else TrainingOptions).from_mapping(settings)
+    elif "playback_channels" in settings:
+        assert AudioSetup.check("dna", None, settings).playback
+    elif ROOT / "recipes/playback" in config.parents:
+        assert (EchoPeerOptions if "peer" in settings else EchoOptions).from_mapping(settings)
     elif config.stem.startswith("meetings"):
         assert MeetingOptions.from_mapping(settings).scenes
     elif "mend" in settings:

@@ -9,10 +9,12 @@ from dnakit.enhance.stft import Stft
 from dnakit.features.options import FbankOptions
 from dnakit.io.audio_output import write_audio
 from dnakit.learn import examples, synthetic
+from dnakit.learn import shards as on_disk
 from dnakit.learn.cleaning import without_background, without_long_pauses
 from dnakit.learn.codecs import through_codec
 from dnakit.learn.mixer import Mixer, MixtureOptions
 from dnakit.learn.recordings import Pool, load_rooms
+from dnakit.playback import planes
 from dnakit.refine.inputs import OVER_PEAK, SCALE
 from dnakit.refiners import load_refiner, shipped_refiner
 
@@ -60,19 +62,19 @@ def test_rooms_share_their_chance_and_start_with_the_direct_sound(here):
 
 @pytest.fixture
 def shards(cli, here, speech, noisy, monkeypatch):
-    monkeypatch.setattr(examples, "_SHARD_EXAMPLES", 2)
+    monkeypatch.setattr(on_disk, "_SHARD_EXAMPLES", 2)
     for folder, samples in (("speech", speech), ("noise", noisy - speech)):
         (here / folder).mkdir()
         write_audio(f"{folder}/a.wav", [samples], 16000)
     cli("prepare-corpus", "folder", "speech", "data")
     cli("mix-examples", "--hours=0.016", "data/train", "noise", "examples")
-    return examples.read_shards(here / "examples")
+    return on_disk.read_shards(here / "examples")
 
 
 def test_shards_do_not_depend_on_the_jobs_and_teach_the_right_gain(cli, here, shards):
     for job in (1, 2):
         cli("mix-examples", "--hours=0.016", f"--job={job}", "--num-jobs=2", "data/train", "noise", "shared")
-    assert [e.tobytes() for e in examples.read_shards(here / "shared")] == [e.tobytes() for e in shards]
+    assert [e.tobytes() for e in on_disk.read_shards(here / "shared")] == [e.tobytes() for e in shards]
     gain, is_speech = (np.concatenate([example[name] for example in shards]) for name in ("gain", "speech"))
     assert len(shards) == 6 and gain[is_speech].mean() > 1.5 * gain[~is_speech].mean()
 
@@ -134,7 +136,7 @@ def test_training_resumes_to_the_same_refiner(torch, cli, shards, noisy, monkeyp
 def test_the_stored_samples_lie_under_the_stored_frames(cli, here, shards, feature_share):
     cli("mix-examples", "--hours=0.016", f"--feature-share={feature_share}", "data/train", "noise", "one_kind")
     stft = Stft(16000, FbankOptions())
-    for example in examples.read_shards(here / "one_kind"):
+    for example in on_disk.read_shards(here / "one_kind"):
         samples = example["noisy"].astype(np.float32)
         bins = stft.analyse(samples)[0].view(np.complex64)[:, 16:64]  # 500 to 2,000 Hz
         from_samples = np.diff(np.log(np.square(np.abs(bins)).sum(axis=1) + 1e-9))
@@ -189,3 +191,17 @@ def test_muon_keeps_the_directions_and_levels_their_sizes(torch, shape):
     sizes = left.T @ orthogonalised(torch.from_numpy(left * np.geomspace(1, 50, 24) @ right)).numpy() @ right.T
     np.testing.assert_allclose(sizes, np.diag(np.diag(sizes)), atol=1e-9)
     assert np.diag(sizes).min() > 0.65 and np.diag(sizes).max() < 1.25
+
+
+def test_an_echo_network_is_mixed_trained_and_used(cli, here, shards):
+    pytest.importorskip("torch")
+    cli("mix-examples", "--hours=0.016", "--playback-music=noise", "data/train", "noise", "echoes")
+    mixed = on_disk.read_shards(here / "echoes", of_echo=True)
+    guess = np.concatenate([example["planes"][..., planes.GUESS] for example in mixed])
+    gain = np.concatenate([example["gain"] for example in mixed])
+    assert np.corrcoef(guess.ravel(), gain.ravel())[0, 1] > 0.2
+    assert "--preset=playback" in cli.fails("train-refiner", "--steps=1", "echoes", "wrong")
+    cli("train-refiner", "--steps=2", "--causal", "--preset=playback", "echoes", "trained")
+    played = "--playback=speech/a.wav", "--echo-network=trained/final.refiner"
+    write_audio("heard.wav", [np.roll(dnakit.read_audio("speech/a.wav")[0], 500)[:48000]], 16000)
+    assert "with a delay of 31 ms" in cli("denoise-wav", *played, "heard.wav", "out.wav").err

@@ -1,0 +1,248 @@
+"""The way for streams. The microphone passes untouched until an echo is found, and the filter then catches up."""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dnakit.errors import DnakitError
+from dnakit.kernels.jit import kernel_without_allocation, subroutine
+from dnakit.kernels.lanes import lane_array, to_lanes
+from dnakit.kernels.numba_private import for_these_types
+from dnakit.playback import delay, linear, matching
+from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, Canceller
+from dnakit.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES, Finder, follow_frame
+from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
+from dnakit.playback.planes import Planes, fill_planes, make_planes
+from dnakit.playback.suppressor import Suppressor, make_suppressor, pass_frame, remove_frame
+from dnakit.refine.inputs import NUM_BANDS, blank_planes
+from dnakit.refine.model import RefinerModel
+from dnakit.refine.network_kernel import Ends, run_network
+from dnakit.stage import State
+
+_CATCH_UP_FRAMES = 40  # about what it takes to find a delay
+_PAST_FRAMES = 220  # the longest delay, the catching up, and the taps' reach
+_ROOM_FRAMES = 50  # for new samples, so that the past is moved only now and then
+_STRAYED_SECONDS = 0.003  # of the filter from the finder's delay
+_EMPTY = np.zeros(0, np.float32)
+
+
+class _Parts(NamedTuple):
+    finder: Finder
+    linear: Linear
+    table: Planes
+    suppressor: Suppressor
+    operations: np.ndarray  # of the network
+    weights: np.ndarray
+    ends: Ends
+    values: np.ndarray
+    microphone: np.ndarray  # the past samples, and the new
+    playback: np.ndarray
+    lead: int  # samples by which the first tap should lie ahead of the delay
+    strayed: float
+    # One frame's, to work in.
+    heard: np.ndarray
+    echo: np.ndarray
+    planes: np.ndarray
+    gains: np.ndarray
+    speech: np.ndarray
+
+
+@subroutine
+def _learn_frame(parts: _Parts, start: int) -> None:
+    stop = start + len(parts.linear.framing.window)
+    cancel_frame(parts.linear, parts.playback, start, stop, parts.heard, parts.echo)
+    fill_planes(parts.table, parts.linear, int(parts.linear.track[SLOT]), parts.heard, parts.echo, parts.planes, 0)
+    run_network(parts.operations, parts.weights, parts.ends, parts.values, parts.planes, parts.gains, parts.speech)
+
+
+@kernel_without_allocation
+def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, is_aimed: bool, catches_up: bool) -> int:
+    """Fill `output` from the frame at `start` on. Returns the samples written, which are fewer if the delay changes.
+
+    Then that frame's call is made again, with `is_aimed`.
+    """
+    hop = parts.finder.hop
+    status = parts.finder.status
+    if catches_up:
+        for age in range(_CATCH_UP_FRAMES + linear.REACH_FRAMES, _CATCH_UP_FRAMES, -1):
+            take_playback(parts.linear, parts.playback, start - age * hop)
+    for done in range(-_CATCH_UP_FRAMES * hop * catches_up, len(output), hop):
+        samples = parts.microphone[start + done :]
+        take_spectrum(parts.linear, samples, 0.0, parts.heard)
+        if done > 0 or not is_aimed:
+            if follow_frame(parts.finder, parts.linear, parts.playback[linear.MID, start + done :], parts.heard):
+                return done
+            if status[IS_FOUND] and abs(max(status[DELAY] - parts.lead, 0) - parts.linear.track[SHIFT]) > parts.strayed:
+                status[PROPOSED] = status[DELAY]
+                return done
+        has_echo = status[IS_FOUND] and status[QUIET_FRAMES] < status[DELAY] / hop + RINGING_FRAMES
+        if has_echo:
+            _learn_frame(parts, start + done)
+        if done < 0:
+            continue
+        if has_echo:
+            frame = parts.heard, parts.echo, parts.gains, parts.speech
+            remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[done:])
+        else:
+            pass_frame(parts.suppressor, hop, samples, output[done:])
+    return len(output)
+
+
+class LiveCanceller(Canceller):
+    """Its output comes in whole hops, and so a denoiser with the same hop waits for no more of them."""
+
+    _FORMAT = "echo canceller state"
+
+    def __init__(self, rate: float, model: RefinerModel) -> None:
+        super().__init__(rate, model)
+        self._past = _PAST_FRAMES * self._stft.hop
+        self.reset()
+        # The kernels are loaded now, and not in the middle of a call.
+        self._parts_in_use.microphone[:] = 0
+        self._aim(self._past, self.hop)
+        matching.match(self._stft, _EMPTY, _EMPTY)
+        self.reset()
+
+    def _initial_state(self) -> State:
+        stft = self._stft
+        finder = delay.make_finder(stft, self._rate)
+        taps = linear.make_linear(stft, self._rate)
+        table = make_planes(stft, self._rate)
+        suppressor = make_suppressor(stft)
+        plan = self._model.kernel_plan
+        samples = np.zeros((NUM_ROWS, self._past + _ROOM_FRAMES * stft.hop + stft.size), np.float32)
+        bins = len(taps.kalman.near)
+        self._parts_in_use = _Parts(
+            *(finder, taps, table, suppressor, plan.operations, plan.weights, plan.ends, to_lanes(plan.values)),
+            microphone=samples[MICROPHONE],
+            playback=samples[PLAYBACK],
+            lead=linear.DIRECT_LAG * (stft.hop // 2),
+            strayed=_STRAYED_SECONDS * self._rate,
+            heard=lane_array(2, bins),
+            echo=lane_array(3, bins),
+            planes=blank_planes(1),
+            gains=np.zeros((2, 1, NUM_BANDS), np.float32),
+            speech=np.zeros(1, np.float32),
+        )
+        self._call = partial(
+            for_these_types(_cancel_frames, self._parts_in_use, 0, _EMPTY, False, False), self._parts_in_use
+        )
+        return {
+            **super()._initial_state(),
+            **{
+                f"finder_{name}": getattr(finder, name)
+                for name in ("mean", "played", "weights", "cross", "chance", "status")
+            },
+            **{name: getattr(taps.kalman, name) for name in ("used", "weights", "covariance", "near")},
+            "track": taps.track,
+            "played": taps.played,
+            "memory": table.memory,
+            "levels": table.levels,
+            "tail": suppressor.tail,
+            "background": suppressor.background,
+            "suppressed": suppressor.levels,
+            "samples": samples,
+            "span": np.array([self._past, self._past]),  # of `samples`, whose output is owed
+        }
+
+    def _arrays(self) -> State:
+        values = self._parts_in_use.values
+        return self._state | {name: values[places] for name, places in self._model.kernel_plan.memory.items()}
+
+    def _restore(self, arrays: State) -> None:
+        super()._restore(arrays)
+        for name, places in self._model.kernel_plan.memory.items():
+            self._parts_in_use.values[places] = arrays[name]
+
+    def _check_state(self, arrays: State) -> None:
+        """The kernels check no bounds."""
+        super()._check_state(arrays)
+        start, stop = arrays["span"]
+        status = arrays["finder_status"]
+        most = (len(arrays["finder_cross"]) + 1) * self.hop
+        if not (
+            self._past <= start <= stop < start + self._stft.size <= arrays["samples"].shape[1] + self.hop
+            and stop <= arrays["samples"].shape[1]
+            and 0 < arrays["used"][0] <= arrays["weights"].shape[1]
+            and 0 <= arrays["track"][SLOT] < len(arrays["played"])
+            and 0 <= status[delay.FRAMES] < 1 << 53
+            and all(-self.hop <= value <= most for value in (arrays["track"][SHIFT], status[DELAY]))
+        ):
+            raise DnakitError("the state's counts are damaged")
+
+    def __reduce_ex__(self, protocol: Any) -> Any:
+        """Its kernel works on views of its arrays, which a copy would part."""
+        return _resumed, (self._rate, self._model, self.save_state())
+
+    @property
+    def delay(self) -> int:
+        return self._stft.size - 1
+
+    @property
+    def owed(self) -> int:
+        start, stop = self._state["span"]
+        return int(stop - start)
+
+    @property
+    def echo_delay(self) -> float | None:
+        """In samples, while there is an echo."""
+        status = self._parts_in_use.finder.status
+        return float(status[DELAY]) if status[IS_FOUND] else None
+
+    def _aim(self, start: int, proposed: float) -> bool:
+        """Go to the proposed delay, unless it is the talker's own voice. The frame at `start` is the newest."""
+        parts = self._parts_in_use
+        stop = start + self._stft.size
+        late = max(round(proposed), 0)
+        if matching.needs_proof(proposed / self._rate):
+            if parts.finder.status[IS_FOUND] and not matching.needs_proof(parts.finder.status[DELAY] / self._rate):
+                return False
+            past = slice(stop - self._past, stop)
+            found = matching.match(self._stft, parts.microphone[past], parts.playback[linear.MID, past])
+            if not matching.is_echo(found, 0):
+                return False
+        first = start - _CATCH_UP_FRAMES * self.hop
+        power = linear.path_power(parts.microphone[first:stop], parts.playback[:, first - late : stop - late])
+        linear.aim(parts.linear, max(proposed - parts.lead, 0.0), power)
+        delay.accept(parts.finder, proposed)
+        self._note_delay(proposed)
+        return True
+
+    def _advance(self, rows: np.ndarray) -> np.ndarray:
+        """A live stream comes through here for every chunk, so each NumPy call on the way counts."""
+        samples = self._state["samples"]
+        start, stop = self._state["span"].tolist()
+        if stop + rows.shape[1] > samples.shape[1]:
+            samples[:, : self._past + stop - start] = samples[:, start - self._past : stop]
+            stop -= start - self._past
+            start = self._past
+        samples[:, stop : stop + rows.shape[1]] = rows
+        stop += rows.shape[1]
+        output = np.empty(self._stft.num_frames(stop - start) * self.hop, np.float32)
+        done = self._call(start, output, False, False)
+        while done < len(output):
+            is_new = self._aim(start + done, self._parts_in_use.finder.status[PROPOSED])
+            done += self._call(start + done, output[done:], True, is_new)
+        self._state["span"][:] = start + done, stop
+        return output
+
+    def process(self, rows: np.ndarray) -> np.ndarray:
+        step = _ROOM_FRAMES * self.hop
+        if rows.shape[1] <= step:
+            return self._advance(rows)
+        return np.concatenate([self._advance(rows[:, first : first + step]) for first in range(0, rows.shape[1], step)])
+
+    def flush(self) -> np.ndarray:
+        """What was learned about the echo is kept."""
+        owed = self.owed
+        output = self._advance(np.zeros((NUM_ROWS, self._stft.size - 1), np.float32))[:owed]
+        self._state["span"][1] = self._state["span"][0]
+        self._state["tail"][:] = 0
+        return output
+
+
+def _resumed(rate: float, model: RefinerModel, state: bytes) -> LiveCanceller:
+    canceller = LiveCanceller(rate, model)
+    canceller.load_state(state)
+    return canceller

@@ -1,0 +1,174 @@
+"""From the network's gains to the samples that are taken off the microphone's. With no echo, those are exactly 0."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dnakit.enhance.bands import Places, refiner_bands
+from dnakit.enhance.stft import Stft, analyse_frames, synthesise_frames
+from dnakit.kernels.elementary import exp, log
+from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
+from dnakit.kernels.lanes import LANES, lane_array, load, maximum, store
+from dnakit.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
+from dnakit.playback.linear import Linear, num_bins
+from dnakit.refine.inputs import COMPRESSION, NUM_BANDS
+
+TUNE = np.array([0.5, 1.0, 3.0, 0.3, 0.0, 0.05, 0.2, 2.0])
+_LEAST_COMPRESSED = 0.05
+_LEAST_NATS = -20.0
+_SMOOTHING = 0.1
+_FLOOR_RISE = 1.005  # for each frame
+_NOISE_VALUES = 8192
+_NOISE_STEP = 1237
+_TREBLE_BINS = 32  # the top ones that the filter has, whose gain those above them share
+_MOST_GAIN = 2.0  # in power, of a frame over the microphone's
+# The powers are summed over the frames with no talker.
+OPENNESS, POWER_BEFORE, POWER_AFTER, FRAMES = range(4)
+_TINY = 1e-12
+
+
+class Suppressor(NamedTuple):
+    places: Places
+    bins: int  # that the linear filter has
+    noise: np.ndarray  # (2, _NOISE_VALUES) random parts, which give a power of 1 in a bin of the output
+    gains: np.ndarray  # (2, NUM_BANDS) to work in: the network's, and the gate's
+    removed: np.ndarray  # (1, 2 x all bins) to work in
+    no_offset: np.ndarray
+    tail: np.ndarray
+    background: np.ndarray  # (2, bins): the smoothed power that the network leaves, and its floor
+    levels: np.ndarray
+    tune: np.ndarray
+
+
+def make_suppressor(stft: Stft) -> Suppressor:
+    # Random frames do not add up as those of a signal do.
+    windows = np.square([stft.framing.window, stft.framing.synthesis], dtype=float).sum(axis=1).prod()
+    noise = np.random.RandomState(0).normal(0, np.sqrt(stft.fft_size * stft.hop / windows / 2), (2, _NOISE_VALUES))
+    return Suppressor(
+        refiner_bands(stft).places,
+        num_bins(stft),
+        noise.astype(np.float32),
+        gains=lane_array(2, NUM_BANDS),
+        removed=np.zeros((1, 2 * len(stft.hertz)), np.float32),
+        no_offset=np.zeros(1, np.float32),
+        tail=np.zeros(stft.overlap, np.float32),
+        background=np.zeros((2, num_bins(stft)), np.float32),
+        levels=np.zeros(4),
+        tune=TUNE,
+    )
+
+
+@helper
+def _band_gains(suppressor: Suppressor, gains: np.ndarray, t: int, speech: float) -> None:
+    """Where nobody talks, what is turned down at all is turned down further, or a recogniser would still hear it."""
+    tune = suppressor.tune
+    openness = max(min(max(speech - tune[6], 0.0) / tune[3], 1.0), suppressor.levels[OPENNESS] - tune[5])
+    suppressor.levels[OPENNESS] = openness
+    for band in range(0, NUM_BANDS, LANES):
+        for_energies = log(maximum(load(gains, (0, t, band)), _LEAST_COMPRESSED))
+        for_waveform = log(maximum(load(gains, (1, t, band)), _LEAST_COMPRESSED))
+        nats = (for_energies + tune[0] * (for_waveform - for_energies)) / COMPRESSION
+        store(suppressor.gains, (0, band), maximum(exp(tune[1] * nats), tune[4] * openness))
+        store(suppressor.gains, (1, band), exp(maximum(tune[2] * (1 - openness) * nats, _LEAST_NATS)))
+
+
+@helper
+def _gain_of(suppressor: Suppressor, row: int, k: int) -> float:
+    lower = np.uint64(suppressor.places.lower[k])
+    low = suppressor.gains[row, lower]
+    return low + suppressor.places.upper_share[k] * (suppressor.gains[row, lower + np.uint64(1)] - low)
+
+
+@helper
+def _keep(suppressor: Suppressor, heard: np.ndarray, echo: np.ndarray, kept: np.ndarray) -> None:
+    """Steady noise stands in for what the gate takes of the background, whose holes would pass for speech."""
+    background = suppressor.background
+    suppressor.levels[FRAMES] += 1
+    first = int(suppressor.levels[FRAMES]) * _NOISE_STEP % (_NOISE_VALUES - suppressor.bins)
+    is_settling = suppressor.levels[FRAMES] < 1 / _SMOOTHING
+    for k in range(suppressor.bins):
+        gain = _gain_of(suppressor, 0, k)
+        real = gain * (heard[0, k] - echo[ECHO_REAL, k])
+        imaginary = gain * (heard[1, k] - echo[ECHO_IMAGINARY, k])
+        smoothed = background[0, k] + _SMOOTHING * (real * real + imaginary * imaginary + _TINY - background[0, k])
+        floor = smoothed if is_settling else min(_FLOOR_RISE * background[1, k], smoothed)
+        background[0, k] = smoothed
+        background[1, k] = floor
+        gate = _gain_of(suppressor, 1, k)
+        filling = np.sqrt(suppressor.tune[7] * floor * max(1 - gate * gate, 0))
+        kept[2 * k] = gate * real + filling * suppressor.noise[0, first + k]
+        kept[2 * k + 1] = gate * imaginary + filling * suppressor.noise[1, first + k]
+
+
+@helper
+def _powers(heard: np.ndarray, kept: np.ndarray, first: int, stop: int) -> tuple[float, float]:
+    before = after = _TINY
+    for k in range(first, stop):
+        before += heard[0, k] * heard[0, k] + heard[1, k] * heard[1, k]
+        after += kept[2 * k] * kept[2 * k] + kept[2 * k + 1] * kept[2 * k + 1]
+    return before, after
+
+
+@subroutine
+def remove_frame(
+    suppressor: Suppressor,
+    linear: Linear,
+    samples: np.ndarray,
+    heard: np.ndarray,
+    echo: np.ndarray,
+    gains: np.ndarray,
+    speech: np.ndarray,
+    t: int,
+    output: np.ndarray,
+) -> None:
+    """Write the hop that the frame at the start of `samples` finishes. `gains` is (2, T, bands)."""
+    bins = suppressor.bins
+    spectrum = suppressor.removed[0]
+    _band_gains(suppressor, gains, t, speech[t])
+    _keep(suppressor, heard, echo, spectrum)
+    before, after = _powers(heard, spectrum, 0, bins)
+    # Just after the loudspeaker has fallen silent, the filter would add the echo that it expects.
+    scale = min(np.sqrt(_MOST_GAIN * before / after), 1.0)
+    suppressor.levels[POWER_BEFORE] += (1 - suppressor.levels[OPENNESS]) * before
+    suppressor.levels[POWER_AFTER] += (1 - suppressor.levels[OPENNESS]) * after * scale * scale
+    if len(spectrum) > 2 * bins + 2:
+        before, after = _powers(heard, spectrum, bins - _TREBLE_BINS, bins)
+        analyse_frames(linear.framing, samples, linear.spectrum, linear.offset)
+        for i in range(2 * bins, len(spectrum)):
+            spectrum[i] = max(1 - scale * np.sqrt(after / before), 0.0) * linear.spectrum[0, i]
+    for k in range(bins):
+        spectrum[2 * k] = heard[0, k] - scale * spectrum[2 * k]
+        spectrum[2 * k + 1] = heard[1, k] - scale * spectrum[2 * k + 1]
+    synthesise_frames(linear.framing, suppressor.removed, suppressor.no_offset, 0.0, suppressor.tail, output)
+    for n in range(linear.framing.hop):
+        output[n] = samples[n] - output[n]
+
+
+@subroutine
+def pass_frame(suppressor: Suppressor, hop: int, samples: np.ndarray, output: np.ndarray) -> None:
+    """The same for a frame that has no echo."""
+    tail = suppressor.tail
+    for n in range(hop):
+        output[n] = samples[n] - tail[n]
+    for n in range(len(tail)):
+        tail[n] = tail[n + hop] if n + hop < len(tail) else 0
+
+
+@kernel_without_allocation
+def remove_frames(
+    suppressor: Suppressor,
+    linear: Linear,
+    samples: np.ndarray,
+    heard: np.ndarray,
+    echoes: np.ndarray,
+    gains: np.ndarray,
+    speech: np.ndarray,
+    has_echo: np.ndarray,
+    output: np.ndarray,
+) -> None:
+    for t in range(len(heard)):
+        start = t * linear.framing.hop
+        if has_echo[t]:
+            remove_frame(suppressor, linear, samples[start:], heard[t], echoes[t], gains, speech, t, output[start:])
+        else:
+            pass_frame(suppressor, linear.framing.hop, samples[start:], output[start:])

@@ -1,0 +1,105 @@
+"""From the options for playback to the stage that takes it out, and how a recording's playback reaches that stage."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from dnakit.errors import DnakitError, located
+from dnakit.microphones.options import BeamformOptions
+from dnakit.options import Settings
+from dnakit.playback.options import PlaybackOptions, check_channels
+from dnakit.refine.model import RefinerModel
+from dnakit.refiners import load_refiner, shipped_refiner
+
+if TYPE_CHECKING:
+    from dnakit.playback.remover import PlaybackRemover
+
+_NAMES = PlaybackOptions.names()
+
+
+class Playback(NamedTuple):
+    """A recording's, in blocks (samples, channels)."""
+
+    blocks: Iterable[np.ndarray]
+    rate: float
+
+    def at(self, rate: float) -> Iterator[np.ndarray]:
+        import soxr
+
+        stream = None
+        for block in self.blocks:
+            check_channels(block.shape[1])
+            if rate != self.rate and stream is None:
+                stream = soxr.ResampleStream(self.rate, rate, block.shape[1], "float32")
+            yield stream.resample_chunk(np.ascontiguousarray(block, np.float32)) if stream else block
+        if stream:
+            yield stream.resample_chunk(np.zeros((0, block.shape[1]), np.float32), last=True)
+
+    def beside(
+        self, blocks: Iterable[np.ndarray], rate: float, add: Callable[[np.ndarray], None]
+    ) -> Iterator[np.ndarray]:
+        """Passes the microphone's blocks on. Before each, `add` gets as much playback, and at the end some more."""
+        from dnakit.playback.remover import AHEAD_SECONDS
+
+        source = self.at(rate)
+        held = np.zeros((0, 1), np.float32)
+
+        def give(count: int) -> None:
+            nonlocal held
+            while count > 0:
+                if not len(held):
+                    with located("the playback"):
+                        block = next(source, None)
+                    if block is None:
+                        return
+                    held = block
+                add(held[:count])
+                given = min(count, len(held))
+                held = held[given:]
+                count -= given
+
+        for block in blocks:
+            give(len(block))
+            yield block
+        give(round(AHEAD_SECONDS * rate))
+
+
+class PlaybackSetup(NamedTuple):
+    """`rate` is that of playback which is fed to a stream, or 0 for the microphone's."""
+
+    options: PlaybackOptions
+    model: RefinerModel
+    rate: float = 0
+
+    @classmethod
+    def taken_from(cls, given: Settings, is_fed: bool) -> "tuple[PlaybackSetup | None, Settings]":
+        """It, if there is any playback, and the rest of the options."""
+        options = PlaybackOptions.from_mapping(given.only(_NAMES))
+        if is_fed and options.playback_channels:
+            given.fail("playback_channels", "playback and playback-channels both name the playback; choose one")
+        if not (is_fed or options.playback_channels):
+            if options.echo_network:
+                given.fail("echo_network", "echo-network has no effect without playback or playback-channels")
+            return None, given.without(_NAMES)
+        model = load_refiner(options.echo_network) if options.echo_network else shipped_refiner(True, "playback")
+        if model.preset != "playback" or not model.runs_in_kernel:
+            raise DnakitError(f"{options.echo_network}: not trained with --preset=playback and --causal")
+        return cls(options, model), given.without(_NAMES)
+
+    def identity(self) -> dict[str, object]:
+        return {"playback_channels": list(self.options.playback_channels), "echo_network": self.model.digest}
+
+    def of_microphones(self, options: BeamformOptions, channels: int) -> BeamformOptions:
+        """Those options, with the playback's channels left out."""
+        microphones = self.options.microphones(channels)
+        both = sorted({*options.use_channels, options.reference_channel} & set(self.options.playback_channels))
+        if both:
+            raise DnakitError(f"channel {both[0]} holds the playback, so it is no microphone")
+        return replace(options, use_channels=options.use_channels or tuple(microphones))
+
+    def build(self, rate: float, channels: int, cancelled: Sequence[int], offline: bool) -> "PlaybackRemover":
+        from dnakit.playback.remover import PlaybackRemover
+
+        return PlaybackRemover(rate, channels, cancelled, self.options, self.model, offline, self.rate or rate)

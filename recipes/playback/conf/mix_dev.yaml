@@ -1,0 +1,3 @@
+portion: dev
+words: 700
+simulated-words: 100

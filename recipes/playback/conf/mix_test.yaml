@@ -1,0 +1,3 @@
+portion: test
+words: 2100
+simulated-words: 400

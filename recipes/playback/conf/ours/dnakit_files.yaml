@@ -1,0 +1,2 @@
+preset: neural
+playback-channels: [1, 2]

@@ -1,0 +1,3 @@
+preset: neural
+playback-channels: [1, 2]
+offline: false

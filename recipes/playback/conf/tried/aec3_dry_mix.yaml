@@ -1,0 +1,2 @@
+peer: aec3
+dry-mix: 0.1

@@ -1,0 +1,2 @@
+peer: speex
+tail: 0.256

@@ -1,0 +1,2 @@
+peer: speex
+suppress: true

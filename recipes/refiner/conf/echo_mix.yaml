@@ -1,0 +1,2 @@
+hours: 14
+unusual-share: 0.25
