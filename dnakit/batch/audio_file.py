@@ -98,7 +98,7 @@ class WavDenoiser:
             refuse_overwriting(self.playbacks.source_of(key), target)
         return open_playback(self.playbacks, key)
 
-    def opened(self, audio: Audio, target: Name, listener: Listener | None, name: str, key: str) -> float:
+    def opened(self, audio: Audio, key: str, target: Name, listener: Listener | None, name: str) -> float:
         """Returns the recording's length in seconds. `name` stands for it in messages, and `key` finds its playback."""
         with self._playback(key, target) as playback, located(name):
             denoiser = self._denoiser(audio.rate, audio.channels, name)
@@ -109,7 +109,7 @@ class WavDenoiser:
     def file(self, source: Name, target: Name, listener: Listener | None = None) -> None:
         refuse_overwriting(source, target)
         with open_audio(source, self.tracks.audio_track) as audio:
-            self.opened(audio, target, listener, describe(source), key_for(Path(source).stem))
+            self.opened(audio, key_for(Path(source).stem), target, listener, describe(source))
 
     def raw(self, source: str, target: str, rate: int, channels: int, listener: Listener | None) -> None:
         refuse_overwriting(source, target)

@@ -65,7 +65,7 @@ def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
             digest = task.digest or ("" if denoiser.playbacks else audio.digest + track)
             if digest and digest == task.earlier_digest:
                 return _Outcome(0, [], digest=digest, is_kept=True)
-            return _Outcome(denoiser.opened(audio, task.target, listener, name, task.key), estimates, digest=digest)
+            return _Outcome(denoiser.opened(audio, task.key, task.target, listener, name), estimates, digest=digest)
     except DnakitError as error:
         return _Outcome(0, [], f"{task.where}: {error}" if task.where else str(error))
     except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:

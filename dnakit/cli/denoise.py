@@ -182,7 +182,7 @@ def _output_file(source: str, target: str) -> Name:
 @command(
     "IN OUT",
     more=_audio_help,
-    first=("preset", "beamform", "playback", "nj", "resume", "raw"),
+    first=("preset", "beamform", "nj", "resume", "raw"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
     bits=BitsOptions,

@@ -108,7 +108,7 @@ def _complex_error(estimate: Tensor, target: Tensor, coherence: Tensor) -> Tenso
 
 
 def _echo_loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch) -> Tensor:
-    """The first gain is for the bands' energies, and the second for the waveform."""
+    """The first gain, for the bands' energies, is the one in use. The second, for the waveform, gave more errors."""
     first, second = (_power_under(torch.sigmoid(logits), batch) for logits in gain_logits.unbind(dim=1))
     target = _power_under(batch.gain, batch)
     return (

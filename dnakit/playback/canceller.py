@@ -31,7 +31,8 @@ class Findings(NamedTuple):
 class Canceller(Stage[np.ndarray, np.ndarray]):
     """For one microphone: from (NUM_ROWS, n) to its samples without the echo."""
 
-    def __init__(self, rate: float, model: RefinerModel) -> None:
+    def __init__(self, rate: float, model: RefinerModel, channel: int) -> None:
+        self._channel = channel
         self._rate = rate
         self._model = model
         self._stft = Stft(rate, FbankOptions())
@@ -41,7 +42,7 @@ class Canceller(Stage[np.ndarray, np.ndarray]):
         return {"sample_rate": self._rate, "echo_network": self._model.digest}
 
     def _initial_state(self) -> State:
-        return {"delays": np.zeros(3), "suppressed": np.zeros(4)}
+        return {"delays": np.zeros(3), "suppressed": np.zeros(5)}
 
     def _check_state(self, arrays: State) -> None:
         if not 0 <= arrays["suppressed"][FRAMES] < 1 << 40:

@@ -94,8 +94,8 @@ class LiveCanceller(Canceller):
 
     _FORMAT = "echo canceller state"
 
-    def __init__(self, rate: float, model: RefinerModel) -> None:
-        super().__init__(rate, model)
+    def __init__(self, rate: float, model: RefinerModel, channel: int) -> None:
+        super().__init__(rate, model, channel)
         self._past = _PAST_FRAMES * self._stft.hop
         self.reset()
         # The kernels are loaded now, and not in the middle of a call.
@@ -109,7 +109,7 @@ class LiveCanceller(Canceller):
         finder = delay.make_finder(stft, self._rate)
         taps = linear.make_linear(stft, self._rate)
         table = make_planes(stft, self._rate)
-        suppressor = make_suppressor(stft)
+        suppressor = make_suppressor(stft, self._channel)
         plan = self._model.kernel_plan
         samples = np.zeros((NUM_ROWS, self._past + _ROOM_FRAMES * stft.hop + stft.size), np.float32)
         bins = len(taps.kalman.near)
@@ -173,7 +173,7 @@ class LiveCanceller(Canceller):
 
     def __reduce_ex__(self, protocol: Any) -> Any:
         """Its kernel works on views of its arrays, which a copy would part."""
-        return _resumed, (self._rate, self._model, self.save_state())
+        return _resumed, (self._rate, self._model, self._channel, self.save_state())
 
     @property
     def delay(self) -> int:
@@ -242,7 +242,7 @@ class LiveCanceller(Canceller):
         return output
 
 
-def _resumed(rate: float, model: RefinerModel, state: bytes) -> LiveCanceller:
-    canceller = LiveCanceller(rate, model)
+def _resumed(rate: float, model: RefinerModel, channel: int, state: bytes) -> LiveCanceller:
+    canceller = LiveCanceller(rate, model, channel)
     canceller.load_state(state)
     return canceller

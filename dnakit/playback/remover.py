@@ -48,7 +48,7 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         self._channels = channels
         self._playback_channels = list(options.playback_channels)
         kind = WholeCanceller if offline else LiveCanceller
-        self._cancellers: dict[int, Canceller] = {channel: kind(rate, model) for channel in cancelled}
+        self._cancellers: dict[int, Canceller] = {channel: kind(rate, model, channel) for channel in cancelled}
         self._first = self._cancellers[cancelled[0]]
         self.hop = self._first.hop
         self.feed = Feed(round(playback_rate), round(rate))

@@ -9,7 +9,7 @@ from scipy import ndimage
 from dnakit.errors import DnakitError
 from dnakit.playback import delay, linear, matching, passes
 from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, Canceller
-from dnakit.playback.suppressor import make_suppressor, remove_frames
+from dnakit.playback.suppressor import CERTAIN, make_suppressor, remove_frames
 from dnakit.refine.model import RefinerModel
 from dnakit.stage import State
 
@@ -19,7 +19,7 @@ _CONTEXT = 300
 _MARGIN = 170  # of playback beyond that, for the longest delay and the taps' reach
 _EARLY = 150  # by which an echo may seem to come before its playback
 _SHORTEST = 20
-_LEAD = 10  # by which the gate opens before the talker
+_LEAD = 21  # by which the gate opens before the talker
 _SAME_SECONDS = 0.003  # a smaller jump is left to the filter
 _IS_FOUND, _DELAY = range(2)
 
@@ -33,8 +33,8 @@ class WholeCanceller(Canceller):
     _FORMAT = "whole echo canceller state"
     _GROWING = ("held",)
 
-    def __init__(self, rate: float, model: RefinerModel) -> None:
-        super().__init__(rate, model)
+    def __init__(self, rate: float, model: RefinerModel, channel: int) -> None:
+        super().__init__(rate, model, channel)
         self._linear = linear.make_linear(self._stft, rate)
         self.reset()
 
@@ -127,13 +127,13 @@ class WholeCanceller(Canceller):
         count = stft.num_frames(len(samples))
         output = samples[: count * self.hop].copy()
         stretches = self._stretches(samples, playback) if playback.any() else []
-        suppressor = make_suppressor(stft)._replace(levels=self._state["suppressed"])
+        suppressor = make_suppressor(stft, self._channel)._replace(levels=self._state["suppressed"])
         for (first, late), (stop, _) in pairwise([*stretches, _Stretch(count, 0)]):
             part = samples[first * self.hop : stop * self.hop + stft.overlap]
             start = (_MARGIN + first) * self.hop - round(late)
             cancelled = passes.cancel(stft, self._rate, part, playback, start, both_ways=True)
             gains, speech = self._model.runner().run(cancelled.planes)
-            speech = ndimage.maximum_filter1d(speech, 2 * _LEAD)
+            speech[ndimage.maximum_filter1d(speech, _LEAD, origin=-(_LEAD // 2)) >= CERTAIN] = 1
             sounding = playback[:, start : start + (stop - first) * self.hop].reshape(2, -1, self.hop).any(axis=(0, 2))
             has_echo = ndimage.maximum_filter1d(sounding, RINGING_FRAMES, origin=RINGING_FRAMES // 2 - 5)
             frames = cancelled.heard, cancelled.echoes, gains, speech, has_echo

@@ -197,9 +197,9 @@ def test_an_echo_network_is_mixed_trained_and_used(cli, here, shards):
     pytest.importorskip("torch")
     cli("mix-examples", "--hours=0.016", "--playback-music=noise", "data/train", "noise", "echoes")
     mixed = on_disk.read_shards(here / "echoes", of_echo=True)
-    guess = np.concatenate([example["planes"][..., planes.GUESS] for example in mixed])
+    echo = np.concatenate([example["planes"][..., planes.ECHO] for example in mixed])
     gain = np.concatenate([example["gain"] for example in mixed])
-    assert np.corrcoef(guess.ravel(), gain.ravel())[0, 1] > 0.2
+    assert gain[echo > 10].mean() < 0.9 * gain[echo < -40].mean()
     assert "--preset=playback" in cli.fails("train-refiner", "--steps=1", "echoes", "wrong")
     cli("train-refiner", "--steps=2", "--causal", "--preset=playback", "echoes", "trained")
     played = "--playback=speech/a.wav", "--echo-network=trained/final.refiner"

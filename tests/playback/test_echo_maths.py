@@ -79,6 +79,7 @@ def test_the_kalman_filter(is_stereo):
 
 def test_the_running_correlation(prompt):
     count = 120
+    prompt = prompt + hiss(len(prompt), 1)  # in digital silence, rounding errors would be whitened
     heard = echo_of(prompt, 1234) + hiss(len(prompt))
     taps = linear.make_linear(STFT, RATE)
     finder = delay.make_finder(STFT, RATE)
