@@ -168,6 +168,16 @@ def test_states_of_release_0_3(name, options):
     np.testing.assert_allclose(output, expected[name], atol=2)
 
 
+@pytest.mark.parametrize(("name", "offline"), [("v1_playback_stream", False), ("v1_playback_whole", True)])
+def test_version_1_playback_states(name, offline):
+    expected = np.load(STORED / "v1_playback_expected.npz")
+    stream = dnakit.create_audio_denoiser(8000, playback=True, playback_rate=16000, offline=offline)
+    stream.load_state((STORED / f"{name}.state").read_bytes())
+    output = np.concatenate([stream.process(expected["heard"], expected["playback"]), stream.flush()])
+    np.testing.assert_allclose(output, expected[name], atol=3)
+    assert "with a delay of 56 ms" in stream.notes[-1]
+
+
 def test_a_file_that_was_saved_with_its_estimates_gone_gives_none_twice(noisy):
     stream = dnakit.create_audio_denoiser(16000, offline=True)
     stream.process(noisy[:16000])

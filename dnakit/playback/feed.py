@@ -49,6 +49,7 @@ class Feed(Stage[int, np.ndarray]):
     _GROWING = ("queue",)
 
     def __init__(self, playback_rate: int, rate: int) -> None:
+        self._playback_rate = playback_rate
         common = math.gcd(playback_rate, rate)
         self._up = rate // common
         self._down = playback_rate // common
@@ -102,6 +103,11 @@ class Feed(Stage[int, np.ndarray]):
             else:
                 parts += [self._resampled(rows[:, first : first + _STEP]) for first in range(0, rows.shape[1], _STEP)]
         self._state["queue"] = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+
+    @property
+    def late_seconds(self) -> float:
+        """By which the resampler holds the playback back."""
+        return self._filters.shape[1] // 2 / self._playback_rate
 
     @property
     def waiting(self) -> int:

@@ -137,7 +137,9 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
 
     def _delays(self) -> str:
         findings = next(filter(None, (canceller.findings for canceller in self._cancellers.values())))
-        least, most = (round(1000 * seconds) for seconds in (findings.least_delay, findings.most_delay))
+        least, most = (
+            round(1000 * (seconds + self.feed.late_seconds)) for seconds in (findings.least_delay, findings.most_delay)
+        )
         return f"with a delay of {least} ms" if least == most else f"with delays from {least} to {most} ms"
 
     def _sum_up(self) -> None:

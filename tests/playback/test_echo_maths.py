@@ -156,7 +156,7 @@ def test_the_feed_resamples_a_tone_whatever_the_chunks(rate):
     for chunk in np.split(tone, [1, 700, 701, 5000]):
         feed.add(chunk)
     mid, side = feed.process(RATE)
-    late = feed._filters.shape[1] // 2 / rate
+    late = feed.late_seconds
     assert late <= 0.002
     np.testing.assert_allclose(mid[100:], np.sin(2 * np.pi * 1000 * (np.arange(RATE) / RATE - late))[100:], atol=2e-3)
     assert not side.any()
