@@ -38,10 +38,9 @@ def tune(source: str, target: str, *, given: CommandOptions, options: TuneOption
     for path in (config, report):
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")
-    result, trials = ladder.run_trials(
-        source, given.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work")
-    )
+    run = ladder.run_trials(source, given.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work"))
+    result = run.result
     track = {"audio_track": options.audio_track} if options.audio_track else {}
     write_text(config, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options | track), ""]))
-    write_text(report, tuning_page(result, trials, options.offline))
+    write_text(report, tuning_page(run, options.offline))
     print(f"{result.table()}\n{result.verdict}\nConfig: {config}\nReport: {report}")

@@ -7,10 +7,12 @@ closest are then chosen. The readings are English; other languages lose their ca
 import re
 import unicodedata
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
 from dnakit.evaluate import numerals
+from dnakit.evaluate.anchors import matching_pieces
 from dnakit.evaluate.units import in_units, is_unspaced
 
 Slot = list[list[str]]  # its readings, each a list of words; the most usual comes first
@@ -123,11 +125,17 @@ def _slots(text: str, unit: str) -> list[Slot]:
     slots: list[Slot] = []
     for readings in _without_spaces(text) if reads_by_character else _english(text):
         slot = [in_units(reading.split(), unit) for reading in readings]
-        if len(slot) == 1 and slots and len(slots[-1]) == 1:
-            slots[-1][0] += slot[0]
-        else:
-            slots.append(slot)
+        slots += [slot] if len(slot) > 1 else [[[word]] for word in slot[0]]
     return slots
+
+
+def _merged(slots: Sequence[Slot]) -> list[Slot]:
+    """Neighbours that leave no choice become one."""
+    merged: list[Slot] = []
+    for has_choice, group in groupby(slots, lambda slot: len(slot) > 1):
+        neighbours = list(group)
+        merged += neighbours if has_choice else [[_usual(neighbours)]]
+    return merged
 
 
 def _extended(costs: np.ndarray, words: Sequence[str], other: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -147,7 +155,7 @@ def _extended(costs: np.ndarray, words: Sequence[str], other: np.ndarray) -> tup
     return np.divmod(packed, size)
 
 
-def _closest(slots: Sequence[Slot], other: Sequence[str]) -> list[str]:
+def _closest_in_piece(slots: Sequence[Slot], other: Sequence[str]) -> list[str]:
     """The words of the readings with the least edit distance from `other`."""
     other_words = np.array(other, str)
     costs = np.arange(len(other) + 1)
@@ -163,6 +171,16 @@ def _closest(slots: Sequence[Slot], other: Sequence[str]) -> list[str]:
         chosen.append(slot[best[column]])
         column = origins[column]
     return [word for reading in reversed(chosen) for word in reading]
+
+
+def _closest(slots: Sequence[Slot], other: Sequence[str]) -> list[str]:
+    certain = [slot[0][0] if len(slot) == 1 else None for slot in slots]
+    words = []
+    for ours, theirs in matching_pieces(certain, other):
+        words += (
+            _closest_in_piece(_merged(slots[ours]), other[theirs]) if None in certain[ours] else _usual(slots[ours])
+        )
+    return words
 
 
 def _usual(slots: Sequence[Slot]) -> list[str]:

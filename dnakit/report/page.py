@@ -3,6 +3,7 @@
 import base64
 from collections.abc import Mapping, Sequence
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -21,6 +22,7 @@ th:first-child, td:first-child { text-align: left }
 .wide { overflow-x: auto }
 .players { display: flex; flex-wrap: wrap; gap: 1rem; margin-bottom: 2rem }
 figure { margin: 0 }
+dt { color: #666 }
 """
 
 
@@ -41,16 +43,34 @@ def _table(rows: Sequence[Sequence[str]]) -> str:
     )
 
 
-def _example(example: Example) -> str:
-    # One gain for all three, so that they can be compared by ear and none clips.
-    gain = 29000 / max(float(np.abs(samples).max()) + 1e-9 for samples in example.signals().values())
+def _players(signals: Mapping[str, np.ndarray], rate: int) -> str:
+    # One gain for all, so that they can be compared by ear and none clips.
+    gain = 29000 / max(float(np.abs(samples).max(initial=0)) + 1e-9 for samples in signals.values())
     players = "".join(
-        f"<figure><figcaption>{name}</figcaption>"
-        f'<audio controls src="{_data_url("audio/wav", wav_bytes(samples * gain, example.rate))}"></audio></figure>'
-        for name, samples in example.signals().items()
+        f"<figure><figcaption>{escape(name)}</figcaption>"
+        f'<audio controls src="{_data_url("audio/wav", wav_bytes(samples * gain, rate))}"></audio></figure>'
+        for name, samples in signals.items()
     )
+    return f'<div class="players">{players}</div>'
+
+
+def _example(example: Example) -> str:
     picture = _image(example_figure(example), f"Spectrograms and noise level: {example.title}")
-    return f'{picture}<div class="players">{players}</div>'
+    return picture + _players(example.signals(), example.rate)
+
+
+class Transcribed(NamedTuple):
+    """An utterance to read and hear. Both mappings go by label."""
+
+    key: str
+    texts: Mapping[str, str]
+    signals: Mapping[str, np.ndarray]
+    rate: int
+
+
+def _transcribed(utterance: Transcribed) -> str:
+    texts = "".join(f"<dt>{escape(label)}</dt><dd>{escape(text)}</dd>" for label, text in utterance.texts.items())
+    return f"<h3>{escape(utterance.key)}</h3><dl>{texts}</dl>{_players(utterance.signals, utterance.rate)}"
 
 
 def report_page(
@@ -58,8 +78,10 @@ def report_page(
     experiments: Mapping[str, Sequence[Result]],
     examples: Sequence[Example],
     rows: Sequence[Sequence[str]] = (),
+    tables: Mapping[str, Sequence[Sequence[str]]] | None = None,
+    worst: Sequence[Transcribed] = (),
 ) -> str:
-    """HTML with the `note`, a table of `rows`, the results of each experiment, and the examples."""
+    """HTML with the `note`, a table of `rows`, further `tables` by heading, and whatever else it is given."""
     parts = ["<h1>dnakit report</h1>", f"<p>{escape(note)}</p>", *([_table(rows)] if rows else [])]
     for name, results in experiments.items():
         parts.append(f"<h2>Word error rate{escape(f': {name}' if name else '')}</h2>")
@@ -70,6 +92,10 @@ def report_page(
                 _image(figure, "WER by SNR for each noise"),
             ]
         parts.append(_table(wer_table(results)))
+    for heading, table in (tables or {}).items():
+        parts += [f"<h2>{escape(heading)}</h2>", _table(table)]
+    if worst:
+        parts += ["<h2>The worst utterances</h2>", *map(_transcribed, worst)]
     if examples:
         parts += ["<h2>Look and listen</h2>", *map(_example, examples)]
     head = f'<meta charset="utf-8"><meta name="viewport" content="width=device-width"><style>{_STYLE}</style>'

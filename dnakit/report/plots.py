@@ -62,8 +62,11 @@ def example_figure(example: Example) -> Figure:
     top = np.quantile(pictures["noisy"], 0.999)
     for axis, (name, picture) in zip(axes, pictures.items(), strict=False):
         extent = (0, seconds, 0, options.num_mel_bins)
-        axis.imshow(picture, "magma", aspect="auto", origin="lower", extent=extent, vmin=top - _RANGE_DB, vmax=top)
+        image = axis.imshow(
+            picture - top, "magma", aspect="auto", origin="lower", extent=extent, vmin=-_RANGE_DB, vmax=0
+        )
         axis.set_ylabel(f"{name}\nMel band")
+    figure.colorbar(image, ax=axes[:-1], label="dB, from the noisy peak", pad=0.01, aspect=30)
 
     def draw(levels: np.ndarray, label: str, color: str, width: float) -> None:
         axes[-1].plot(np.linspace(0, seconds, len(levels)), _DB * levels.mean(axis=1), color, lw=width, label=label)

@@ -15,9 +15,8 @@ from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError
 from dnakit.evaluate.scores import Score, paired_difference, pooled_wer
-from dnakit.evaluate.spelling import plain_words, spelt_alike
+from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, is_unspaced
-from dnakit.evaluate.wer import ErrorCounts
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import Name
@@ -26,6 +25,7 @@ from dnakit.recognisers.interface import Function, Recogniser, make_recogniser
 from dnakit.report.text_tables import format_table
 from dnakit.setups.audio import AudioSetup
 from dnakit.setups.playback import Playback
+from dnakit.tuning.causes import Hearing, advice, judged
 from dnakit.tuning.oddities import oddity
 from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
 
@@ -101,6 +101,16 @@ class Tuning:
         return format_table(self.rows(), text_columns=2)
 
 
+class Run(NamedTuple):
+    """A `Tuning`, and what its report needs."""
+
+    result: Tuning
+    trials: dict[str, Trial]
+    speakers: dict[str, str]
+    references: dict[str, str]
+    hearings: dict[str, Hearing]  # by setting
+
+
 def _as_text(value: Any) -> str:
     return ",".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()
 
@@ -128,15 +138,8 @@ def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
     return denoised.mean(axis=1) if denoiser.output_channels > 1 else denoised
 
 
-def _scores(name: str, references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> list[Score]:
-    scores = []
-    for key, reference in references.items():
-        counts = ErrorCounts()
-        counts.add(*spelt_alike(reference, hypotheses[key], unit))
-        # In its usual reading, so that every setting is measured against the same length.
-        length = len(plain_words(reference, unit=unit))
-        scores.append(Score(name, "", math.inf, key, length, counts.errors))
-    return scores
+def _scores(name: str, hearing: Hearing) -> list[Score]:
+    return [Score(name, "", math.inf, key, heard.counts.words, heard.counts.errors) for key, heard in hearing.items()]
 
 
 def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) -> Tuning:
@@ -196,10 +199,8 @@ def _references(data: DataDir, clean: Mapping[str, Trial], transcriber: Transcri
     return references
 
 
-def run_trials(
-    folder: Name, recogniser: str | Function, options: TuneOptions, version: str = ""
-) -> tuple[Tuning, dict[str, Trial]]:
-    """What `tune` does. Also returns the audio that was tried, for the report."""
+def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions, version: str = "") -> Run:
+    """What `tune` does."""
     data = DataDir.read(folder)
     if data.text is None and not options.noise_dir:
         raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
@@ -220,6 +221,7 @@ def run_trials(
         if options.unit == "auto" and any(map(is_unspaced, references.values())):
             log.info("text in a script without spaces is scored by characters; --unit=word scores by words")
         scores = {}
+        hearings: dict[str, Hearing] = {}
         names = list(LADDER)
         names += _FOR_ARRAYS if any(trial.has_several_channels for trial in trials.values()) else []
         names += _FOR_PLAYBACK if options.playback or options.playback_channels else []
@@ -228,9 +230,12 @@ def run_trials(
             warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
             if warning:
                 log.warning("%s", warning)
-            scores[name] = _scores(name, references, hypotheses, options.unit)
+            hearings[name] = {key: judged(text, hypotheses[key], options.unit) for key, text in references.items()}
+            scores[name] = _scores(name, hearings[name])
             log.info("%d of %d, %s: %s %.1f", number, len(names), name, measure, pooled_wer(scores[name]))
-    return _with_playback(_conclude(scores, options.offline, measure), options), trials
+    result = _with_playback(_conclude(scores, options.offline, measure), options)
+    result = replace(result, verdict=f"{result.verdict} {advice(hearings[result.chosen])}".strip())
+    return Run(result, trials, {key: data.utt2spk[key] for key in trials}, references, hearings)
 
 
 def tune(data_dir: Name, recogniser: str | Function, *, recogniser_version: str = "", **options: Any) -> Tuning:
@@ -239,4 +244,4 @@ def tune(data_dir: Name, recogniser: str | Function, *, recogniser_version: str 
     `recogniser` is what that command takes, or a function from (samples on the int16 scale, rate) to text.
     A function's transcripts are kept in `work_dir` under its `recogniser_version`, so change that when it changes.
     """
-    return run_trials(data_dir, recogniser, TuneOptions.from_mapping(options), str(recogniser_version))[0]
+    return run_trials(data_dir, recogniser, TuneOptions.from_mapping(options), str(recogniser_version)).result

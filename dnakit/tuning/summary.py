@@ -1,16 +1,29 @@
-"""The page that `dnakit tune` writes: its verdict, and audio to compare."""
-
-from collections.abc import Mapping
+"""The page that `dnakit tune` writes: its verdict, what went wrong, and audio to compare."""
 
 from dnakit.options import Settings
 from dnakit.report.examples import EXAMPLE_SECONDS, MAX_EXAMPLES, make_example
-from dnakit.report.page import report_page
-from dnakit.tuning.ladder import SETTINGS, UNTREATED, Tuning, treated
-from dnakit.tuning.trials import Trial
+from dnakit.report.page import Transcribed, report_page
+from dnakit.tuning import causes
+from dnakit.tuning.ladder import SETTINGS, UNTREATED, Run, treated
+
+_MOST_WORST = 5
 
 
-def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> str:
+def _transcribed(run: Run, key: str, name: str, offline: bool) -> Transcribed:
+    trial = run.trials[key]
+    texts = {"reference": run.references[key]}
+    signals = {}
+    for setting in (UNTREATED, name):
+        heard = run.hearings[setting][key]
+        texts[f"{setting}: {heard.counts.errors} error(s)"] = heard.text
+        signals[setting] = treated(setting, offline, trial)[: EXAMPLE_SECONDS * trial.rate]
+    return Transcribed(key, texts, signals, trial.rate)
+
+
+def tuning_page(run: Run, offline: bool) -> str:
     """The examples have the chosen setting or, if that is no treatment, the best of the others."""
+    result = run.result
+    trials = run.trials
     name = result.chosen
     if name == UNTREATED:
         name = min(result.rungs[1:], key=lambda rung: rung.wer).name
@@ -24,4 +37,10 @@ def tuning_page(result: Tuning, trials: Mapping[str, Trial], offline: bool) -> s
         example = make_example(key, trials[key].heard[start], clean_start, rate, "dna", "", settings)
         # The very audio that was scored. Only the noise track is from the mean of the channels.
         examples.append(example._replace(title=f"{key}, {name}", denoised=treated(name, offline, trials[key])[start]))
-    return report_page(result.verdict, {}, examples, result.rows())
+    compared = {setting: run.hearings[setting] for setting in (UNTREATED, name)}
+    tables = {
+        "Kinds of error, in percent": causes.rows_by_kind(run.hearings),
+        f"{result.measure} by speaker": causes.rows_by_speaker(compared, run.speakers),
+    }
+    worst = [_transcribed(run, key, name, offline) for key in causes.worst(run.hearings[name], _MOST_WORST)]
+    return report_page(result.verdict, {}, examples, result.rows(), tables, worst)

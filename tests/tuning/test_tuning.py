@@ -11,7 +11,8 @@ import soundfile
 
 import dnakit
 from dnakit.io.audio_output import write_audio
-from dnakit.tuning.ladder import Rung, Tuning
+from dnakit.tuning.causes import judged
+from dnakit.tuning.ladder import Run, Rung, TuneOptions, Tuning, run_trials
 from dnakit.tuning.summary import tuning_page
 from dnakit.tuning.trials import Trial
 
@@ -45,6 +46,22 @@ def test_a_setting_that_helps_is_chosen(data):
     result = dnakit.tune("d", likes_quiet_pauses)
     assert result.chosen in ("medium", "classic") and "Denoising helps" in result.verdict
     assert result.rungs[0].wer == 95 and result.rungs[-1].high < 0
+
+
+def test_the_report_says_what_went_wrong_and_for_whom(data, here):
+    (here / "d/utt2spk").write_text("".join(f"u{number} {'<b>ann' if number < 8 else 'bob'}\n" for number in range(10)))
+    (here / "d/text").write_text(
+        "".join(f"u{number} {WORDS if number < 8 else WORDS + ' <i>six'}\n" for number in range(10))
+    )
+    run = run_trials("d", lambda samples, rate: f"a & b {WORDS}".replace("&", "<script>"), TuneOptions())
+    assert "Most errors are insertions" in run.result.verdict
+    page = tuning_page(run, offline=True)
+    assert "<td>none</td><td>9.9</td><td>1.0</td><td>0.0</td>" in page
+    assert "<td>&lt;b&gt;ann</td><td>160</td><td>10.0</td>" in page
+    assert "<td>bob</td><td>42</td><td>14.3</td>" in page
+    assert sorted(re.findall("<h3>(.*?)</h3>", page)[:2]) == ["u8", "u9"]
+    assert page.count("a &lt;script&gt; b one") == 10
+    assert not re.search("<(script|b|i)>", page)
 
 
 def test_too_few_words(data):
@@ -156,7 +173,9 @@ def test_nothing_is_kept_for_a_function_with_no_version(sentences, here, caplog)
 def test_the_report_plays_what_was_scored(noisy):
     trial = Trial(16000, np.column_stack([noisy[:32000], np.roll(noisy[:32000], 3)]))
     rungs = (Rung("none", 50, 0, 0), Rung("beamform-neural", 10, -50, -30))
-    page = tuning_page(Tuning("beamform-neural", {}, "", rungs), {"a": trial}, offline=True)
+    hearings = {name: {"a": judged("one", "one", "word")} for name in ("none", "beamform-neural")}
+    run = Run(Tuning("beamform-neural", {}, "", rungs), {"a": trial}, {"a": "s"}, {"a": "one"}, hearings)
+    page = tuning_page(run, offline=True)
     data = re.search(r'denoised</figcaption><audio controls src="[^,]*,([^"]*)', page)[1]
     played = soundfile.read(io.BytesIO(base64.b64decode(data)))[0]
     scored = dnakit.denoise_audio(trial.channels, 16000, beamform=True, preset="neural")
