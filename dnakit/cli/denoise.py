@@ -159,10 +159,12 @@ def _denoise_many(batch: "BatchDenoiser", source: str, target: str, share: JobOp
         batch.folder(Path(source), Path(target))
 
 
+def _holds_many(source: str) -> bool:
+    return os.path.isdir(source) or is_table(source) or source.endswith(".scp")
+
+
 def playbacks_for(source: str, played: PlaybackSource) -> Playbacks | None:
-    if played.playback == "-" and (
-        source == "-" or os.path.isdir(source) or is_table(source) or source.endswith(".scp")
-    ):
+    if played.playback == "-" and (source == "-" or _holds_many(source)):
         raise DnakitError("--playback=- serves one recording, which must come from elsewhere")
     return Playbacks(played.playback) if played.playback else None
 
@@ -232,7 +234,7 @@ def denoise_wav(
         setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks, playbacks_for(source, played)
     )
     with TrackWriter(tracks) as track_writer:
-        if not pcm.raw and (os.path.isdir(source) or is_table(source) or source.endswith(".scp")):
+        if not pcm.raw and _holds_many(source):
             _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)
             return
         listener = track_writer.add if track_writer.active else None

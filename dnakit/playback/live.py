@@ -7,7 +7,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 from dnakit.kernels.jit import kernel_without_allocation, subroutine
-from dnakit.kernels.lanes import lane_array, to_lanes
+from dnakit.kernels.lanes import lane_array
 from dnakit.kernels.numba_private import for_these_types
 from dnakit.playback import delay, linear, matching
 from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, Canceller
@@ -16,7 +16,7 @@ from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playb
 from dnakit.playback.planes import Planes, fill_planes, make_planes
 from dnakit.playback.suppressor import Suppressor, make_suppressor, pass_frame, remove_frame
 from dnakit.refine.inputs import NUM_BANDS, blank_planes
-from dnakit.refine.model import RefinerModel
+from dnakit.refine.model import KernelRunner, RefinerModel
 from dnakit.refine.network_kernel import Ends, run_network
 from dnakit.stage import State
 
@@ -99,7 +99,6 @@ class LiveCanceller(Canceller):
         self._past = _PAST_FRAMES * self._stft.hop
         self.reset()
         # The kernels are loaded now, and not in the middle of a call.
-        self._parts_in_use.microphone[:] = 0
         self._aim(self._past, self.hop)
         matching.match(self._stft, _EMPTY, _EMPTY)
         self.reset()
@@ -111,10 +110,11 @@ class LiveCanceller(Canceller):
         table = make_planes(stft, self._rate)
         suppressor = make_suppressor(stft, self._channel)
         plan = self._model.kernel_plan
+        self._network = KernelRunner(self._model)
         samples = np.zeros((NUM_ROWS, self._past + _ROOM_FRAMES * stft.hop + stft.size), np.float32)
         bins = len(taps.kalman.near)
         self._parts_in_use = _Parts(
-            *(finder, taps, table, suppressor, plan.operations, plan.weights, plan.ends, to_lanes(plan.values)),
+            *(finder, taps, table, suppressor, plan.operations, plan.weights, plan.ends, self._network.values),
             microphone=samples[MICROPHONE],
             playback=samples[PLAYBACK],
             lead=linear.DIRECT_LAG * (stft.hop // 2),
@@ -147,13 +147,11 @@ class LiveCanceller(Canceller):
         }
 
     def _arrays(self) -> State:
-        values = self._parts_in_use.values
-        return self._state | {name: values[places] for name, places in self._model.kernel_plan.memory.items()}
+        return self._state | self._network.memory
 
     def _restore(self, arrays: State) -> None:
         super()._restore(arrays)
-        for name, places in self._model.kernel_plan.memory.items():
-            self._parts_in_use.values[places] = arrays[name]
+        self._network.memory = arrays
 
     def _check_state(self, arrays: State) -> None:
         """The kernels check no bounds."""

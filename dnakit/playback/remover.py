@@ -8,7 +8,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError, located
 from dnakit.features.extract import checked_samples
-from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, Canceller
+from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, Canceller, Findings
 from dnakit.playback.delay import MOST_SECONDS
 from dnakit.playback.feed import Feed, mid_and_side
 from dnakit.playback.live import LiveCanceller
@@ -72,9 +72,13 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     def owed(self) -> int:
         return self._first.owed
 
+    def _findings(self) -> list[Findings]:
+        """Of the microphones that have an echo."""
+        return list(filter(None, (canceller.findings for canceller in self._cancellers.values())))
+
     @property
     def has_found_echo(self) -> bool:
-        return any(canceller.findings for canceller in self._cancellers.values())
+        return bool(self._findings())
 
     def _playback_in(self, samples: np.ndarray) -> np.ndarray:
         if self._playback_channels:
@@ -136,14 +140,14 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         return self._as_channels(outputs)
 
     def _delays(self) -> str:
-        findings = next(filter(None, (canceller.findings for canceller in self._cancellers.values())))
+        findings = self._findings()[0]
         least, most = (
             round(1000 * (seconds + self.feed.late_seconds)) for seconds in (findings.least_delay, findings.most_delay)
         )
         return f"with a delay of {least} ms" if least == most else f"with delays from {least} to {most} ms"
 
     def _sum_up(self) -> None:
-        findings = list(filter(None, (canceller.findings for canceller in self._cancellers.values())))
+        findings = self._findings()
         if not findings:
             is_silent = not self._state["playback_counts"][_SOUNDED]
             self._notes["the playback is silent, so no echo was found" if is_silent else _NO_ECHO] = True
