@@ -1,62 +1,24 @@
 """Separating a file, a folder, a table or a data dir into a data dir of utterances."""
 
 import logging
-import os
-import tempfile
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-from dnakit.batch.file_names import FileNames, key_for
-from dnakit.batch.folders import plan_folder
+from dnakit.batch.file_names import FileNames
 from dnakit.batch.resuming import OutputFolder
+from dnakit.batch.sources import open_sources
 from dnakit.batch.utterance_files import Recording, UtteranceWriter
 from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.errors import DnakitError
-from dnakit.io.audio import Audio, audio_table
-from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import FEATURE_TABLES, ORIGINAL_SEGMENTS, RECORDING_TABLES, DataDir, Segment
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
-from dnakit.io.specifiers import is_table
-from dnakit.io.streams import Name, check_table_entry, is_command, refuse_overwriting, safe_file_name
+from dnakit.io.streams import Name, check_table_entry, refuse_overwriting
 from dnakit.progress import audio_progress
 from dnakit.talkers.turns import Turn
 
 log = logging.getLogger("dnakit")
-
-
-def _from_folder(source: Path, target: Path) -> dict[str, Name]:
-    sources: dict[str, Name] = {}
-    for path in plan_folder(source, target):
-        key = key_for("-".join(path.relative_to(source).with_suffix("").parts))
-        if key in sources:
-            raise DnakitError(f"{path}: it and {sources[key]} would both be the recording '{key}'; rename one")
-        sources[key] = path
-    return sources
-
-
-def _from_table(rspecifier: str, target: Path, scratch: Path) -> dict[str, Name]:
-    table = audio_table(rspecifier)
-    refuse_overwriting(table.specifier.source, target / "wav.scp")
-    if table.specifier.is_script:
-        return {key: location for _, key, location in table.rows()}
-
-    def copied(key: str, audio: Audio) -> Name:
-        """An archive cannot be read twice, or by another process."""
-        copy = Path(tempfile.mkdtemp(dir=scratch), f"{safe_file_name(key)}.wav")
-        write_audio(copy, audio.blocks(), audio.rate, audio.channels, audio.subtype)
-        return copy
-
-    return dict(table.map(copied))
-
-
-def _sources(source: str, target: Path, scratch: Path) -> dict[str, Name]:
-    if os.path.isdir(source):
-        return _from_folder(Path(source), target)
-    if is_table(source) or source.endswith(".scp"):
-        return _from_table(source if is_table(source) else f"scp:{source}", target, scratch)
-    return {"recording" if source == "-" or is_command(source) else key_for(Path(source).stem): source}
 
 
 def _rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[Turn]]:
@@ -129,8 +91,9 @@ class BatchSeparator:
             for key, source in sources.items()
         ]
 
-    def _separate(self, recordings: list[Recording], output: OutputFolder) -> None:
-        errors: list[str] = []
+    def _separate(self, recordings: list[Recording], output: OutputFolder, skips_bad: bool) -> list[Recording]:
+        """Returns those that succeeded."""
+        failed: list[Recording] = []
 
         def settle(recording: Recording, digest: str, outcome: tuple[float, str]) -> None:
             seconds, error = outcome
@@ -140,8 +103,9 @@ class BatchSeparator:
             elif len(recordings) == 1:
                 raise DnakitError(error)
             else:
-                log.error("error: recording '%s': %s", recording.key, error)
-                errors.append(error)
+                level, verdict = (logging.WARNING, "skipped") if skips_bad else (logging.ERROR, "error:")
+                log.log(level, "%s recording '%s': %s", verdict, recording.key, error)
+                failed.append(recording)
 
         kept = 0
         with Workers(partial(_attempt, self._writer), self._options.nj) as workers, audio_progress() as advance:
@@ -155,14 +119,16 @@ class BatchSeparator:
                     output.record(recording.rttm, "")
                 workers.submit(recording, partial(settle, recording, digest))
             workers.finish_all()
-        if errors:
-            raise DnakitError(f"{len(errors)} of {len(recordings)} recordings failed; --resume keeps the others")
-        log.info("done %d%s", len(recordings) - kept, f", kept {kept} from before" if kept else "")
+        if failed and (not skips_bad or len(failed) == len(recordings)):
+            raise DnakitError(f"{len(failed)} of {len(recordings)} recordings failed; --resume keeps the others")
+        counts = {", skipped %d": len(failed), ", kept %d from before": kept}
+        log.info("done %d%s", len(recordings) - kept - len(failed), "".join(t % n for t, n in counts.items() if n))
+        return [recording for recording in recordings if recording not in failed]
 
-    def _run(self, recordings: list[Recording], result: DataDir) -> None:
+    def _run(self, recordings: list[Recording], result: DataDir, skips_bad: bool = False) -> None:
         output = OutputFolder(self._target, self._options.resume)
         with output.running(self._writer.identity()):
-            self._separate(recordings, output)
+            recordings = self._separate(recordings, output, skips_bad)
             spoken: dict[str, list[Spoken]] = {}
             result.tables |= {"wav.scp": {}, ORIGINAL_SEGMENTS: {}}
             for recording in recordings:
@@ -176,12 +142,9 @@ class BatchSeparator:
 
     def audio(self, source: str) -> None:
         """A file, a folder or a table."""
-        with tempfile.TemporaryDirectory() as scratch:
-            sources = _sources(source, self._target, Path(scratch))
-            if not sources:
-                raise DnakitError(f"{source}: no entries")
-            rough = _rough_turns(self._rttm, list(sources), False) if self._rttm else {}
-            self._run(self._recordings(sources, {}, rough), DataDir())
+        with open_sources(source, self._target, "-") as sources:
+            rough = _rough_turns(self._rttm, list(sources.by_key), False) if self._rttm else {}
+            self._run(self._recordings(sources.by_key, {}, rough), DataDir(), sources.skips_bad)
 
     def data_dir(self, data: DataDir, is_share: bool) -> None:
         """The guide is --rttm, or else `segments`, or else the data dir's own `rttm`."""

@@ -15,6 +15,7 @@ from dnakit.cli.denoise import (
     treatment_help,
 )
 from dnakit.cli.microphones import RoomMixOptions
+from dnakit.enhance.blend import EnhancerOptions
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions
@@ -36,7 +37,7 @@ class GuideOptions(Options):
 
 @command(
     "IN OUT",
-    more=lambda settings: [SeparationOptions(), PlaybackOptions(), *treatment_help(settings)],
+    more=lambda settings: [SeparationOptions(), PlaybackOptions(), EnhancerOptions(), *treatment_help(settings)],
     first=("preset", "rttm", "num_talkers", "tracks", "nj", "resume"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,

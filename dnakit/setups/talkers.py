@@ -46,7 +46,8 @@ class SeparationSetup(NamedTuple):
         return cls(treatment, SeparationOptions.from_mapping(settings.only(names)), playback)
 
     def identity(self) -> dict[str, object]:
-        return self.treatment.identity() | self.options.as_dict() | (self.playback.identity() if self.playback else {})
+        of_playback = self.playback.identity(offline=True) if self.playback else {}
+        return self.treatment.identity() | self.options.as_dict() | of_playback
 
 
 class Separation:

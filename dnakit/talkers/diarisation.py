@@ -1,4 +1,4 @@
-"""Who speaks when, from where the voices come: with no guide, or by mending a rough one.
+"""Who speaks when, from where the voices come.
 
 In each block, more classes than there can be talkers start a spatial mixture, whose weights belong to frames and are
 shared by all bins. Classes that never have a frame to themselves go, and those that share a place become one.
@@ -14,11 +14,11 @@ from scipy.cluster import hierarchy
 from dnakit.spatial.algebra import TINY
 from dnakit.spatial.mixture import Mixture
 from dnakit.talkers.meeting import Meeting, Window
+from dnakit.talkers.mending import mended
 from dnakit.talkers.places import SAME_PLACE, Place, background_in, directions_in, signatures, united
 from dnakit.talkers.separation import shares
 from dnakit.talkers.turns import Turn, joined, runs
 
-UNNAMED = "unnamed"
 _BLOCK_SECONDS = 60
 _BAND_HERTZ = (300, 6000)  # below it, all places sound alike to a small array
 _BIN_STEP = 2
@@ -39,7 +39,6 @@ _LEAST_SURE_FRAMES = 12
 _PAUSE_SECONDS = 1.5
 _PADDING_SECONDS = 0.25
 _LONGEST_SECONDS = 30
-_MENDED_SHARE = 0.5
 
 
 def _clusters(window: Window, is_speech: np.ndarray, most: int) -> np.ndarray:
@@ -188,41 +187,5 @@ def find_turns(meeting: Meeting, num_talkers: int, dereverberate: bool) -> list[
 
 
 def mend_turns(meeting: Meeting, guide: Sequence[Turn], dereverberate: bool) -> list[Turn]:
-    """A diariser's turns, with the edges, overlaps and labels that the array hears.
-
-    It cannot judge between talkers who share a place, or one whom it does not hear at all. Those keep their turns.
-    """
-    turns: list[Turn] = []
-    for first, stop in meeting.blocks(round(_BLOCK_SECONDS * meeting.frames.per_second)):
-        start, end = (meeting.time_of(frame) for frame in (first, stop))
-        given = [turn._replace(start=max(turn.start, start), end=min(turn.end, end)) for turn in guide]
-        given = [turn for turn in given if turn.start < turn.end]
-        talkers = sorted({turn.talker for turn in given})
-        found = _mended(_Block(meeting, first, stop, dereverberate), meeting, talkers, given) if talkers else []
-        is_heard = _is_within(meeting, found, first, stop - first)
-        for turn in given:
-            is_its = _is_within(meeting, [turn], first, stop - first)
-            is_known = any(other.talker == turn.talker for other in found)
-            if not is_known or is_heard[is_its].sum() < _MENDED_SHARE * is_its.sum():
-                turns.append(turn)
-        turns += found
-    return _as_utterances(meeting, turns)
-
-
-def _mended(block: _Block, meeting: Meeting, talkers: list[str], given: list[Turn]) -> list[Turn]:
-    if len(block.window.channels) == 1:
-        return []
-    first = block.window.first
-    of_each = [[turn for turn in given if turn.talker == talker] for talker in talkers]
-    weights = np.array([_is_within(meeting, turns, first, len(block.is_speech)) for turns in of_each], float)
-    # A voice that the diariser missed needs a class, or it would be taken for the nearest talker's.
-    is_missed = block.is_speech & ~ndimage.binary_dilation(weights.any(axis=0), iterations=_CHUNK_FRAMES)
-    if is_missed.sum() >= _LEAST_ALONE_FRAMES:
-        weights = np.vstack([weights, is_missed])
-    share = block.fit(weights / np.maximum(weights.sum(axis=0), 1))
-    turns: list[Turn] = []
-    for place in united(block.places(share, range(len(share))), 1, SAME_PLACE):
-        names = [talkers[member] for member in place.members if member < len(talkers)] or [UNNAMED]
-        if len(names) == 1:
-            turns += _turns(meeting, names[0], first, share[place.members].sum(axis=0))
-    return turns
+    """A diariser's turns, with the edges, overlaps and labels that the array hears."""
+    return _as_utterances(meeting, mended(guide, find_turns(meeting, 0, dereverberate)))

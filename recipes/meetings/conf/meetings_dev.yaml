@@ -11,6 +11,19 @@ scenes:
         sources: [air/lecture/binaural_0_4.flac, air/lecture/binaural_0_6.flac]
       - {microphones: 2, seats: 3, seed: 1}
       - {microphones: 2, seats: 4, seed: 2}
+  - label: two_apart
+    overlap: 0
+    talkers: [2, 2, 2, 3]
+    meetings: 8
+    turns: 6
+    rooms:
+      - talkers: [air/lecture/binaural_0_1.flac, air/lecture/binaural_0_2.flac]
+        sources: [air/lecture/binaural_0_4.flac, air/lecture/binaural_0_6.flac]
+      - talkers: [air/stairway/binaural_1_1_45.flac, air/stairway/binaural_1_2_120.flac]
+        sources: [air/stairway/binaural_1_3_15.flac, air/stairway/binaural_1_3_75.flac, air/stairway/binaural_1_3_150.flac]
+      - talkers: [air/lecture/binaural_0_2.flac, air/lecture/binaural_0_3.flac]
+        sources: [air/lecture/binaural_0_5.flac]
+      - {microphones: 2, seats: 3, seed: 25}
   - label: four
     talkers: [4, 2, 3, 6]
     turns: 8
