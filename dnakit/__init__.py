@@ -6,7 +6,16 @@ from typing import TYPE_CHECKING, Any
 from dnakit.version import __version__ as __version__
 
 if TYPE_CHECKING:
-    from dnakit.api import Utterance, create_audio_denoiser, create_denoiser, denoise_audio, separate_talkers
+    from dnakit.activity.events import SpeechEvent
+    from dnakit.activity.finder import SpeechFinder
+    from dnakit.api import (
+        Utterance,
+        create_audio_denoiser,
+        create_denoiser,
+        denoise_audio,
+        find_speech,
+        separate_talkers,
+    )
     from dnakit.denoise.base import Denoiser, Estimate
     from dnakit.denoise.registry import METHODS
     from dnakit.enhance.fixed_delay import FixedDelay
@@ -36,6 +45,8 @@ __all__ = [
     "MfccOptions",
     "PlaybackDenoiser",
     "Prior",
+    "SpeechEvent",
+    "SpeechFinder",
     "Tuning",
     "Utterance",
     "compute_fbank",
@@ -45,6 +56,7 @@ __all__ = [
     "default_prior",
     "denoise_audio",
     "fbank_to_mfcc",
+    "find_speech",
     "load_prior",
     "read_audio",
     "read_matrices",
@@ -56,7 +68,16 @@ __all__ = [
 
 # Imported on first use, so that the command line pays only for what a command needs.
 _HOMES = {
-    "api": ("Utterance", "create_audio_denoiser", "create_denoiser", "denoise_audio", "separate_talkers"),
+    "api": (
+        "Utterance",
+        "create_audio_denoiser",
+        "create_denoiser",
+        "denoise_audio",
+        "find_speech",
+        "separate_talkers",
+    ),
+    "activity.events": ("SpeechEvent",),
+    "activity.finder": ("SpeechFinder",),
     "enhance.fixed_delay": ("FixedDelay",),
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),

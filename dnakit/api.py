@@ -159,6 +159,37 @@ def denoise_audio(
     return denoised if np.ndim(samples) == 2 and not setup.beamforming.beamform else denoised[:, 0]
 
 
+def find_speech(
+    samples: np.ndarray,
+    sample_rate: float,
+    *,
+    playback: np.ndarray | None = None,
+    playback_rate: float | None = None,
+    **options: Any,
+) -> list[tuple[float, float]]:
+    """Each segment's start and end in seconds, with the options of `dnakit find-speech`."""
+    from dnakit.activity.finder import NEEDS_THE_REFINER
+    from dnakit.activity.options import SegmentOptions
+    from dnakit.activity.segments import Segmenter
+    from dnakit.enhance.watch import watched
+    from dnakit.setups.audio import AudioSetup
+
+    channels = _as_channels(samples)
+    played = _as_playback(playback, playback_rate, sample_rate)
+    settings = for_whole_recordings(DEFAULT_METHOD, options)
+    cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
+    setup = AudioSetup.check(DEFAULT_METHOD, None, settings.without(SegmentOptions.names()), played is not None)
+    if not setup.treatment.model:
+        raise DnakitError(NEEDS_THE_REFINER)
+    denoiser = setup._replace(treatment=setup.treatment.without_enhancer()).build(sample_rate, channels.shape[1])
+    blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
+    segmenter = Segmenter(cutting, denoiser._frame_seconds)
+    spans = []
+    for _ in watched(denoiser, blocks, "find_speech", None):
+        spans += segmenter.add(denoiser._speech_probability)
+    return [*spans, *segmenter.finish(len(channels) / sample_rate)]
+
+
 class Utterance(NamedTuple):
     """One turn of one talker, without the other voices. The times are seconds in the recording."""
 

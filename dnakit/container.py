@@ -28,6 +28,8 @@ FORMAT_VERSIONS = {
     "playback denoiser state": 1,
     "echo canceller state": 1,
     "whole echo canceller state": 1,
+    "blended denoiser state": 1,
+    "speech finder state": 1,
     "refiner": 2,
     "finished part": 1,
 }

@@ -1,10 +1,25 @@
 """The one importer of ONNX Runtime."""
 
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
+
+from dnakit.errors import DnakitError
 
 TELEMETRY_OFF = "ORT_DISABLE_TELEMETRY"
 _FATAL_ONLY = 4
+
+
+@contextmanager
+def as_one_line(owner: str) -> Iterator[None]:
+    try:
+        yield
+    except (ImportError, MemoryError):
+        raise
+    except Exception as error:  # ONNX Runtime's errors have no narrower base
+        cause = str(error).strip().partition("\n")[0]
+        raise DnakitError(f"ONNX Runtime cannot run the {owner}'s network: {cause}") from None
 
 
 def onnx_session(model: bytes | os.PathLike[str], save_as: os.PathLike[str] | None = None) -> Any:

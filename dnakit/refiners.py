@@ -18,7 +18,8 @@ _DEFAULTS = {
     ("classic", True): "stream_v2.refiner",
     ("neural", False): "file_v2_neural.refiner",
     ("neural", True): "stream_v2_neural.refiner",
-    ("playback", True): "echo.refiner",
+    ("playback", False): "echo_file.refiner",
+    ("playback", True): "echo_stream.refiner",
 }
 
 

@@ -178,3 +178,27 @@ def noisy_mel(noisy):
 def prior(clean_mel):
     """Twenty Gaussians, so that the last vector of each kernel is part padding."""
     return dnakit.train_prior([clean_mel], dnakit.FbankOptions(), num_gauss=20, num_iters=8)
+
+
+PROMPT = (
+    "Thank you for calling. Your parcel left our depot this morning, and should reach you between two and four. "
+    "To choose another day, or to leave it with a neighbour, just say so now. Otherwise we wish you a pleasant week."
+)
+ANSWER = "No, wait, nobody will be home on Friday, so please bring it round to the bakery beside the old church."
+
+
+def _said(synthesiser, text, voice, pitch, lead):
+    samples = resample(synthesiser.say(text, voice, 165, pitch), synthesiser.rate, 16000)
+    return np.pad(0.3 * samples, (lead, 160000))[:160000].astype(np.float32)
+
+
+@pytest.fixture(scope="session")
+def prompt(synthesiser):
+    """Ten seconds of a synthetic voice."""
+    return _said(synthesiser, PROMPT, "en-us+f3", 60, 3200)
+
+
+@pytest.fixture(scope="session")
+def answer(synthesiser):
+    """Another, from the fourth second on."""
+    return _said(synthesiser, ANSWER, "en", 35, 64000)

@@ -20,7 +20,7 @@ EXAMPLES = [
 
 @pytest.mark.parametrize(("language", "code"), EXAMPLES)
 def test_example(cli, shell, here, speech, noisy, language, code):
-    for library in re.findall(r"^(?:import|from) (pocketsphinx|lhotse)", code, re.M):
+    for library in re.findall(r"^(?:import|from) (pocketsphinx|lhotse|pipecat|livekit.agents)", code, re.M):
         pytest.importorskip(library)
     (here / "recordings").mkdir()
     for name, samples in (("clean", speech), ("noisy", noisy), ("recordings/a", noisy)):

@@ -2,14 +2,15 @@
 
 import logging
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import AbstractContextManager
+from contextlib import nullcontext
 from pathlib import Path
 
 import numpy as np
 
+from dnakit.batch.by_products import Known
 from dnakit.batch.file_names import key_for
 from dnakit.batch.playbacks import Playbacks, open_playback
-from dnakit.denoise.base import Estimate
+from dnakit.batch.speech_tables import Heard
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.enhance.watch import watched
 from dnakit.errors import located
@@ -21,12 +22,12 @@ from dnakit.microphones.options import BeamformOptions
 from dnakit.setups.audio import AudioSetup, build_audio_denoiser
 from dnakit.setups.playback import Playback
 
-Listener = Callable[[Estimate], None]
+Listener = Callable[[Known], None]
 log = logging.getLogger("dnakit")
 
 
 class WavDenoiser:
-    """Unless it beamforms, each channel is denoised on its own, and a listener gets the estimates of the first."""
+    """Unless it beamforms, each channel is denoised on its own, and a listener gets the first one's estimates."""
 
     def __init__(
         self, setup: AudioSetup, bits: BitsOptions, tracks: AudioTrackOptions, playbacks: Playbacks | None = None
@@ -83,24 +84,26 @@ class WavDenoiser:
         listener: Listener | None,
         name: str,
         playback: Playback | None,
+        is_wanted: bool = True,
     ) -> Iterator[np.ndarray]:
         if playback:
             blocks = playback.beside(blocks, denoiser.sample_rate, denoiser.add_playback)
         if denoiser.output_channels > 1 and not self._has_hinted:
             blocks = self._hinting(blocks, int(denoiser.sample_rate), name)
-        for output in watched(denoiser, blocks, name, self.setup.treatment.preset):
+        for output in watched(denoiser, blocks, name, self.setup.treatment.preset if is_wanted else None):
             if listener:
-                listener(denoiser.estimate)
+                heard = Heard(denoiser._speech_probability, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
+                listener(Known(heard, denoiser.estimate))
             yield output
 
-    def _playback(self, key: str, target: Name) -> AbstractContextManager[Playback | None]:
+    def refuse_overwriting_playback(self, key: str, target: Name) -> None:
         if self.playbacks:
-            refuse_overwriting(self.playbacks.source_of(key), target)
-        return open_playback(self.playbacks, key)
+            self.playbacks.refuse_overwriting(key, target)
 
     def opened(self, audio: Audio, key: str, target: Name, listener: Listener | None, name: str) -> float:
         """Returns the recording's length in seconds. `name` stands for it in messages, and `key` finds its playback."""
-        with self._playback(key, target) as playback, located(name):
+        self.refuse_overwriting_playback(key, target)
+        with open_playback(self.playbacks, key) as playback, located(name):
             denoiser = self._denoiser(audio.rate, audio.channels, name)
             blocks = self._denoised(denoiser, audio.blocks(), listener, name, playback)
             length = write_audio(target, blocks, audio.rate, denoiser.output_channels, self.bits.subtype(audio.subtype))
@@ -111,12 +114,39 @@ class WavDenoiser:
         with open_audio(source, self.tracks.audio_track) as audio:
             self.opened(audio, key_for(Path(source).stem), target, listener, describe(source))
 
-    def raw(self, source: str, target: str, rate: int, channels: int, listener: Listener | None) -> None:
-        refuse_overwriting(source, target)
+    def listen(self, source: Name, key: str) -> list[Heard]:
+        """Where the speech is, without the audio."""
         name = describe(source)
-        played = self._playback(key_for(Path(source).stem), target)
-        with played as playback, open_input(source) as file, open_output(target) as output, located(name):
+        known: list[Heard] = []
+        played = open_playback(self.playbacks, key)
+        with played as playback, open_audio(source, self.tracks.audio_track) as audio, located(name):
+            denoiser = self._denoiser(audio.rate, audio.channels, name)
+            if denoiser.output_channels > 1:
+                log.info("%s: speech in any channel counts, and the segments name none", name)
+            outputs = self._denoised(
+                denoiser, audio.blocks(), lambda new: known.append(new.heard), name, playback, False
+            )
+            for _ in outputs:
+                pass
+        return known
+
+    def raw(self, source: str, target: str | None, rate: int, channels: int, listener: Listener | None) -> None:
+        """With no `target`, only the listener gets anything."""
+        key = key_for(Path(source).stem)
+        name = describe(source)
+        if target is not None:
+            refuse_overwriting(source, target)
+            self.refuse_overwriting_playback(key, target)
+        written = nullcontext() if target is None else open_output(target)
+        with (
+            open_playback(self.playbacks, key) as playback,
+            open_input(source) as file,
+            written as output,
+            located(name),
+        ):
+            denoiser = self._denoiser(rate, channels, name)
             blocks = pcm_blocks(file, rate, channels, name)
-            for block in self._denoised(self._denoiser(rate, channels, name), blocks, listener, name, playback):
-                output.write(to_int16(block).tobytes())
-                output.flush()
+            for block in self._denoised(denoiser, blocks, listener, name, playback, output is not None):
+                if output:
+                    output.write(to_int16(block).tobytes())
+                    output.flush()

@@ -12,7 +12,7 @@ from dnakit.batch.resuming import source_digest
 from dnakit.errors import DnakitError, located
 from dnakit.io.audio import Audio, audio_table, find_audio, open_audio
 from dnakit.io.specifiers import is_table
-from dnakit.io.streams import Name, check_table_entry, describe
+from dnakit.io.streams import Name, check_table_entry, describe, refuse_overwriting
 from dnakit.options import Options, option
 from dnakit.playback.options import PlaybackOptions, check_channels
 from dnakit.setups.playback import Playback
@@ -63,6 +63,11 @@ class Playbacks:
         if isinstance(sources[0], str):
             check_table_entry(sources[0])
         return sources[0]
+
+    def refuse_overwriting(self, key: str, target: Name) -> None:
+        """A playback that is missing gets its error when it is opened."""
+        for source in [self._name] if self._by_key is None else self._by_key.get(key, []):
+            refuse_overwriting(source, target)
 
     @contextmanager
     def open(self, key: str) -> Iterator[Audio]:

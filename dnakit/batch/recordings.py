@@ -14,12 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from dnakit.batch.audio_file import WavDenoiser
+from dnakit.batch.by_products import ByProducts, Known
 from dnakit.batch.file_names import FileNames, key_for
 from dnakit.batch.folders import plan_folder
 from dnakit.batch.resuming import OutputFolder, source_digest
-from dnakit.batch.tracks import TrackWriter
 from dnakit.batch.workers import CorpusOptions, Workers
-from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError, located
 from dnakit.io.archive import MatrixWriter
 from dnakit.io.audio import Audio, audio_table, open_audio
@@ -45,15 +44,19 @@ class _Task(NamedTuple):
 
 class _Outcome(NamedTuple):
     seconds: float
-    estimates: list[Estimate]
+    known: list[Known]
     error: str = ""
     digest: str = ""
     is_kept: bool = False
 
 
-def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
-    estimates: list[Estimate] = []
-    listener = estimates.append if with_tracks else None
+def _denoise(denoiser: WavDenoiser, with_tables: bool, with_estimates: bool, task: _Task) -> _Outcome:
+    known: list[Known] = []
+
+    def keep(new: Known) -> None:
+        known.append(new if with_estimates else new._replace(estimate=None))
+
+    listener = keep if with_tables else None
     name = f"'{task.key}'" if task.is_copy else describe(task.source)
     track = denoiser.tracks.audio_track
     try:
@@ -65,7 +68,7 @@ def _denoise(denoiser: WavDenoiser, with_tracks: bool, task: _Task) -> _Outcome:
             digest = task.digest or ("" if denoiser.playbacks else audio.digest + track)
             if digest and digest == task.earlier_digest:
                 return _Outcome(0, [], digest=digest, is_kept=True)
-            return _Outcome(denoiser.opened(audio, task.key, task.target, listener, name), estimates, digest=digest)
+            return _Outcome(denoiser.opened(audio, task.key, task.target, listener, name), known, digest=digest)
     except DnakitError as error:
         return _Outcome(0, [], f"{task.where}: {error}" if task.where else str(error))
     except (FileExistsError, NotADirectoryError, IsADirectoryError) as error:
@@ -97,12 +100,12 @@ def _without_channels(data: DataDir, gone: tuple[int, ...]) -> DataDir:
 class BatchDenoiser:
     """Runs one denoiser over many recordings. Each public method takes one kind of input to one kind of output."""
 
-    def __init__(self, denoiser: WavDenoiser, tracks: TrackWriter, options: CorpusOptions) -> None:
-        if options.resume and tracks.active:
+    def __init__(self, denoiser: WavDenoiser, tables: ByProducts, options: CorpusOptions) -> None:
+        if options.resume and tables.active:
             raise DnakitError("--resume cannot go with the --write options, whose tables would lack what is skipped")
         self._denoiser = denoiser
         self._audio_track = denoiser.tracks.audio_track
-        self._tracks = tracks
+        self._tables = tables
         self._options = options
         self._done = self._kept = self._failed = 0
 
@@ -125,9 +128,9 @@ class BatchDenoiser:
                 self._failed += 1
                 failed(outcome.error)
                 return
-            with self._tracks.entry(task.key):
-                for estimate in outcome.estimates:
-                    self._tracks.add(estimate)
+            with self._tables.entry(task.key):
+                for known in outcome.known:
+                    self._tables.add(known)
             self._output.record(task.target, outcome.digest)
             finished(task)
             self._kept += outcome.is_kept
@@ -137,9 +140,11 @@ class BatchDenoiser:
         if self._options.nj > 1:
             # Once, so that the workers do not each load, or compile, the kernels.
             self._denoiser.warm_up()
-        work = partial(_denoise, self._denoiser, self._tracks.active)
+        work = partial(_denoise, self._denoiser, self._tables.active, self._tables.tracks.active)
         with Workers(work, self._options.nj) as workers, audio_progress() as advance:
             for task in map(self._with_playback, tasks):
+                for table in self._tables.speech.outputs:
+                    refuse_overwriting(task.source, table)
                 if self._is_finished(task):
                     self._kept += 1
                     self._output.record(task.target, task.digest)

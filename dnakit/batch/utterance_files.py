@@ -114,9 +114,15 @@ class UtteranceWriter(NamedTuple):
         turns = list(by_key.values())
         paths = recording.paths(list(by_key))
         subtype = self.bits.subtype(audio.subtype)
-        for path in paths:
+        tracks = recording.paths(list(dict.fromkeys(turn.talker for turn in turns)), "tracks")
+        stale = _stale(recording)
+        for path in paths + stale + (tracks if self.with_tracks else []):
             refuse_overwriting(recording.source, path)
-        _clear(recording)
+            if self.playbacks:
+                self.playbacks.refuse_overwriting(recording.key, path)
+        recording.folder.mkdir(parents=True, exist_ok=True)
+        for path in (recording.rttm, *stale):
+            path.unlink(missing_ok=True)
         tape = FileTape()
         places: dict[str, list[tuple[int, int, int]]] = {turn.talker: [] for turn in turns}
         for number, samples in separation.utterances(turns):
@@ -126,19 +132,14 @@ class UtteranceWriter(NamedTuple):
                 tape.append(samples[:, None])
         if self.with_tracks:
             (recording.folder / "tracks").mkdir(exist_ok=True)
-            for path, of_talker in zip(recording.paths(list(places), "tracks"), places.values(), strict=True):
+            for path, of_talker in zip(tracks, places.values(), strict=True):
                 write_audio(path, _track(tape, of_talker, separation.meeting.length), audio.rate, 1, subtype)
         write_text(recording.rttm, rttm_text({recording.key: [Spoken(*turn[:3]) for turn in turns]}))
         return separation.seconds
 
 
-def _clear(recording: Recording) -> None:
-    """Of the files that an earlier run named, since this one may find other turns."""
-    recording.folder.mkdir(parents=True, exist_ok=True)
-    if recording.rttm.is_file():
-        earlier = read_rttm(recording.rttm).get(recording.key, [])
-        recording.rttm.unlink()
-        talkers = sorted({turn.talker for turn in earlier})
-        for path in recording.paths(sorted(map(made_up_key, earlier))) + recording.paths(talkers, "tracks"):
-            refuse_overwriting(recording.source, path)
-            path.unlink(missing_ok=True)
+def _stale(recording: Recording) -> list[Path]:
+    """The files that an earlier run named, since this one may find other turns."""
+    earlier = read_rttm(recording.rttm).get(recording.key, []) if recording.rttm.is_file() else []
+    talkers = sorted({turn.talker for turn in earlier})
+    return recording.paths(sorted(map(made_up_key, earlier))) + recording.paths(talkers, "tracks")

@@ -7,14 +7,18 @@ from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from dnakit.activity.options import SegmentOptions
+from dnakit.batch.by_products import ByProducts
 from dnakit.batch.file_names import key_for
 from dnakit.batch.playbacks import Playbacks, PlaybackSource
+from dnakit.batch.speech_tables import SpeechOutputs, SpeechWriter
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
 from dnakit.cli.priors import FEATURE_OPTIONS
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
+from dnakit.enhance.blend import EnhancerOptions
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
 from dnakit.io.archive import matrix_table
@@ -22,23 +26,24 @@ from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions, can_write
 from dnakit.io.datadir import DataDir, read_utt2spk
 from dnakit.io.specifiers import is_table, table_file
-from dnakit.io.streams import Name, is_command
+from dnakit.io.streams import Name, is_command, refuse_overwriting
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
 from dnakit.playback.options import PlaybackOptions
 from dnakit.refine.options import GainOptions, RefinerOptions
-from dnakit.setups.features import checked_treatment
+from dnakit.setups.features import checked_treatment, refuse_enhancer
 from dnakit.setups.presets import PresetOptions
 
 if TYPE_CHECKING:
     from dnakit.batch.recordings import BatchDenoiser
+    from dnakit.setups.audio import AudioSetup
 
 
 _PRESET_ADVICE = (
     "using --preset=classic, for recognisers trained on clean speech; it can harm Whisper and its like, "
     "which want --preset=neural"
 )
-SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames")
+SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames", "enhancer_low", "enhancer_high")
 
 
 @cache
@@ -73,8 +78,8 @@ def treatment_help(settings: Settings) -> list[Options]:
     return [PresetOptions(), GainOptions(), RefinerOptions(refine=refines), of_method]
 
 
-def _audio_help(settings: Settings) -> list[Options]:
-    return [BeamformOptions(), PlaybackOptions(), *treatment_help(settings)]
+def audio_help(settings: Settings) -> list[Options]:
+    return [BeamformOptions(), PlaybackOptions(), EnhancerOptions(), *treatment_help(settings)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,6 +122,7 @@ def denoise_feats(
     announce_compiling()
     settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
+    refuse_enhancer(values)
     treatment = checked_treatment(choice.method, choice.prior or None, values)
     if treatment.model:
         advise_on_presets(settings)
@@ -169,6 +175,31 @@ def playbacks_for(source: str, played: PlaybackSource) -> Playbacks | None:
     return Playbacks(played.playback) if played.playback else None
 
 
+def audio_setup(
+    choice: MethodOptions, values: Settings, pcm: RawOptions, played: PlaybackSource, finds_speech: bool
+) -> "AudioSetup":
+    """`values` are the options of the denoiser itself."""
+    from dnakit.activity.finder import NEEDS_THE_REFINER
+    from dnakit.setups.audio import AudioSetup
+
+    values = values if pcm.raw else for_whole_recordings(choice.method, values)
+    setup = AudioSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
+    if finds_speech and not setup.treatment.model:
+        raise DnakitError(NEEDS_THE_REFINER)
+    return setup
+
+
+def _check_speech_outputs(source: str, target: str, outputs: SpeechOutputs, settings: Settings) -> None:
+    for name in settings.only(SegmentOptions.names()) if not outputs.in_use() else ():
+        settings.fail(name, f"{name.replace('_', '-')} has no effect without write-segments or write-rttm")
+    inputs = list(Path(source).iterdir()) if Path(source, "wav.scp").is_file() else [source.partition(":")[2], source]
+    for output in outputs.in_use():
+        if os.path.abspath(output) == os.path.abspath(target) or (output == "-" and target.endswith(":-")):
+            raise DnakitError(f"{output}: named for both the audio and the segments")
+        for name in inputs:
+            refuse_overwriting(name, output)
+
+
 def _output_file(source: str, target: str) -> Name:
     if is_table(target):
         raise DnakitError(f"{target}: an archive needs a table as input, such as scp:wav.scp")
@@ -183,7 +214,7 @@ def _output_file(source: str, target: str) -> Name:
 
 @command(
     "IN OUT",
-    more=_audio_help,
+    more=audio_help,
     first=("preset", "beamform", "nj", "resume", "raw"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
@@ -193,6 +224,8 @@ def _output_file(source: str, target: str) -> Name:
     pcm=RawOptions,
     played=PlaybackSource,
     tracks=TrackOutputs,
+    speech=SpeechOutputs,
+    cutting=SegmentOptions,
     share=JobOptions,
 )
 def denoise_wav(
@@ -206,6 +239,8 @@ def denoise_wav(
     pcm: RawOptions,
     played: PlaybackSource,
     tracks: TrackOutputs,
+    speech: SpeechOutputs,
+    cutting: SegmentOptions,
     share: JobOptions,
     settings: Settings,
 ) -> None:
@@ -220,25 +255,26 @@ def denoise_wav(
     announce_compiling()
     from dnakit.batch.audio_file import WavDenoiser
     from dnakit.batch.recordings import BatchDenoiser
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.batch.sources import key_of_file
 
     values = settings.without(_names(*denoise_wav.classes.values()))
-    values = values if pcm.raw else for_whole_recordings(choice.method, values)
+    _check_speech_outputs(source, target, speech, settings)
     if (pcm.raw or is_table(target)) and bits.bits not in ("", "16"):
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
     if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     advise_on_presets(settings)
-    setup = AudioSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
+    setup = audio_setup(choice, values, pcm, played, finds_speech=bool(speech.in_use()))
     denoiser = WavDenoiser(
         setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks, playbacks_for(source, played)
     )
-    with TrackWriter(tracks) as track_writer:
+    with TrackWriter(tracks) as track_writer, SpeechWriter(speech, cutting, live=pcm.raw) as speech_writer:
+        tables = ByProducts(track_writer, speech_writer)
         if not pcm.raw and _holds_many(source):
-            _denoise_many(BatchDenoiser(denoiser, track_writer, corpus), source, target, share)
+            _denoise_many(BatchDenoiser(denoiser, tables, corpus), source, target, share)
             return
-        listener = track_writer.add if track_writer.active else None
-        with track_writer.entry(key_for(Path(source).stem)):
+        listener = tables.add if tables.active else None
+        with tables.entry(key_for(Path(source).stem), key_of_file(source)):
             if pcm.raw:
                 denoiser.raw(source, target, pcm.sample_frequency, pcm.channels, listener)
             else:
@@ -254,7 +290,7 @@ class PlotOptions(AudioTrackOptions):
 
 @command(
     "NOISY OUT",
-    more=_audio_help,
+    more=audio_help,
     first=("preset", "beamform", "clean", "seconds"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,

@@ -25,6 +25,14 @@ _GROUPS = {
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file, or who spoke when",
     }),
+    "speech": ("Where the speech is", {
+        "find-speech": "cut long recordings at their pauses, as Kaldi's segments",
+    }),
+    "cutting": ("Testing find-speech", {
+        "cut-with-peer": "find the speech with Silero VAD",
+        "score-detectors": "print the misses and false alarms of ours and of Silero VAD",
+        "score-cuts": "print the WER of long recordings, cut in several ways",
+    }),
     "microphones": ("Several microphones", {
         "join-channels": "join a file for each microphone, for denoise-wav --beamform",
         "mix-in-rooms": "play speech and noise in rooms, to test with",

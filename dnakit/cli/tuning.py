@@ -38,6 +38,8 @@ def tune(source: str, target: str, *, given: CommandOptions, options: TuneOption
     for path in (config, report):
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")
+    if options.enhancer and set("#\n") & set(os.path.abspath(options.enhancer)):
+        raise DnakitError(f"{os.path.abspath(options.enhancer)!r}: a config cannot hold that path; move the file")
     run = ladder.run_trials(source, given.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work"))
     result = run.result
     track = {"audio_track": options.audio_track} if options.audio_track else {}

@@ -27,6 +27,24 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
         """Whether a much quieter output is what the user asked for."""
         return False
 
+    @property
+    def _last_denoiser(self) -> "AudioStage":
+        """The one of ours whose frames the `estimate` is of."""
+        return self
+
+    @property
+    def _has_network(self) -> bool:
+        return False
+
+    @property
+    def _frame_seconds(self) -> float:
+        return self._last_denoiser._hop / self.sample_rate
+
+    @property
+    def _speech_probability(self) -> np.ndarray:
+        """As in the `estimate`, but of any channel."""
+        return self.estimate.speech_probability
+
     def _microphones_in(self, block: np.ndarray) -> np.ndarray:
         return block
 
@@ -38,6 +56,9 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
     def add_playback(self, samples: np.ndarray) -> None:
         """Only for a denoiser that was made with `playback=True`."""
         raise DnakitError("this denoiser takes no playback; make it with playback=True")
+
+    def clear_playback(self) -> None:
+        """Drop the playback that is queued, if there is any."""
 
     @property
     def notes(self) -> list[str]:
@@ -73,6 +94,14 @@ class EachChannel(AudioStage):
     @property
     def _hop(self) -> int:
         return self._denoisers[0]._hop
+
+    @property
+    def _last_denoiser(self) -> AudioStage:
+        return self._denoisers[0]._last_denoiser
+
+    @property
+    def _speech_probability(self) -> np.ndarray:
+        return np.max([denoiser._speech_probability for denoiser in self._denoisers], axis=0)
 
     @property
     def owed(self) -> int:

@@ -72,6 +72,10 @@ class FixedDelay(Stage[Any, Any]):
             chunk = np.frombuffer(data, _PCM)
         self.denoiser.add_playback(chunk)
 
+    def clear_playback(self) -> None:
+        """Drop what is queued, as when an agent is interrupted."""
+        self.denoiser.clear_playback()
+
     @overload
     def process(self, chunk: Bytes, playback: Bytes | np.ndarray | None = None) -> bytes: ...
     @overload

@@ -107,6 +107,10 @@ class AudioDenoiser(AudioStage):
         return self._stft.hop
 
     @property
+    def _has_network(self) -> bool:
+        return self._refiner is not None
+
+    @property
     def estimate(self) -> Estimate:
         return Estimate.concatenate(self._estimates or [self._no_estimate()])
 

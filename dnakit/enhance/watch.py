@@ -66,8 +66,11 @@ class LossWatch:
             log.warning(message, name, loss, "raise --dry-mix" if preset == "neural" else "use --preset=neural")
 
 
-def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, preset: str) -> Iterator[np.ndarray]:
-    """A whole recording, from and to blocks of (samples, channels). Notes and losses go to the log, under `name`."""
+def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, preset: str | None) -> Iterator[np.ndarray]:
+    """A whole recording, from and to blocks of (samples, channels). Notes go to the log, under `name`.
+
+    So do losses, unless there is no `preset` because the audio is not wanted.
+    """
     watch = LossWatch()
     logged = set()
 
@@ -83,5 +86,5 @@ def watched(denoiser: AudioStage, blocks: Iterable[np.ndarray], name: str, prese
                 log.log(logging.WARNING if note in denoiser.warnings else logging.INFO, "%s: %s", name, note)
                 logged.add(note)
         yield watch.coming_out(output.reshape(len(output), denoiser.output_channels))
-    if not denoiser._has_removed_a_voice:
+    if preset and not denoiser._has_removed_a_voice:
         watch.report(name, denoiser.sample_rate, preset)

@@ -10,6 +10,7 @@ import numpy as np
 from dnakit.api import create_audio_denoiser, create_denoiser
 from dnakit.corpus.access import feature_options, frame_span, open_recording, wav_path
 from dnakit.denoise.registry import METHODS, for_whole_recordings
+from dnakit.enhance.blend import EnhancerOptions
 from dnakit.errors import DnakitError, located
 from dnakit.evaluate.array_peers import ARRAY_PEERS, ArrayPeerOptions
 from dnakit.evaluate.peers import PEERS, PeerOptions, denoise_with_peer
@@ -60,7 +61,8 @@ def check_front_end(config: FrontEndConfig) -> None:
                 known = (*METHODS, *PEERS, *ARRAY_PEERS) if is_audio else METHODS
                 stage.fail("method", f"unknown method '{method}'; expected one of {', '.join(known)}")
             else:
-                checked_treatment(method, None, BeamformOptions.taken_from(options)[1].without(["refiner"]))
+                in_files = ["refiner", *EnhancerOptions.names()]
+                checked_treatment(method, None, BeamformOptions.taken_from(options)[1].without(in_files))
     for stage in config.noise_track:
         TrackOptions.from_mapping(stage.only(TrackOptions.names()))
         ParticleOptions.from_mapping(stage.without(TrackOptions.names()))

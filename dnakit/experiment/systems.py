@@ -40,7 +40,7 @@ class FrontEndConfig(Options):
         return [
             str(path)
             for stage in self.stages
-            for key in ("prior", "noise_prior", "refiner", "model", "lm")
+            for key in ("prior", "noise_prior", "refiner", "enhancer", "model", "lm")
             if key in stage
             for path in (stage[key] if isinstance(stage[key], list) else [stage[key]])
         ]

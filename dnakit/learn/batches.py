@@ -51,23 +51,24 @@ def whole(examples: Examples) -> Iterator[Batch]:
         yield _batch(chosen, [0] * len(chosen), _WHOLE)
 
 
-def clips(examples: Examples, seed: int, step: int) -> Batch:
+def clips(examples: Examples, seed: int, step: int, factor: int = 1) -> Batch:
     """Random stretches, for a network that looks both ways."""
     random = np.random.default_rng([seed, step])
     count, frames = _SHAPES[step % len(_SHAPES)]
+    count *= factor
     chosen = [examples[index] for index in random.integers(len(examples), size=count)]
     starts = random.integers(FRAMES - frames + 1, size=count)
     starts[random.random(count) < _AT_THE_START] = 0
     return _batch(chosen, starts.tolist(), frames)
 
 
-def segments(examples: Examples, seed: int, step: int) -> tuple[Batch, Tensor]:
+def segments(examples: Examples, seed: int, step: int, factor: int = 1) -> tuple[Batch, Tensor]:
     """What follows on the batch of NUM_GROUPS steps ago, and for each stream whether it keeps its memory."""
     turn, group = divmod(step, NUM_GROUPS)
     chosen = []
     starts = []
     remembers = []
-    for stream in range(_STREAMS):
+    for stream in range(_STREAMS * factor):
         number, segment = divmod(turn + stream, _SEGMENTS)
         random = np.random.default_rng([seed, group, stream, number])
         chosen.append(examples[int(random.integers(len(examples)))])

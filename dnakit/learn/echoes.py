@@ -92,6 +92,8 @@ class EchoMixer(Mixer):
         talker /= active_level(talker)
         has_talker = happens(random, 0.88)
         playback = self._playback(random)
+        if happens(random, 0.25):  # the loudspeaker starts late, from digital silence
+            playback[: random.integers(LENGTH // 3)] = 0
         if has_talker and happens(random, 0.04):  # the far end sends the talker back
             playback += np.roll(talker, random.integers(RATE // 30, RATE // 2)) * amplitude(random.uniform(-25, -5))
         echo_db = random.uniform(-3, 20) if happens(random, 0.7) else random.uniform(-20, 28)
@@ -104,6 +106,10 @@ class EchoMixer(Mixer):
         if happens(random, 0.08):
             limit = np.abs(heard).max() * random.uniform(0.15, 0.7)
             heard = np.clip(heard, -limit, limit)
+        if happens(random, 0.1):  # so does the microphone
+            opens = random.integers(RATE // 2)
+            heard[:opens] = 0
+            wanted[:opens] = 0
         level = np.float32(log_uniform(random, 60, 2000))
         heard, playback, wanted, talker = level * np.array([heard, playback, wanted, talker], np.float32)
         return Scene(heard, playback, wanted, talker, has_talker)
@@ -115,7 +121,7 @@ class EchoMixer(Mixer):
         length = FRAMES * STFT.hop + STFT.overlap
         playback = np.pad(np.pad(scene.playback, _MARGIN, "wrap")[None], ((0, 1), (0, 0)))
         start = _MARGIN + int(random.normal(-8, 16))  # the delay is never known exactly
-        cancelled = cancel(STFT, RATE, scene.heard[:length], playback, start, both_ways=happens(random, 0.4))
+        cancelled = cancel(STFT, RATE, scene.heard[:length], playback, start, both_ways=happens(random, 0.5))
 
         def spectra(samples: np.ndarray) -> np.ndarray:
             return STFT.analyse(samples[:length])[0].reshape(FRAMES, -1, 2)[:, :-1].swapaxes(1, 2)

@@ -40,6 +40,9 @@ class Batch(NamedTuple):
     noisy: Tensor  # (N, samples of the T frames)
     clean: Tensor
 
+    def to(self, device: torch.device) -> "Batch":
+        return Batch(*(field.to(device) for field in self))
+
 
 def _mel_means(count: int = 24) -> Tensor:
     corners = np.linspace(mel_scale(100.0), mel_scale(7400.0), count + 2)
@@ -89,8 +92,9 @@ def _power_under(compressed_gain: Tensor, batch: Batch) -> Tensor:
 def _band_error(estimate: Tensor, target: Tensor, batch: Batch) -> Tensor:
     ours = _compressed(estimate)
     true = _compressed(target)
-    mel = estimate @ _MEL
-    true_mel = target @ _MEL
+    to_mel = _MEL.to(estimate.device)
+    mel = estimate @ to_mel
+    true_mel = target @ to_mel
     return (
         _distance(ours, true, _REMOVAL_COST)
         + _PHASE_WEIGHT * _phase_error(ours, true, batch.coherence)

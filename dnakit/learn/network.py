@@ -101,7 +101,7 @@ class Network(nn.Module):
     def forward(self, planes: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
         """From (N, planes, T, bands) to logits: of the compressed gains (N, gains, T, bands), and of speech (N, T)."""
         if not self.dna_inputs:
-            is_seen = torch.ones(NUM_PLANES)
+            is_seen = planes.new_ones(NUM_PLANES)
             is_seen[DNA_PLANES] = 0
             planes = planes * is_seen.view(1, -1, 1, 1)
         fine = self.enter(planes, memory)

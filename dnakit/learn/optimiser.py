@@ -42,7 +42,7 @@ class Optimiser:
         for weights in network.parameters():
             hidden = weights.ndim > 1 and min(_as_matrix(weights).shape) >= _LEAST_SIDE
             (self._matrices if hidden else others).append(weights)
-        self._momenta = [torch.zeros(_as_matrix(weights).shape) for weights in self._matrices]
+        self._momenta = [weights.new_zeros(_as_matrix(weights).shape) for weights in self._matrices]
         self._adam = torch.optim.AdamW(others, betas=(0.9, 0.98), weight_decay=0.01, fused=True)
 
     def descend(self, loss: Tensor, rate: float) -> None:

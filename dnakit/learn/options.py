@@ -20,5 +20,7 @@ class TrainingOptions(Options):
     learning_rate: float = option(0.004, "Peak of the learning rate, which then falls to nothing", 0, 1)
     dev: str = option("", "Folder of examples with other speakers and noises, whose loss is logged too")
     dna_inputs: bool = option(True, "Let the network see DNA's estimates; false is for measuring their worth")
+    device: str = option("cpu", "Where it trains; cuda needs a build of PyTorch that has it", choices=("cpu", "cuda"))
+    batch_factor: int = option(1, "Makes each batch so many times larger, as a GPU needs", 1, 256)
     check_every: int = option(500, "Steps between checkpoints", 1)
     seed: int = option(0, "Seed of the weights and the batches", 0)

@@ -3,6 +3,7 @@
 import logging
 import pickle
 import time
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +20,7 @@ from dnakit.learn.network import Memory, Network
 from dnakit.learn.optimiser import Optimiser
 from dnakit.learn.options import TrainingOptions
 from dnakit.progress import progress
+from dnakit.refine.model import RefinerModel
 from dnakit.refiners import load_refiner, save_refiner, shipped_refiner
 
 _HELD_OUT = 96
@@ -26,6 +28,7 @@ _HELD_OUT = 96
 _WARM_UP = 0.02
 _STEADY = 0.45
 _CHECKPOINT_VERSION = 2
+_FREE_TO_CHANGE = ("check_every", "dev", "device")
 log = logging.getLogger("dnakit")
 
 
@@ -49,24 +52,28 @@ def _first_network(options: TrainingOptions) -> Network:
 class _Trainer:
     def __init__(self, options: TrainingOptions) -> None:
         self.options = options
-        self.network = _first_network(options)
+        if options.device == "cuda" and not torch.cuda.is_available():
+            raise DnakitError(f"--device=cuda: PyTorch {torch.__version__} finds no GPU")
+        self._device = torch.device(options.device)
+        self.network = _first_network(options).to(self._device)
         self.step = 0
         self.seconds = 0.0  # of the processor, in the steps so far
         # Without the processor's own bfloat16, emulating it is slower than float32.
-        self._halved = torch.cpu._is_avx512_bf16_supported()
+        self._halved = options.device == "cpu" and torch.cpu._is_avx512_bf16_supported()
         self._optimiser = Optimiser(self.network, torch.bfloat16 if self._halved else torch.float32)
         self._memories: list[list[Tensor]] = [[] for _ in range(batches.NUM_GROUPS)]
 
     def _loss(self, batch: Batch, memory: Memory | None = None) -> Tensor:
+        batch = batch.to(self._device)
         with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
             gains, speech = self.network(batch.planes, memory)
         return loss(gains, speech, batch, self.options.preset)
 
     def _loss_of_streams(self, examples: Examples) -> Tensor:
-        batch, remembers = batches.segments(examples, self.options.seed, self.step)
+        batch, remembers = batches.segments(examples, self.options.seed, self.step, self.options.batch_factor)
         group = self.step % batches.NUM_GROUPS
         for past in self._memories[group]:
-            past[~remembers] = 0
+            past[~remembers.to(self._device)] = 0
         memory = Memory(self._memories[group])
         value = self._loss(batch, memory)
         self._memories[group] = [kept.detach().clone() for kept in memory.kept]
@@ -80,7 +87,7 @@ class _Trainer:
         if self.options.causal:
             value = self._loss_of_streams(examples)
         else:
-            value = self._loss(batches.clips(examples, self.options.seed, self.step))
+            value = self._loss(batches.clips(examples, self.options.seed, self.step, self.options.batch_factor))
         self._optimiser.descend(value, self.options.learning_rate * _rate_share(self.step / self.options.steps))
         self.seconds += time.process_time() - began
         return value.item()
@@ -92,7 +99,11 @@ class _Trainer:
         return sum(totals) / len(examples)
 
     def _identity(self) -> dict[str, object]:
-        return {name: value for name, value in self.options.as_dict().items() if name not in ("check_every", "dev")}
+        """A run may go on on another device."""
+        return {name: value for name, value in self.options.as_dict().items() if name not in _FREE_TO_CHANGE}
+
+    def model(self) -> RefinerModel:
+        return export(deepcopy(self.network).cpu(), self.options.preset)
 
     def save(self, path: Path) -> None:
         saved = {
@@ -109,12 +120,12 @@ class _Trainer:
 
     def resume(self, path: Path) -> None:
         try:
-            saved = torch.load(path, weights_only=True)
+            saved = torch.load(path, self._device, weights_only=True)
         except (RuntimeError, EOFError, pickle.UnpicklingError):
             raise DnakitError(f"{path}: damaged; remove it to train from the start") from None
         if saved["version"] != _CHECKPOINT_VERSION:
             raise DnakitError(f"{path}: from another release; name another folder, with latest.refiner as --init")
-        if saved["options"] != self._identity():
+        if {"batch_factor": 1} | saved["options"] != self._identity():
             raise DnakitError(f"{path}: from a run with other options; remove it, or name another folder")
         self.network.load_state_dict(saved["network"])
         self._optimiser.load_state_dict(saved["optimiser"])
@@ -155,7 +166,7 @@ def train(examples: Examples, options: TrainingOptions, folder: Path, dev: Examp
         if dev:
             losses["dev"] = trainer.mean_loss(dev)
         trainer.save(checkpoint)
-        save_refiner(export(trainer.network, options.preset), folder / "latest.refiner")
+        save_refiner(trainer.model(), folder / "latest.refiner")
         _report(trainer, losses)
         recent.clear()
-    save_refiner(export(trainer.network, options.preset), folder / "final.refiner")
+    save_refiner(trainer.model(), folder / "final.refiner")

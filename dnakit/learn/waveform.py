@@ -40,8 +40,9 @@ def _whole(samples: Tensor) -> Tensor:
 
 def with_gains(samples: Tensor, gains: Tensor) -> Tensor:
     """The samples of T frames (N, length), with gains (T, bands) for each clip applied as `denoise-wav` does."""
-    spectra = torch.fft.rfft(samples.unfold(1, STFT.size, STFT.hop) * _ANALYSIS, STFT.fft_size)
-    frames = torch.fft.irfft(spectra * (gains @ _SPREADING))[..., : STFT.size] * _SYNTHESIS
+    analysis, spreading, synthesis = (table.to(samples.device) for table in (_ANALYSIS, _SPREADING, _SYNTHESIS))
+    spectra = torch.fft.rfft(samples.unfold(1, STFT.size, STFT.hop) * analysis, STFT.fft_size)
+    frames = torch.fft.irfft(spectra * (gains @ spreading))[..., : STFT.size] * synthesis
     hops = functional.pad(frames, (0, _HOPS_IN_FRAME * STFT.hop - STFT.size)).unflatten(2, (-1, STFT.hop))
     delayed = [functional.pad(hops[:, :, i], (0, 0, i, _HOPS_IN_FRAME - 1 - i)) for i in range(_HOPS_IN_FRAME)]
     return torch.stack(delayed).sum(dim=0).flatten(1)[:, : samples.shape[1]]

@@ -55,6 +55,10 @@ class ArrayDenoiser(Chain, AudioStage):
         """Of the frames that the last call finished, after the channels were combined."""
         return self._last.estimate
 
+    @property
+    def _last_denoiser(self) -> AudioStage:
+        return self._last._last_denoiser
+
     def _identity(self) -> dict[str, Any]:
         return self._made_by
 

@@ -57,6 +57,14 @@ class PlaybackDenoiser(AudioStage):
         return self._last.estimate
 
     @property
+    def _last_denoiser(self) -> AudioStage:
+        return self._last._last_denoiser
+
+    @property
+    def _speech_probability(self) -> np.ndarray:
+        return self._last._speech_probability
+
+    @property
     def _has_removed_a_voice(self) -> bool:
         return self._remover.has_found_echo
 

@@ -102,6 +102,7 @@ class Feed(Stage[int, np.ndarray]):
                 parts.append(rows)
             else:
                 parts += [self._resampled(rows[:, first : first + _STEP]) for first in range(0, rows.shape[1], _STEP)]
+        parts = [part for part in parts if part.size] or parts[:1]  # most often that leaves one, which is not copied
         self._state["queue"] = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
 
     @property

@@ -19,7 +19,7 @@ class PlaybackOptions(Options):
 
     HEADING = "Playback"
     playback_channels: tuple[int, ...] = option((), "The one or two channels that hold the playback, from 0", 0)
-    echo_network: str = option("", "From train-refiner --preset=playback; by default the one that ships")
+    echo_network: str = option("", "From train-refiner --preset=playback; by default one that ships")
 
     def __post_init__(self) -> None:
         super().__post_init__()

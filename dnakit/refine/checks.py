@@ -1,6 +1,8 @@
 """Checking a refiner that a user names, which may come from a stranger, before it meets any audio."""
 
 import math
+from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -32,19 +34,31 @@ _TRIAL_FRAMES = (1, 2, 37)
 _TOLERANCE = 2e-3
 
 
-def _check_self_contained(message: memoryview, kind: str, depth: int = 0) -> None:
-    """ONNX Runtime would read external weights, and some operators of its own, from any file that they name."""
+def _check_message(message: memoryview, kind: str, depth: int = 0) -> None:
     if depth > _MAX_DEPTH:
         raise DnakitError(NOT_ONNX)
     for number, value in fields(message):
         if kind == "tensor" and number in (_EXTERNAL_DATA, _DATA_LOCATION) and value != 0:
-            raise DnakitError("its network keeps weights in another file; a refiner must hold them all")
+            raise DnakitError("its network keeps weights in another file; it must hold them all")
         if isinstance(value, int):
             continue
         if kind == "node" and number == _NODE_DOMAIN and bytes(value) not in _STANDARD_DOMAINS:
             raise DnakitError("its network has operators that are not standard ONNX")
         if number in _NESTED[kind]:
-            _check_self_contained(value, _NESTED[kind][number], depth + 1)
+            _check_message(value, _NESTED[kind][number], depth + 1)
+
+
+def check_self_contained(graph: bytes) -> None:
+    """ONNX Runtime would read external weights, and some operators of its own, from any file that they name."""
+    _check_message(memoryview(graph), "model")
+
+
+def check_memory(inputs: Sequence[Any]) -> None:
+    """Of a session's inputs that carry its memory."""
+    shapes = [item.shape for item in inputs]
+    is_fixed = all(isinstance(size, int) and size > 0 for shape in shapes for size in shape)
+    if not is_fixed or sum(map(math.prod, shapes)) > _MAX_MEMORY_VALUES:
+        raise DnakitError("its network's memory has no fixed size, or an absurd one")
 
 
 def _check_inputs(model: RefinerModel) -> None:
@@ -53,10 +67,7 @@ def _check_inputs(model: RefinerModel) -> None:
         raise DnakitError("its network's first input is not 'planes'")
     if sum(isinstance(size, int) for size in inputs[0].shape) == 4:
         raise DnakitError(f"its network takes only the shape {inputs[0].shape}, and not any number of frames")
-    shapes = [item.shape for item in inputs[1:]]
-    is_fixed = all(isinstance(size, int) and size > 0 for shape in shapes for size in shape)
-    if not is_fixed or sum(map(math.prod, shapes)) > _MAX_MEMORY_VALUES:
-        raise DnakitError("its network's memory has no fixed size, or an absurd one")
+    check_memory(inputs[1:])
 
 
 def _check_outputs(model: RefinerModel, frames: int) -> None:
@@ -83,7 +94,7 @@ def _check_steps(model: RefinerModel) -> None:
 
 def check_refiner(model: RefinerModel) -> None:
     """Refuse a network that reaches outside its file, or does not take and give what the refiner needs."""
-    _check_self_contained(memoryview(model.graph), "model")
+    check_self_contained(model.graph)
     _check_inputs(model)
     for frames in _TRIAL_FRAMES:
         _check_outputs(model, frames)

@@ -1,17 +1,14 @@
 """The refiner's network, and what runs it."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import to_lanes
-from dnakit.onnx_runtime import onnx_session
+from dnakit.onnx_runtime import as_one_line, onnx_session
 from dnakit.refine.inputs import NUM_BANDS
 from dnakit.refine.network_kernel import run_network
 from dnakit.refine.network_plan import KernelPlan, plan_kernel
@@ -19,17 +16,6 @@ from dnakit.refine.rules import RULES, Rules
 
 # What a causal network carries from one chunk to the next, by the name of its input.
 Memory = dict[str, np.ndarray]
-
-
-@contextmanager
-def _as_one_line() -> Iterator[None]:
-    try:
-        yield
-    except (ImportError, MemoryError):
-        raise
-    except Exception as error:  # ONNX Runtime's errors have no narrower base
-        cause = str(error).strip().partition("\n")[0]
-        raise DnakitError(f"ONNX Runtime cannot run the refiner's network: {cause}") from None
 
 
 @dataclass(frozen=True)
@@ -56,7 +42,7 @@ class RefinerModel:
 
     @cached_property
     def session(self) -> Any:
-        with _as_one_line():
+        with as_one_line("refiner"):
             return onnx_session(self.graph)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -69,7 +55,7 @@ class RefinerModel:
     def outputs(self, planes: np.ndarray, memory: Memory) -> list[np.ndarray]:
         """Whatever the graph gives for planes (planes, T, bands)."""
         session = self.session
-        with _as_one_line():
+        with as_one_line("refiner"):
             return session.run(None, {"planes": np.ascontiguousarray(planes)[None], **memory})
 
     @property

@@ -21,7 +21,7 @@ from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.report.page import report_page
 from dnakit.report.plots import Example, example_figure, render
-from dnakit.setups.audio import build_audio_denoiser
+from dnakit.setups.audio import build_audio_denoiser, build_own_denoiser
 from dnakit.setups.features import checked_treatment
 from dnakit.setups.playback import PlaybackSetup
 
@@ -47,14 +47,13 @@ def make_example(
     """Denoise one channel, and keep what a picture of that needs."""
     if len(noisy) < rate // 10:
         raise DnakitError("shorter than 0.1 s: too short to draw")
-    denoiser = build_audio_denoiser(
-        checked_treatment(method, prior or None, for_whole_recordings(method, settings)), rate
-    )
+    treatment = checked_treatment(method, prior or None, for_whole_recordings(method, settings))
+    denoiser = build_audio_denoiser(treatment, rate)
     outputs, estimates = zip(*((output, denoiser.estimate) for output in denoiser.stream([noisy])), strict=True)
     estimate = Estimate.concatenate(estimates)
     true_noise = None
     if clean is not None and (noisy != clean).any():
-        features = denoiser.features
+        features = build_own_denoiser(treatment, rate).features
         true_noise = compute_fbank(resample(noisy - clean, rate, features.sample_frequency), features)
     denoised = np.concatenate(outputs)
     return Example(

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance.audio_stage import AudioStage, EachChannel
+from dnakit.enhance.blend import BlendedDenoiser
 from dnakit.enhance.stream import AudioDenoiser
 from dnakit.errors import DnakitError
 from dnakit.gmm.prior import Prior
@@ -45,14 +46,23 @@ def _parts_as_saved(treatment: Treatment, sample_rate: float, made_by: dict[str,
     return _parts(treatment.as_saved(made_by), sample_rate)
 
 
-def build_audio_denoiser(treatment: Treatment, sample_rate: float) -> AudioDenoiser:
-    """For one channel."""
+def build_own_denoiser(treatment: Treatment, sample_rate: float) -> AudioDenoiser:
+    """For one channel, and with no second enhancer."""
     check_rate(sample_rate)
     return AudioDenoiser(sample_rate, *_parts(treatment, sample_rate), partial(_parts_as_saved, treatment, sample_rate))
 
 
+def build_audio_denoiser(treatment: Treatment, sample_rate: float) -> AudioStage:
+    """For one channel."""
+    if not treatment.enhancer:
+        return build_own_denoiser(treatment, sample_rate)
+    ours = build_own_denoiser(treatment._replace(given=Settings({**treatment.given, "dry_mix": 0})), sample_rate)
+    return BlendedDenoiser(ours, treatment.enhancer, treatment.blending, treatment.gains.dry_mix)
+
+
 def _guide_for(treatment: Treatment) -> Treatment:
     """Masks must be sharp whatever the preset. A gate would shut out a microphone that faces away."""
+    treatment = treatment.without_enhancer()
     sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution", "background"])
     ungated = {"talker_frames": 0} if treatment.method == DEFAULT_METHOD else {}
     guide = treatment._replace(given=Settings({**sharp, **ungated}))
@@ -93,7 +103,8 @@ class AudioSetup(NamedTuple):
     def identity(self) -> dict[str, object]:
         """All that the output depends on."""
         of_array = self.beamforming.as_dict() if self.beamforming.beamform else {}
-        return self.treatment.identity() | of_array | (self.playback.identity() if self.playback else {})
+        of_playback = self.playback.identity(self.treatment.offline) if self.playback else {}
+        return self.treatment.identity() | of_array | of_playback
 
     def _with_playback(self, playback: PlaybackSetup, rate: float, channels: int) -> AudioStage:
         from dnakit.playback.denoiser import PlaybackDenoiser
@@ -104,7 +115,8 @@ class AudioSetup(NamedTuple):
         passed = list(range(channels)) if beamforming.beamform else microphones
         last = AudioSetup(self.treatment, beamforming).build(rate, len(passed))
         remover = playback.build(rate, channels, microphones, self.treatment.offline)
-        made_by = {"channels": channels, "playback_rate": playback.rate or rate, **playback.identity()}
+        made_by: dict[str, Any] = {"channels": channels, "playback_rate": playback.rate or rate}
+        made_by |= playback.identity(self.treatment.offline)
         return PlaybackDenoiser(remover, last, channels, passed, made_by)
 
     def build(self, rate: float, channels: int) -> AudioStage:

@@ -44,6 +44,11 @@ def checked_treatment(method: str, prior: Prior | Name | None, settings: Setting
     return Treatment.check(method, None if prior is None else resolve_prior(prior, None), settings)
 
 
+def refuse_enhancer(settings: Settings) -> None:
+    if settings.get("enhancer"):
+        settings.fail("enhancer", "an enhancer needs audio, and not features; use denoise-wav, and compute those after")
+
+
 def build_denoiser(method: str, prior: Prior, values: Mapping[str, Any]) -> Denoiser[Any]:
     """`values` are the method's options."""
     options = method_options(method, values)
@@ -67,6 +72,7 @@ class FeatureSetup(NamedTuple):
     @classmethod
     def choose(cls, treatment: Treatment, prior: Prior, features: FbankOptions | None) -> "FeatureSetup":
         """Without the refiner, and with a warning, where that cannot serve. The default `features` are the prior's."""
+        refuse_enhancer(treatment.given)
         # A Kaldi GMM does not say what it was trained on.
         features = features or prior.features or FbankOptions(num_mel_bins=max(prior.num_bands, 3))
         if treatment.model and obstacle(features):

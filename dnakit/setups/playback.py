@@ -70,7 +70,7 @@ class PlaybackSetup(NamedTuple):
     """`rate` is that of playback which is fed to a stream, or 0 for the microphone's."""
 
     options: PlaybackOptions
-    model: RefinerModel
+    named: RefinerModel | None
     rate: float = 0
 
     @classmethod
@@ -83,13 +83,18 @@ class PlaybackSetup(NamedTuple):
             if options.echo_network:
                 given.fail("echo_network", "echo-network has no effect without playback or playback-channels")
             return None, given.without(_NAMES)
-        model = load_refiner(options.echo_network) if options.echo_network else shipped_refiner(True, "playback")
-        if model.preset != "playback" or not model.runs_in_kernel:
-            raise DnakitError(f"{options.echo_network}: not trained with --preset=playback and --causal")
-        return cls(options, model), given.without(_NAMES)
+        named = load_refiner(options.echo_network) if options.echo_network else None
+        if named and named.preset != "playback":
+            raise DnakitError(f"{options.echo_network}: not trained with --preset=playback")
+        return cls(options, named), given.without(_NAMES)
 
-    def identity(self) -> dict[str, object]:
-        return {"playback_channels": list(self.options.playback_channels), "echo_network": self.model.digest}
+    def _model(self, offline: bool) -> RefinerModel:
+        if self.named and not (offline or self.named.runs_in_kernel):
+            raise DnakitError(f"{self.options.echo_network}: for files; a stream needs one trained with --causal")
+        return self.named or shipped_refiner(not offline, "playback")
+
+    def identity(self, offline: bool) -> dict[str, object]:
+        return {"playback_channels": list(self.options.playback_channels), "echo_network": self._model(offline).digest}
 
     def of_microphones(self, options: BeamformOptions, channels: int) -> BeamformOptions:
         """Those options, with the playback's channels left out."""
@@ -102,4 +107,4 @@ class PlaybackSetup(NamedTuple):
     def build(self, rate: float, channels: int, cancelled: Sequence[int], offline: bool) -> "PlaybackRemover":
         from dnakit.playback.remover import PlaybackRemover
 
-        return PlaybackRemover(rate, channels, cancelled, self.options, self.model, offline, self.rate or rate)
+        return PlaybackRemover(rate, channels, cancelled, self.options, self._model(offline), offline, self.rate or rate)

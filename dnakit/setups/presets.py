@@ -4,15 +4,23 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from dnakit.denoise.registry import DEFAULT_METHOD, method_options
+from dnakit.enhance.blend import EnhancerOptions
+from dnakit.enhance.enhancer import EnhancerModel
 from dnakit.errors import DnakitError
 from dnakit.gmm.prior import Prior, prior_digest
 from dnakit.options import Options, Settings, option
 from dnakit.refine.model import RefinerModel
 from dnakit.refine.options import GainOptions, Refinement, RefinerOptions
 from dnakit.refiners import load_refiner, refiner_that_shipped, shipped_refiner
+from dnakit.setups.enhancers import load_enhancer
 
 # The options that each preset sets where no refiner runs. A refiner's `rules` have its own.
 _UNREFINED_PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dry_mix": 0.5}}
+# And those that it sets over either, where a second enhancer runs.
+_BLENDED_PRESETS: dict[str, dict[str, float]] = {
+    "classic": {"dry_mix": 0, "enhancer_low": 0.3, "enhancer_high": 0.3},
+    "neural": {"dry_mix": 0.1, "enhancer_low": 0.5, "enhancer_high": 0.5},
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +35,7 @@ class PresetOptions(Options):
     )
 
 
-TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions)
+TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions, EnhancerOptions)
 _TREATMENT_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
 _UNSET = RefinerOptions()
 
@@ -65,6 +73,7 @@ class Treatment(NamedTuple):
     prior: Prior | None
     given: Settings
     model: RefinerModel | None
+    enhancer: EnhancerModel | None = None
 
     @classmethod
     def check(cls, method: str, prior: Prior | None, given: Settings) -> "Treatment":
@@ -73,6 +82,11 @@ class Treatment(NamedTuple):
         if _refines(method, prior, given):
             model = _refiner_model(treatment.refiner.refiner, treatment.offline, treatment.preset)
             treatment = treatment._replace(model=model)
+        blending = EnhancerOptions.from_mapping(given.only(EnhancerOptions.names()))
+        if blending.enhancer:
+            treatment = treatment._replace(enhancer=load_enhancer(blending.enhancer))
+        for name in given.only(["enhancer_low", "enhancer_high"]) if not blending.enhancer else ():
+            given.fail(name, f"{name.replace('_', '-')} has no effect without enhancer")
         treatment.identity()  # which reads every option
         return treatment
 
@@ -83,6 +97,8 @@ class Treatment(NamedTuple):
     def _values(self) -> Settings:
         presets = self.model.rules.presets if self.model else _UNREFINED_PRESETS
         values = Settings(presets[self.preset])
+        if self.enhancer:
+            values.merge(_BLENDED_PRESETS[self.preset])
         if "gain_floor" in self.given:
             values.pop("background", None)  # which would hide a deep floor that was asked for
         values.merge(self.given)
@@ -95,6 +111,13 @@ class Treatment(NamedTuple):
     @property
     def refiner(self) -> RefinerOptions:
         return RefinerOptions.from_mapping(self._values().only(RefinerOptions.names()))
+
+    @property
+    def blending(self) -> EnhancerOptions:
+        return EnhancerOptions.from_mapping(self._values().only(EnhancerOptions.names()))
+
+    def without_enhancer(self) -> "Treatment":
+        return self._replace(given=self.given.without(EnhancerOptions.names()), enhancer=None)
 
     @property
     def of_method(self) -> Settings:
@@ -128,6 +151,7 @@ class Treatment(NamedTuple):
             **self.refiner.as_dict(),
             "prior": self.prior and prior_digest(self.prior),
             "refiner": self.model and self.model.digest,
+            **(self.blending.as_dict() | {"enhancer": self.enhancer.digest} if self.enhancer else {}),
         }
 
     def as_saved(self, made_by: dict[str, Any]) -> "Treatment":

@@ -10,8 +10,8 @@ from dnakit.io.datadir import group_by_value
 
 _MOST_SPEAKERS = 30
 _INSERTIONS_ADVICE = (
-    "Most errors are insertions, as when another voice is transcribed: "
-    "see 'dnakit separate-talkers', or --playback for a loudspeaker."
+    "Most errors are insertions, as when text is invented in pauses or another voice is transcribed: "
+    "see 'dnakit find-speech', 'dnakit separate-talkers', or --playback for a loudspeaker."
 )
 
 

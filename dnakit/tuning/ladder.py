@@ -2,9 +2,10 @@
 
 import logging
 import math
+import os
 import tempfile
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -24,6 +25,7 @@ from dnakit.options import Settings, option
 from dnakit.recognisers.interface import Function, Recogniser, make_recogniser
 from dnakit.report.text_tables import format_table
 from dnakit.setups.audio import AudioSetup
+from dnakit.setups.enhancers import load_enhancer
 from dnakit.setups.playback import Playback
 from dnakit.tuning.causes import Hearing, advice, judged
 from dnakit.tuning.oddities import oddity
@@ -45,7 +47,13 @@ _FOR_ARRAYS: dict[str, dict[str, Any]] = {
 }
 # Where there is playback, every setting but the first takes it out, and this one does no more.
 _FOR_PLAYBACK: dict[str, dict[str, Any]] = {"echo-only": {"dry_mix": 1.0}}
-SETTINGS = LADDER | _FOR_ARRAYS | _FOR_PLAYBACK
+_WITHOUT_FILES = LADDER | _FOR_ARRAYS | _FOR_PLAYBACK
+# These get the enhancer that is given.
+_FOR_ENHANCER: dict[str, dict[str, Any]] = {
+    "blend-neural": {"preset": "neural"},
+    "blend-classic": {"preset": "classic"},
+}
+_FOR_BOTH: dict[str, dict[str, Any]] = {"beamform-blend": {"beamform": True, "preset": "neural"}}
 _LEAST_WORDS = 200
 _LEAST_UTTERANCES = 10
 log = logging.getLogger("dnakit")
@@ -64,6 +72,7 @@ class TuneOptions(AudioTrackOptions):
     language: str = option("", "For hf: models that know several, such as 'de' or 'german'; else they guess")
     playback: str = option("", "What a loudspeaker played: a folder or table with the keys of wav.scp")
     playback_channels: tuple[int, ...] = option((), "Or the one or two channels that hold it, from 0", 0)
+    enhancer: str = option("", "UL-UNAS's or GTCRN's streaming ONNX file, to try it blended with ours too")
     work_dir: str = option("", "Folder that keeps transcripts for a rerun; for the command, CONFIG.work by default")
 
 
@@ -85,6 +94,7 @@ class Tuning:
     verdict: str
     rungs: tuple[Rung, ...]
     measure: str = "WER"  # or CER, where errors are counted in characters
+    settings: Mapping[str, Mapping[str, Any]] = field(default_factory=lambda: _WITHOUT_FILES)  # by rung
 
     def rows(self) -> list[list[str]]:
         untreated, *treated = self.rungs
@@ -93,7 +103,7 @@ class Tuning:
             [untreated.name, "", f"{untreated.wer:.1f}", "", ""],
         ]
         for name, wer, low, high in treated:
-            flags = " ".join(as_flags(SETTINGS[name]))
+            flags = " ".join(as_flags(self.settings[name]))
             rows.append([name, flags, f"{wer:.1f}", f"{wer - untreated.wer:+.1f}", f"{low:+.1f} to {high:+.1f}"])
         return rows
 
@@ -112,7 +122,9 @@ class Run(NamedTuple):
 
 
 def _as_text(value: Any) -> str:
-    return ",".join(map(str, value)) if isinstance(value, tuple) else str(value).lower()
+    if isinstance(value, tuple):
+        return ",".join(map(str, value))
+    return str(value).lower() if isinstance(value, bool) else str(value)
 
 
 def as_flags(options: Mapping[str, Any]) -> list[str]:
@@ -120,17 +132,26 @@ def as_flags(options: Mapping[str, Any]) -> list[str]:
     return [f"--{name.replace('_', '-')}={_as_text(value)}" for name, value in options.items()]
 
 
+def _settings_to_try(options: TuneOptions, is_array: bool) -> dict[str, dict[str, Any]]:
+    settings = LADDER | (_FOR_ARRAYS if is_array else {})
+    if options.enhancer:
+        blends = _FOR_ENHANCER | (_FOR_BOTH if is_array else {})
+        # In full, so that the config works from any folder.
+        settings |= {name: blend | {"enhancer": os.path.abspath(options.enhancer)} for name, blend in blends.items()}
+    return settings | (_FOR_PLAYBACK if options.playback or options.playback_channels else {})
+
+
 @cache
-def _denoiser(name: str, offline: bool, rate: int, channels: int, has_playback: bool) -> AudioStage:
-    settings = Settings(SETTINGS[name] | {"offline": offline})
-    return AudioSetup.check(DEFAULT_METHOD, None, settings, has_playback).build(rate, channels)
+def _denoiser(setting: tuple[tuple[str, Any], ...], rate: int, channels: int, has_playback: bool) -> AudioStage:
+    return AudioSetup.check(DEFAULT_METHOD, None, Settings(dict(setting)), has_playback).build(rate, channels)
 
 
-def treated(name: str, offline: bool, trial: Trial) -> np.ndarray:
+def treated(setting: Mapping[str, Any], offline: bool, trial: Trial) -> np.ndarray:
     """What the recogniser gets under this setting."""
-    if name == UNTREATED:
+    if setting is LADDER[UNTREATED]:
         return trial.heard
-    denoiser = _denoiser(name, offline, trial.rate, trial.channels.shape[1], trial.playback is not None)
+    items = (*setting.items(), ("offline", offline))
+    denoiser = _denoiser(items, trial.rate, trial.channels.shape[1], trial.playback is not None)
     blocks: Iterable[np.ndarray] = [trial.channels]
     if trial.playback is not None:
         blocks = Playback([trial.playback], trial.rate).beside(blocks, trial.rate, denoiser.add_playback)
@@ -142,7 +163,9 @@ def _scores(name: str, hearing: Hearing) -> list[Score]:
     return [Score(name, "", math.inf, key, heard.counts.words, heard.counts.errors) for key, heard in hearing.items()]
 
 
-def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) -> Tuning:
+def _conclude(
+    scores: Mapping[str, list[Score]], settings: Mapping[str, dict[str, Any]], offline: bool, measure: str
+) -> Tuning:
     baseline = scores[UNTREATED]
     # Every setting gets a chance to win by luck, so each interval is wider than 95%.
     confidence = 1 - 0.05 / (len(scores) - 1)
@@ -168,7 +191,8 @@ def _conclude(scores: Mapping[str, list[Score]], offline: bool, measure: str) ->
             verdict += " More data might show a gain."
     if chosen == UNTREATED:
         verdict += " The config leaves the audio alone."
-    return Tuning(chosen, SETTINGS[chosen] | ({} if offline else {"offline": False}), verdict, rungs, measure)
+    options = settings[chosen] | ({} if offline else {"offline": False})
+    return Tuning(chosen, options, verdict, rungs, measure, settings)
 
 
 def _with_playback(result: Tuning, options: TuneOptions) -> Tuning:
@@ -206,6 +230,9 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions, v
         raise DnakitError(f"{data.path / 'text'}: missing; without transcripts, pass clean audio and --noise-dir")
     if options.playback and options.playback_channels:
         raise DnakitError("playback and playback-channels both name the playback; choose one")
+    if options.enhancer:
+        load_enhancer(options.enhancer)  # refuses now, and not after the other settings
+        _denoiser.cache_clear()  # the file may have changed since the last run
     listener = make_recogniser(recogniser, options.timeout, options.language, version)
     trials = clean = load_trials(
         data, options.minutes, options.audio_track, options.playback, options.playback_channels
@@ -222,18 +249,16 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions, v
             log.info("text in a script without spaces is scored by characters; --unit=word scores by words")
         scores = {}
         hearings: dict[str, Hearing] = {}
-        names = list(LADDER)
-        names += _FOR_ARRAYS if any(trial.has_several_channels for trial in trials.values()) else []
-        names += _FOR_PLAYBACK if options.playback or options.playback_channels else []
-        for number, name in enumerate(names, 1):
-            hypotheses = transcriber.transcribe(trials, partial(treated, name, options.offline), name)
+        settings = _settings_to_try(options, any(trial.has_several_channels for trial in trials.values()))
+        for number, (name, setting) in enumerate(settings.items(), 1):
+            hypotheses = transcriber.transcribe(trials, partial(treated, setting, options.offline), name)
             warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
             if warning:
                 log.warning("%s", warning)
             hearings[name] = {key: judged(text, hypotheses[key], options.unit) for key, text in references.items()}
             scores[name] = _scores(name, hearings[name])
-            log.info("%d of %d, %s: %s %.1f", number, len(names), name, measure, pooled_wer(scores[name]))
-    result = _with_playback(_conclude(scores, options.offline, measure), options)
+            log.info("%d of %d, %s: %s %.1f", number, len(settings), name, measure, pooled_wer(scores[name]))
+    result = _with_playback(_conclude(scores, settings, options.offline, measure), options)
     result = replace(result, verdict=f"{result.verdict} {advice(hearings[result.chosen])}".strip())
     return Run(result, trials, {key: data.utt2spk[key] for key in trials}, references, hearings)
 

@@ -4,7 +4,7 @@ from dnakit.options import Settings
 from dnakit.report.examples import EXAMPLE_SECONDS, MAX_EXAMPLES, make_example
 from dnakit.report.page import Transcribed, report_page
 from dnakit.tuning import causes
-from dnakit.tuning.ladder import SETTINGS, UNTREATED, Run, treated
+from dnakit.tuning.ladder import UNTREATED, Run, treated
 
 _MOST_WORST = 5
 
@@ -16,7 +16,7 @@ def _transcribed(run: Run, key: str, name: str, offline: bool) -> Transcribed:
     for setting in (UNTREATED, name):
         heard = run.hearings[setting][key]
         texts[f"{setting}: {heard.counts.errors} error(s)"] = heard.text
-        signals[setting] = treated(setting, offline, trial)[: EXAMPLE_SECONDS * trial.rate]
+        signals[setting] = treated(run.result.settings[setting], offline, trial)[: EXAMPLE_SECONDS * trial.rate]
     return Transcribed(key, texts, signals, trial.rate)
 
 
@@ -27,7 +27,7 @@ def tuning_page(run: Run, offline: bool) -> str:
     name = result.chosen
     if name == UNTREATED:
         name = min(result.rungs[1:], key=lambda rung: rung.wer).name
-    settings = Settings({**SETTINGS[name], "offline": offline}).without(["beamform"])
+    settings = Settings({**result.settings[name], "offline": offline}).without(["beamform", "enhancer"])
     long_enough = [key for key, trial in trials.items() if len(trial.heard) >= trial.rate // 2]
     examples = []
     for key in long_enough[:MAX_EXAMPLES]:
@@ -36,7 +36,8 @@ def tuning_page(run: Run, offline: bool) -> str:
         clean_start = None if clean is None else clean[start]
         example = make_example(key, trials[key].heard[start], clean_start, rate, "dna", "", settings)
         # The very audio that was scored. Only the noise track is from the mean of the channels.
-        examples.append(example._replace(title=f"{key}, {name}", denoised=treated(name, offline, trials[key])[start]))
+        scored = treated(result.settings[name], offline, trials[key])
+        examples.append(example._replace(title=f"{key}, {name}", denoised=scored[start]))
     compared = {setting: run.hearings[setting] for setting in (UNTREATED, name)}
     tables = {
         "Kinds of error, in percent": causes.rows_by_kind(run.hearings),

@@ -8,7 +8,7 @@ librispeech=""
 corpus=""
 rooms=""         # measured impulse responses, a folder for each room
 dev_noise_dir="" # its first third and the corpora's dev speakers give the dev loss
-playback_music="" # with it, the network for --playback is trained, and no other
+playback_music="" # with it, the networks for --playback are trained, and no others
 init=""
 causal=false   # with --init: adapt the refiner for streams, not the one for files
 preset=classic # with --init: the preset that it is to serve
@@ -33,14 +33,31 @@ fi
 mixing=(--portion "$portion")
 [[ ! -e sources/rooms ]] || mixing+=(--rooms sources/rooms)
 
+dev=""
+
+# in_rounds NAME CAUSAL PRESET EXAMPLES [INIT]: conf/NAME.yaml, then conf/NAME_2.yaml and so on, each from the last.
+in_rounds() {
+  local config folder start=${5-}
+  for config in "conf/$1.yaml" "conf/$1"_[2-9].yaml; do
+    [[ -f $config ]] || continue
+    folder=exp/$(basename "$config" .yaml)
+    steps/train_refiner.sh --causal "$2" --preset "$3" --dev "$dev" "$config" "$4" "$folder" "$start"
+    start=$folder/final.refiner
+  done
+  cp "$start" "exp/$1.refiner"
+}
+
 if [[ -n $playback_music ]]; then
   link "$playback_music" sources/music
   if stage 2 "mixtures with synthetic echo"; then
     steps/mix_examples.sh "${mixing[@]}" --music sources/music conf/echo_mix.yaml data/pooled sources/noise exp/echo_examples
   fi
-  if stage 3 "the network for --playback"; then
-    steps/train_refiner.sh --causal true --preset playback conf/echo.yaml exp/echo_examples exp/echo
-    echo "The network is $PWD/exp/echo/final.refiner."
+  if stage 3 "the network for --playback in streams"; then
+    in_rounds echo_stream true playback exp/echo_examples
+  fi
+  if stage 4 "the one for files, started from it"; then
+    in_rounds echo_file false playback exp/echo_examples exp/echo_stream.refiner
+    echo "The networks are $PWD/exp/echo_stream.refiner and echo_file.refiner."
   fi
   exit
 fi
@@ -60,20 +77,7 @@ if [[ -n $init ]]; then
   exit
 fi
 
-dev=""
 [[ ! -e sources/dev_noise ]] || dev=exp/dev_examples
-
-# in_rounds NAME CAUSAL PRESET [INIT]: conf/NAME.yaml, then each conf/NAME_2.yaml and so on from the result of the last.
-in_rounds() {
-  local config folder start=${4-}
-  for config in "conf/$1.yaml" "conf/$1"_[2-9].yaml; do
-    [[ -f $config ]] || continue
-    folder=exp/$(basename "$config" .yaml)
-    steps/train_refiner.sh --causal "$2" --preset "$3" --dev "$dev" "$config" exp/examples "$folder" "$start"
-    start=$folder/final.refiner
-  done
-  cp "$start" "exp/$1.refiner"
-}
 
 if stage 2 "mixtures"; then
   steps/mix_examples.sh "${mixing[@]}" conf/mix.yaml data/pooled sources/noise exp/examples
@@ -84,11 +88,11 @@ if stage 2 "mixtures"; then
 fi
 
 if stage 3 "the refiner for streams"; then
-  in_rounds stream true classic
+  in_rounds stream true classic exp/examples
 fi
 
 if stage 4 "the refiner for files, started from its first round"; then
-  in_rounds file false classic exp/stream/final.refiner
+  in_rounds file false classic exp/examples exp/stream/final.refiner
   echo "The refiners are $PWD/exp/stream.refiner and file.refiner."
 fi
 
@@ -97,7 +101,7 @@ if $ablation && stage 5 "the refiner for files, trained on without DNA's inputs"
 fi
 
 if stage 6 "both, trained on for the neural preset"; then
-  in_rounds stream_neural true neural exp/stream.refiner
-  in_rounds file_neural false neural exp/file.refiner
+  in_rounds stream_neural true neural exp/examples exp/stream.refiner
+  in_rounds file_neural false neural exp/examples exp/file.refiner
   echo "The refiners are $PWD/exp/stream_neural.refiner and file_neural.refiner."
 fi

@@ -111,6 +111,7 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
     "config", sorted(ROOT.glob("recipes/*/conf/**/*.yaml")), ids=lambda p: str(p.relative_to(ROOT))
 )
 def test_shipped_configs_are_valid(cli, tmp_path, config):
+    from dnakit.activity.options import SegmentOptions
     from dnakit.asr.options import TrainOptions
     from dnakit.cli.talkers import GuideOptions
     from dnakit.corpus.echoes import EchoOptions
@@ -135,6 +136,8 @@ def test_shipped_configs_are_valid(cli, tmp_path, config):
         assert (EchoPeerOptions if "peer" in settings else EchoOptions).from_mapping(settings)
     elif config.stem.startswith("meetings"):
         assert MeetingOptions.from_mapping(settings).scenes
+    elif "threshold" in settings:
+        assert SegmentOptions.from_mapping(settings)
     elif "mend" in settings:
         assert not GuideOptions.from_mapping(settings.without(["preset"])).mend
     elif "scenes" in settings:

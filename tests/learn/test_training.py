@@ -205,3 +205,21 @@ def test_an_echo_network_is_mixed_trained_and_used(cli, here, shards):
     played = "--playback=speech/a.wav", "--echo-network=trained/final.refiner"
     write_audio("heard.wav", [np.roll(dnakit.read_audio("speech/a.wav")[0], 500)[:48000]], 16000)
     assert "with a delay of 31 ms" in cli("denoise-wav", *played, "heard.wav", "out.wav").err
+
+
+@pytest.mark.parametrize("preset", ["classic", "neural", "playback"])
+@pytest.mark.parametrize("causal", [True, False])
+def test_nothing_of_a_step_stays_on_the_processor(torch, shards, causal, preset):
+    """PyTorch's meta device refuses tensors from another, as a GPU does."""
+    from dnakit.learn import batches, loss, network
+
+    device = torch.device("meta")
+    batch = batches.segments(shards, 0, 1, factor=2)[0].to(device)
+    model = network.Network(causal, dna_inputs=False).to(device)
+    loss.loss(*model(batch.planes, network.Memory() if causal else None), batch, preset).backward()
+    assert len(batch.gain) == 40 and {weights.grad.device for weights in model.parameters()} == {device}
+
+
+def test_a_missing_gpu_is_named(torch, cli, shards, monkeypatch):
+    monkeypatch.setattr(torch.cuda, "is_available", lambda: False)
+    assert "finds no GPU" in cli.fails("train-refiner", "--device=cuda", "examples", "trained")

@@ -118,9 +118,9 @@ def test_separate_talkers_takes_it(cli, corpus):
 def test_a_network_serves_only_its_own_purpose(cli, corpus):
     data = Path(dnakit.__file__).parent / "data"
     files = "--playback=played", "mics/a.wav", "out.wav"
-    cli("denoise-wav", *QUICK, f"--echo-network={data}/echo.refiner", *files)
+    cli("denoise-wav", *QUICK, f"--echo-network={data}/echo_stream.refiner", *files)
     assert "not trained with" in cli.fails("denoise-wav", f"--echo-network={data}/stream_v2.refiner", *files)
-    assert "belongs in echo-network" in cli.fails("denoise-wav", f"--refiner={data}/echo.refiner", *files)
+    assert "belongs in echo-network" in cli.fails("denoise-wav", f"--refiner={data}/echo_stream.refiner", *files)
 
 
 @pytest.mark.parametrize("way", ["playback", "playback_channels"])

@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pytest
 import soundfile
+from toy_enhancer import write_toy
 
 import dnakit
 from dnakit.io.audio_output import write_audio
@@ -180,3 +181,18 @@ def test_the_report_plays_what_was_scored(noisy):
     played = soundfile.read(io.BytesIO(base64.b64decode(data)))[0]
     scored = dnakit.denoise_audio(trial.channels, 16000, beamform=True, preset="neural")
     assert np.corrcoef(played, scored)[0, 1] > 0.99999
+
+
+def test_an_enhancer_is_tried_and_reaches_the_config(cli, data, here):
+    toy = write_toy("Toy.onnx", first=3, last=3)
+    levels = [soundfile.read(path, dtype="int16")[0].std() for path in here.glob("*.wav")]
+
+    def likes_it_loud(samples, rate):
+        return WORDS if samples.std() > 1.1 * max(levels) else "one"
+
+    result = dnakit.tune("d", likes_it_loud, enhancer=toy)
+    assert result.chosen.startswith("blend-") and result.options["enhancer"] == str(here / "Toy.onnx")
+    assert f"--enhancer={here}/Toy.onnx" in result.table()
+    cli("tune", f"--recogniser={sys.executable} asr.py {{scp}}", f"--enhancer={toy}", "d", "best.conf")
+    assert "blend-neural" in (here / "best.conf.html").read_text()
+    assert "missing.onnx: cannot read" in cli.fails("tune", "--recogniser=x {wav}", "--enhancer=missing.onnx", "d", "c")

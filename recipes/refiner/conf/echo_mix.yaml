@@ -1,2 +1,3 @@
 hours: 14
 unusual-share: 0.25
+seed: 1

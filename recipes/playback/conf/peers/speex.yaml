@@ -1,1 +1,2 @@
 peer: speex
+suppress: true

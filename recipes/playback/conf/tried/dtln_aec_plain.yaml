@@ -1,3 +1,2 @@
 peer: dtln-aec
 model: sources/dtln_aec/dtln_aec_256_quant
-dry-mix: 0.1

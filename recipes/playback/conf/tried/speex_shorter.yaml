@@ -1,2 +1,3 @@
 peer: speex
 suppress: true
+tail: 0.064

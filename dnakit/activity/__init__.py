@@ -1,0 +1,1 @@
+"""From the network's speech probability to events and segments."""

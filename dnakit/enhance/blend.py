@@ -1,0 +1,121 @@
+"""Our denoiser and a second enhancer hear the same audio. They err in different places, so a blend beats both."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from dnakit.denoise.base import Estimate
+from dnakit.enhance.audio_stage import AudioStage
+from dnakit.enhance.enhancer import Enhancer, EnhancerModel
+from dnakit.errors import DnakitError
+from dnakit.features.extract import checked_samples
+from dnakit.options import Options, option
+from dnakit.stage import Stage, State
+
+_REACH_SECONDS = 0.002  # of the crossover's filter, to either side
+_CROSSOVER_HERTZ = (1000, 2000)
+_TOP_HERTZ = (7500, 8000)  # above which the enhancer has nothing
+_QUEUES = ("dry", "ours", "theirs")
+
+
+@dataclass(frozen=True, kw_only=True)
+class EnhancerOptions(Options):
+    """The shares' defaults are the preset's."""
+
+    HEADING = "A second enhancer"
+    enhancer: str = option("", "UL-UNAS's or GTCRN's streaming ONNX file, to blend with ours; see 'dnakit download'")
+    enhancer_low: float = option(0.5, "Its share of the blend below 1 kHz", 0, 1)
+    enhancer_high: float = option(0.5, "Its share from 2 to 8 kHz", 0, 1)
+
+
+def _crossover(options: EnhancerOptions, rate: float) -> np.ndarray:
+    """A filter of zero phase, whose gain is the enhancer's share."""
+    reach = round(_REACH_SECONDS * rate)
+    size = 16 * reach
+    hertz = np.fft.rfftfreq(size, 1 / rate)
+    shares = np.interp(hertz, _CROSSOVER_HERTZ, (options.enhancer_low, options.enhancer_high))
+    if rate > 2 * _TOP_HERTZ[1]:
+        shares *= np.interp(hertz, _TOP_HERTZ, (1, 0))
+    taps = np.roll(np.fft.irfft(shares), reach)[: 2 * reach + 1]
+    return (taps * np.hanning(2 * reach + 3)[1:-1]).astype(np.float32)
+
+
+class BlendedDenoiser(AudioStage):
+    """It is used as an `AudioDenoiser` is. `ours` must have no input mixed back, since `dry_mix` is added here."""
+
+    _FORMAT = "blended denoiser state"
+    _GROWING = _QUEUES
+
+    def __init__(self, ours: AudioStage, model: EnhancerModel, options: EnhancerOptions, dry_mix: float) -> None:
+        self.sample_rate = ours.sample_rate
+        self._ours = ours
+        self._theirs = Enhancer(model, self.sample_rate)
+        self._dry_mix = np.float32(dry_mix)
+        self._made_by = options.as_dict() | {"enhancer": model.digest, "dry_mix": dry_mix}
+        self._taps = _crossover(options, self.sample_rate)
+        self._reach = len(self._taps) // 2
+        self.reset()
+
+    def _children(self) -> dict[str, Stage[Any, Any]]:
+        return {"denoiser": self._ours, "enhancer": self._theirs}
+
+    def _identity(self) -> dict[str, Any]:
+        return self._made_by
+
+    def _initial_state(self) -> State:
+        """Each queue begins with the samples before the next output that the filter reaches."""
+        return {name: np.zeros(self._reach, np.float32) for name in _QUEUES}
+
+    def _check_state(self, arrays: State) -> None:
+        lengths = len(arrays["ours"]) + self._ours.owed, len(arrays["theirs"]) + self._theirs.owed
+        if lengths != (len(arrays["dry"]),) * 2 or min(len(arrays[name]) for name in _QUEUES) < self._reach:
+            raise DnakitError("the state's waiting samples are damaged")
+
+    @property
+    def causal(self) -> bool:
+        return self._ours.causal
+
+    @property
+    def delay(self) -> int:
+        return max(self._ours.delay, self._theirs.delay) + self._reach
+
+    @property
+    def owed(self) -> int:
+        return len(self._state["dry"]) - self._reach
+
+    @property
+    def estimate(self) -> Estimate:
+        """Our denoiser's, for the frames that it finished in the last call."""
+        return self._ours.estimate
+
+    @property
+    def _last_denoiser(self) -> AudioStage:
+        return self._ours._last_denoiser
+
+    def _blended(self, *arrived: np.ndarray) -> np.ndarray:
+        """Takes what has arrived for each queue."""
+        queues = [np.concatenate((self._state[name], new)) for name, new in zip(_QUEUES, arrived, strict=True)]
+        dry, ours, theirs = queues
+        length = min(len(ours), len(theirs))
+        count = max(length - 2 * self._reach, 0)
+        self._state = {name: queue[count:] for name, queue in zip(_QUEUES, queues, strict=True)}
+        if not count:
+            return np.zeros(0, np.float32)
+        now = slice(self._reach, self._reach + count)
+        blend = ours[now] + np.convolve(theirs[:length] - ours[:length], self._taps, "valid")
+        return (1 - self._dry_mix) * blend + self._dry_mix * dry[now]
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        samples = checked_samples(samples)
+        return self._blended(samples, self._ours.process(samples), self._theirs.process(samples))
+
+    def flush(self) -> np.ndarray:
+        return self._process_last(np.zeros(0, np.float32))
+
+    def _process_last(self, samples: np.ndarray) -> np.ndarray:
+        samples = checked_samples(samples)
+        arrived = samples, self._ours._process_last(samples), self._theirs._process_last(samples)
+        output = self._blended(*(np.pad(new, (0, self._reach)) for new in arrived))
+        self._state = self._initial_state()
+        return output

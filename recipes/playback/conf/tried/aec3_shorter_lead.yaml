@@ -1,0 +1,2 @@
+peer: aec3
+lead: 0.002

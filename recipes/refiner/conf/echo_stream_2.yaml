@@ -1,0 +1,4 @@
+steps: 6000
+learning-rate: 0.002
+check-every: 500
+seed: 1
