@@ -23,7 +23,8 @@ _LEVELS = 255  # of a stored mask
 _CONTEXT_FRAMES = 64
 _DYNAMIC_RANGE = 1e-3  # a channel's background counts as no less than this share of its loud frames
 _MOST_CHANNELS = 12
-_WPE_TAPS = 8
+_LEAST_WPE_TAPS = 8
+_WPE_COEFFICIENTS = 32  # for each bin: few microphones need a longer past to predict the reverberation
 _WPE_ITERATIONS = 2
 
 
@@ -158,7 +159,8 @@ class Meeting:
             self.frames.analyse(samples / self.scales[channels, None].astype(np.float32))[bins]
         )
         if dereverberate and len(channels) > 1:
-            wpe.dereverberate(spectra, _WPE_TAPS, _WPE_ITERATIONS)
+            taps = max(_WPE_COEFFICIENTS // len(channels), _LEAST_WPE_TAPS)
+            wpe.dereverberate(spectra, taps, _WPE_ITERATIONS)
         masks = self._masks.read(first, stop).T
         rows = np.minimum(np.arange(len(self.frames.hertz))[bins], len(masks) - 1)
         return Window(first, channels, spectra, masks[rows] / np.float32(_LEVELS))
