@@ -178,6 +178,19 @@ def test_version_1_playback_states(name, offline):
     assert "with a delay of 56 ms" in stream.notes[-1]
 
 
+def test_version_1_blended_denoiser_and_speech_finder_states():
+    expected = np.load(STORED / "v1_finder_expected.npz")
+    blend = dnakit.create_audio_denoiser(
+        8000, enhancer=STORED / "toy_enhancer.onnx", enhancer_low=0.2, enhancer_high=0.7
+    )
+    finder = dnakit.SpeechFinder(blend)
+    finder.load_state((STORED / "v1_speech_finder_over_blend.state").read_bytes())
+    assert finder.is_speaking
+    np.testing.assert_allclose(finder.process(expected["samples"]), expected["audio"], atol=2)
+    assert [event.seconds for event in finder.events] == pytest.approx(expected["seconds"], abs=0.011)
+    assert not finder.is_speaking
+
+
 def test_a_file_that_was_saved_with_its_estimates_gone_gives_none_twice(noisy):
     stream = dnakit.create_audio_denoiser(16000, offline=True)
     stream.process(noisy[:16000])

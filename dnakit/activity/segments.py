@@ -51,7 +51,7 @@ class Segmenter:
     def _finished(self, settled: float, length: float) -> list[Span]:
         """Where two paddings would overlap, the segments meet in the middle of the pause."""
         padding = self._options.padding
-        spans = []
+        spans: list[Span] = []
         while len(self._edges) > 2 or (len(self._edges) == 2 and settled >= self._edges[1] + 2 * padding):
             start, end, following = [*self._edges, np.inf][:3]
             del self._edges[:2]

@@ -78,9 +78,9 @@ def _speakers(data: DataDir) -> dict[str, str]:
     """A recording with one speaker keeps that one. Any other becomes a speaker."""
     speakers = {recording: recording for recording in data.table("wav.scp")}
     for recording, utterances in data.reco2utt.items():
-        names = {data.utt2spk[utterance] for utterance in utterances}
-        if len(names) == 1 and recording.startswith(*names):  # else the new keys would not sort as Kaldi needs
-            speakers[recording] = names.pop()
+        name, *others = {data.utt2spk[utterance] for utterance in utterances}
+        if not others and recording.startswith(name):  # else the new keys would not sort as Kaldi needs
+            speakers[recording] = name
     return speakers
 
 

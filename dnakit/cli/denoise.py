@@ -196,8 +196,8 @@ def _check_speech_outputs(source: str, target: str, outputs: SpeechOutputs, sett
     for output in outputs.in_use():
         if os.path.abspath(output) == os.path.abspath(target) or (output == "-" and target.endswith(":-")):
             raise DnakitError(f"{output}: named for both the audio and the segments")
-        for name in inputs:
-            refuse_overwriting(name, output)
+        for path in inputs:
+            refuse_overwriting(path, output)
 
 
 def _output_file(source: str, target: str) -> Name:

@@ -107,4 +107,6 @@ class PlaybackSetup(NamedTuple):
     def build(self, rate: float, channels: int, cancelled: Sequence[int], offline: bool) -> "PlaybackRemover":
         from dnakit.playback.remover import PlaybackRemover
 
-        return PlaybackRemover(rate, channels, cancelled, self.options, self._model(offline), offline, self.rate or rate)
+        return PlaybackRemover(
+            rate, channels, cancelled, self.options, self._model(offline), offline, self.rate or rate
+        )
