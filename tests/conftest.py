@@ -1,5 +1,6 @@
 import itertools
 import logging
+import math
 import os
 import shutil
 import subprocess
@@ -178,6 +179,12 @@ def noisy_mel(noisy):
 def prior(clean_mel):
     """Twenty Gaussians, so that the last vector of each kernel is part padding."""
     return dnakit.train_prior([clean_mel], dnakit.FbankOptions(), num_gauss=20, num_iters=8)
+
+
+@pytest.fixture(autouse=True)
+def _denormals_are_left_on():
+    yield
+    assert math.ulp(0.0) > 0, "this test left the processor flushing denormal numbers to zero"
 
 
 PROMPT = (

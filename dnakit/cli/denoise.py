@@ -190,8 +190,10 @@ def audio_setup(
 
 
 def _check_speech_outputs(source: str, target: str, outputs: SpeechOutputs, settings: Settings) -> None:
-    for name in settings.only(SegmentOptions.names()) if not outputs.in_use() else ():
-        settings.fail(name, f"{name.replace('_', '-')} has no effect without write-segments or write-rttm")
+    asked = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
+    for name, default in SegmentOptions().as_dict().items():
+        if getattr(asked, name) != default and not outputs.in_use():
+            settings.fail(name, f"{name.replace('_', '-')} has no effect without write-segments or write-rttm")
     inputs = list(Path(source).iterdir()) if Path(source, "wav.scp").is_file() else [source.partition(":")[2], source]
     for output in outputs.in_use():
         if os.path.abspath(output) == os.path.abspath(target) or (output == "-" and target.endswith(":-")):

@@ -3,6 +3,8 @@
 import logging
 import pickle
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from pathlib import Path
 
@@ -145,9 +147,19 @@ def _report(trainer: _Trainer, losses: dict[str, float]) -> None:
     )
 
 
+@contextmanager
+def _without_denormals() -> Iterator[None]:
+    """They slow a step down. The setting is the thread's, so it must not outlast the training."""
+    torch.set_flush_denormal(True)
+    try:
+        yield
+    finally:
+        torch.set_flush_denormal(False)
+
+
+@_without_denormals()
 def train(examples: Examples, options: TrainingOptions, folder: Path, dev: Examples = ()) -> None:
     """Write folder/latest.refiner at every checkpoint, and folder/final.refiner at the end."""
-    torch.set_flush_denormal(True)
     held_out = max(min(_HELD_OUT, len(examples) // 10), 1)
     training = examples[held_out:]
     trainer = _Trainer(options)
