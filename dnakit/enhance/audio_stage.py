@@ -41,6 +41,11 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
         return self._last_denoiser._hop / self.sample_rate
 
     @property
+    def _frames_finished(self) -> int:
+        """By the last call."""
+        return len(self.estimate)
+
+    @property
     def _speech_probability(self) -> np.ndarray:
         """As in the `estimate`, but of any channel."""
         return self.estimate.speech_probability

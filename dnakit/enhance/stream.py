@@ -114,6 +114,10 @@ class AudioDenoiser(AudioStage):
     def estimate(self) -> Estimate:
         return Estimate.concatenate(self._estimates or [self._no_estimate()])
 
+    @property
+    def _frames_finished(self) -> int:
+        return sum(map(len, self._estimates))
+
     def _no_estimate(self) -> Estimate:
         return Estimate._blank(0, self._denoiser.prior.num_bands)
 

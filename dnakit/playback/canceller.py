@@ -7,7 +7,7 @@ import numpy as np
 from dnakit.enhance.stft import Stft
 from dnakit.errors import DnakitError
 from dnakit.features.options import FbankOptions
-from dnakit.playback.suppressor import FRAMES, POWER_AFTER, POWER_BEFORE
+from dnakit.playback.suppressor import FRAMES, NUM_LEVELS, POWER_AFTER, POWER_BEFORE
 from dnakit.refine.model import RefinerModel
 from dnakit.stage import Stage, State
 
@@ -15,6 +15,8 @@ from dnakit.stage import Stage, State
 MICROPHONE = 0
 PLAYBACK = slice(1, 3)
 NUM_ROWS = 3
+# Rows of its output: the microphone without the echo, and the most that the probability of speech may be there.
+SAMPLES, CEILING = range(2)
 RINGING_FRAMES = 60  # after the playback has fallen silent
 _HAS_FOUND, _LEAST_DELAY, _MOST_DELAY = range(3)
 
@@ -29,7 +31,7 @@ class Findings(NamedTuple):
 
 
 class Canceller(Stage[np.ndarray, np.ndarray]):
-    """For one microphone: from (NUM_ROWS, n) to its samples without the echo."""
+    """For one microphone: from (NUM_ROWS, n) to (2, n), which holds the rows SAMPLES and CEILING."""
 
     def __init__(self, rate: float, model: RefinerModel, channel: int) -> None:
         self._channel = channel
@@ -42,7 +44,7 @@ class Canceller(Stage[np.ndarray, np.ndarray]):
         return {"sample_rate": self._rate, "echo_network": self._model.digest}
 
     def _initial_state(self) -> State:
-        return {"delays": np.zeros(3), "suppressed": np.zeros(5)}
+        return {"delays": np.zeros(3), "suppressed": np.zeros(NUM_LEVELS)}
 
     def _check_state(self, arrays: State) -> None:
         if not 0 <= arrays["suppressed"][FRAMES] < 1 << 40:

@@ -4,11 +4,11 @@ from typing import Any
 
 import numpy as np
 
-from dnakit.denoise.base import Estimate
+from dnakit.denoise.base import SPEECH_PROBABILITY, Estimate
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError, located
 from dnakit.playback.remover import PlaybackRemover
-from dnakit.stage import Stage
+from dnakit.stage import Stage, State
 
 
 class PlaybackDenoiser(AudioStage):
@@ -18,6 +18,7 @@ class PlaybackDenoiser(AudioStage):
     """
 
     _FORMAT = "playback denoiser state"
+    _GROWING = ("ceiling",)
 
     def __init__(
         self, remover: PlaybackRemover, last: AudioStage, channels: int, passed: list[int], made_by: dict[str, Any]
@@ -37,6 +38,13 @@ class PlaybackDenoiser(AudioStage):
     def _identity(self) -> dict[str, Any]:
         return self._made_by
 
+    def _initial_state(self) -> State:
+        return {"ceiling": np.zeros(0, np.float32)}  # the remover's, from the next frame of `last` on
+
+    def _start(self) -> None:
+        super()._start()
+        self._ceiling_of_frames = self._state["ceiling"]
+
     @property
     def causal(self) -> bool:
         return self._remover.causal and self._last.causal
@@ -54,7 +62,9 @@ class PlaybackDenoiser(AudioStage):
     @property
     def estimate(self) -> Estimate:
         """Of the frames that the last call finished, after the echo was taken out."""
-        return self._last.estimate
+        estimate = Estimate.concatenate([self._last.estimate])
+        estimate._scalars[:, SPEECH_PROBABILITY] = self._capped(estimate.speech_probability)
+        return estimate
 
     @property
     def _last_denoiser(self) -> AudioStage:
@@ -62,7 +72,20 @@ class PlaybackDenoiser(AudioStage):
 
     @property
     def _speech_probability(self) -> np.ndarray:
-        return self._last._speech_probability
+        return self._capped(self._last._speech_probability)
+
+    def _capped(self, probability: np.ndarray) -> np.ndarray:
+        """The denoiser heeds no level, so it may take the faintest trace of an echo for speech."""
+        return np.minimum(probability, self._ceiling_of_frames)
+
+    def _take_ceiling(self) -> None:
+        ceiling = np.concatenate([self._state["ceiling"], self._remover.ceiling])
+        denoiser = self._last_denoiser
+        used = denoiser._frames_finished * denoiser._hop
+        if used > len(ceiling):  # the last frames reach past the end
+            ceiling = np.pad(ceiling, (0, used - len(ceiling)), constant_values=ceiling[-1] if len(ceiling) else 1)
+        self._ceiling_of_frames = ceiling[: used : denoiser._hop]
+        self._state["ceiling"] = ceiling[used:]
 
     @property
     def _has_removed_a_voice(self) -> bool:
@@ -86,7 +109,12 @@ class PlaybackDenoiser(AudioStage):
         """Take the next samples, and perhaps the playback of the same time. Returns those that are ready."""
         if playback is not None:
             self.add_playback(playback)
-        return self._last.process(self._remover.process(samples)[:, self._passed])
+        output = self._last.process(self._remover.process(samples)[:, self._passed])
+        self._take_ceiling()
+        return output
 
     def flush(self) -> np.ndarray:
-        return self._last._process_last(self._remover.flush()[:, self._passed])
+        output = self._last._process_last(self._remover.flush()[:, self._passed])
+        self._take_ceiling()
+        self._state["ceiling"] = np.zeros(0, np.float32)
+        return output

@@ -6,11 +6,11 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnakit.errors import DnakitError
-from dnakit.kernels.jit import kernel_without_allocation, subroutine
+from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
 from dnakit.kernels.lanes import lane_array
 from dnakit.kernels.numba_private import for_these_types
 from dnakit.playback import delay, linear, matching
-from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, Canceller
+from dnakit.playback.canceller import CEILING, MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, SAMPLES, Canceller
 from dnakit.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES, Finder, follow_frame
 from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
 from dnakit.playback.planes import Planes, fill_planes, make_planes
@@ -24,6 +24,10 @@ _CATCH_UP_FRAMES = 40  # about what it takes to find a delay
 _PAST_FRAMES = 220  # the longest delay, the catching up, and the taps' reach
 _ROOM_FRAMES = 50  # for new samples, so that the past is moved only now and then
 _STRAYED_SECONDS = 0.003  # of the filter from the finder's delay
+_AUDIBLE = 100.0  # a peak of the playback that is more than a loopback's hiss
+_SEARCH_FRAMES = 200  # of audible playback, by which even the latest echo has been found
+_IN_DOUBT = 0.7  # at the default threshold, this probability lets speech go on, but starts none
+_AUDIBLE_FRAMES, _FRAMES_IN_DOUBT = range(2)
 _EMPTY = np.zeros(0, np.float32)
 
 
@@ -40,6 +44,7 @@ class _Parts(NamedTuple):
     playback: np.ndarray
     lead: int  # samples by which the first tap should lie ahead of the delay
     strayed: float
+    search: np.ndarray
     # One frame's, to work in.
     heard: np.ndarray
     echo: np.ndarray
@@ -56,21 +61,38 @@ def _learn_frame(parts: _Parts, start: int) -> None:
     run_network(parts.operations, parts.weights, parts.ends, parts.values, parts.planes, parts.gains, parts.speech)
 
 
-@kernel_without_allocation
-def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, is_aimed: bool, catches_up: bool) -> int:
-    """Fill `output` from the frame at `start` on. Returns the samples written, which are fewer if the delay changes.
+@helper
+def _ceiling_without_echo(parts: _Parts, start: int) -> float:
+    """While the first prompt's echo may yet be found, what is heard may be that. An agent would interrupt itself."""
+    search = parts.search
+    if parts.finder.status[IS_FOUND]:
+        return 1.0
+    search[_FRAMES_IN_DOUBT] = max(search[_FRAMES_IN_DOUBT] - 1, 0)
+    if search[_AUDIBLE_FRAMES] >= _SEARCH_FRAMES:
+        return 1.0
+    for n in range(start, start + parts.finder.hop):
+        if abs(parts.playback[linear.MID, n]) > _AUDIBLE:
+            search[_AUDIBLE_FRAMES] += 1
+            search[_FRAMES_IN_DOUBT] = len(parts.finder.played)
+            break
+    return _IN_DOUBT if search[_FRAMES_IN_DOUBT] else 1.0
 
-    Then that frame's call is made again, with `is_aimed`.
+
+@kernel_without_allocation
+def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is_aimed: bool, catches_up: bool) -> int:
+    """Fill `output`, whose first frame lies at `start`, from its sample `first` on.
+
+    Returns where it stopped, which is early if the delay changes. Then it is called again there, with `is_aimed`.
     """
     hop = parts.finder.hop
     status = parts.finder.status
     if catches_up:
         for age in range(_CATCH_UP_FRAMES + linear.REACH_FRAMES, _CATCH_UP_FRAMES, -1):
-            take_playback(parts.linear, parts.playback, start - age * hop)
-    for done in range(-_CATCH_UP_FRAMES * hop * catches_up, len(output), hop):
+            take_playback(parts.linear, parts.playback, start + first - age * hop)
+    for done in range(first - _CATCH_UP_FRAMES * hop * catches_up, output.shape[1], hop):
         samples = parts.microphone[start + done :]
         take_spectrum(parts.linear, samples, 0.0, parts.heard)
-        if done > 0 or not is_aimed:
+        if done > first or not is_aimed:
             if follow_frame(parts.finder, parts.linear, parts.playback[linear.MID, start + done :], parts.heard):
                 return done
             if status[IS_FOUND] and abs(max(status[DELAY] - parts.lead, 0) - parts.linear.track[SHIFT]) > parts.strayed:
@@ -79,14 +101,17 @@ def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, is_aimed: bool
         has_echo = status[IS_FOUND] and status[QUIET_FRAMES] < status[DELAY] / hop + RINGING_FRAMES
         if has_echo:
             _learn_frame(parts, start + done)
-        if done < 0:
+        if done < first:
             continue
         if has_echo:
             frame = parts.heard, parts.echo, parts.gains, parts.speech
-            remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[done:])
+            ceiling = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
         else:
-            pass_frame(parts.suppressor, hop, samples, output[done:])
-    return len(output)
+            pass_frame(parts.suppressor, hop, samples, output[SAMPLES, done:])
+            ceiling = _ceiling_without_echo(parts, start + done)
+        for n in range(done, done + hop):
+            output[CEILING, n] = ceiling
+    return output.shape[1]
 
 
 class LiveCanceller(Canceller):
@@ -119,15 +144,15 @@ class LiveCanceller(Canceller):
             playback=samples[PLAYBACK],
             lead=linear.DIRECT_LAG * (stft.hop // 2),
             strayed=_STRAYED_SECONDS * self._rate,
+            search=np.zeros(2, np.int64),
             heard=lane_array(2, bins),
             echo=lane_array(3, bins),
             planes=blank_planes(1),
             gains=np.zeros((2, 1, NUM_BANDS), np.float32),
             speech=np.zeros(1, np.float32),
         )
-        self._call = partial(
-            for_these_types(_cancel_frames, self._parts_in_use, 0, _EMPTY, False, False), self._parts_in_use
-        )
+        kernel = for_these_types(_cancel_frames, self._parts_in_use, 0, np.zeros((2, 0), np.float32), 0, False, False)
+        self._call = partial(kernel, self._parts_in_use)
         return {
             **super()._initial_state(),
             **{
@@ -142,6 +167,7 @@ class LiveCanceller(Canceller):
             "tail": suppressor.tail,
             "background": suppressor.background,
             "suppressed": suppressor.levels,
+            "search": self._parts_in_use.search,
             "samples": samples,
             "span": np.array([self._past, self._past]),  # of `samples`, whose output is owed
         }
@@ -217,11 +243,11 @@ class LiveCanceller(Canceller):
             start = self._past
         samples[:, stop : stop + rows.shape[1]] = rows
         stop += rows.shape[1]
-        output = np.empty(self._stft.num_frames(stop - start) * self.hop, np.float32)
-        done = self._call(start, output, False, False)
-        while done < len(output):
+        output = np.empty((2, self._stft.num_frames(stop - start) * self.hop), np.float32)
+        done = self._call(start, output, 0, False, False)
+        while done < output.shape[1]:
             is_new = self._aim(start + done, self._parts_in_use.finder.status[PROPOSED])
-            done += self._call(start + done, output[done:], True, is_new)
+            done = self._call(start, output, done, True, is_new)
         self._state["span"][:] = start + done, stop
         return output
 
@@ -229,12 +255,12 @@ class LiveCanceller(Canceller):
         step = _ROOM_FRAMES * self.hop
         if rows.shape[1] <= step:
             return self._advance(rows)
-        return np.concatenate([self._advance(rows[:, first : first + step]) for first in range(0, rows.shape[1], step)])
+        return np.hstack([self._advance(rows[:, first : first + step]) for first in range(0, rows.shape[1], step)])
 
     def flush(self) -> np.ndarray:
         """What was learned about the echo is kept."""
         owed = self.owed
-        output = self._advance(np.zeros((NUM_ROWS, self._stft.size - 1), np.float32))[:owed]
+        output = self._advance(np.zeros((NUM_ROWS, self._stft.size - 1), np.float32))[:, :owed]
         self._state["span"][1] = self._state["span"][0]
         self._state["tail"][:] = 0
         return output

@@ -8,7 +8,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError, located
 from dnakit.features.extract import checked_samples
-from dnakit.playback.canceller import MICROPHONE, NUM_ROWS, PLAYBACK, Canceller, Findings
+from dnakit.playback.canceller import CEILING, MICROPHONE, NUM_ROWS, PLAYBACK, SAMPLES, Canceller, Findings
 from dnakit.playback.delay import MOST_SECONDS
 from dnakit.playback.feed import Feed, mid_and_side
 from dnakit.playback.live import LiveCanceller
@@ -31,7 +31,8 @@ _NO_ECHO = f"no echo of the playback was found within {MOST_SECONDS:g} s of it"
 class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     """From (n, channels) to the same, in which each of `cancelled` has lost its echo and the other channels are silent.
 
-    Unless the options name channels that hold the playback, it comes through `feed`.
+    Unless the options name channels that hold the playback, it comes through `feed`. For each sample that a call
+    returned, `ceiling` has the most that the probability of speech may be.
     """
 
     def __init__(
@@ -101,11 +102,13 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
             self.feed.process(round(_SKIPPED_SECONDS * self._rate))
             counts[_SINCE_SKIP] = 0
 
-    def _as_channels(self, outputs: list[np.ndarray]) -> np.ndarray:
+    def _joined(self, outputs: list[np.ndarray]) -> np.ndarray:
         if self._channels == 1:
-            return outputs[0][:, None]
-        channels = np.zeros((len(outputs[0]), self._channels), np.float32)
-        channels[:, list(self._cancellers)] = np.column_stack(outputs)
+            self.ceiling = outputs[0][CEILING]
+            return outputs[0][SAMPLES, :, None]
+        self.ceiling = np.max([output[CEILING] for output in outputs], axis=0)
+        channels = np.zeros((len(self.ceiling), self._channels), np.float32)
+        channels[:, list(self._cancellers)] = np.column_stack([output[SAMPLES] for output in outputs])
         return channels
 
     def _tell_early(self, playback: np.ndarray) -> None:
@@ -137,7 +140,7 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
             outputs.append(canceller.process(rows))
         if not self._state["playback_counts"][_IS_TOLD]:
             self._tell_early(rows[PLAYBACK])
-        return self._as_channels(outputs)
+        return self._joined(outputs)
 
     def _delays(self) -> str:
         findings = self._findings()[0]
@@ -162,6 +165,6 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         for canceller in self._cancellers.values():
             if isinstance(canceller, WholeCanceller):
                 canceller.add_last_playback(ahead)
-        output = self._as_channels([canceller.flush() for canceller in self._cancellers.values()])
+        output = self._joined([canceller.flush() for canceller in self._cancellers.values()])
         self._sum_up()
         return output

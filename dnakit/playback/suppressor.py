@@ -30,8 +30,11 @@ _OFFSET_RATE = 0.002
 _BASS_BINS = 8  # whose gain the offset shares
 _TREBLE_BINS = 32  # the top ones that the filter has, whose gain those above them share
 _MOST_GAIN = 2.0  # in power, of a frame over the microphone's
-# The powers are summed over the frames with no talker.
-HELD, POWER_BEFORE, POWER_AFTER, FRAMES, MEAN_OFFSET = range(5)
+_RECENT_DECAY = 0.99  # for each frame
+_TRACE = 0.05  # of the microphone's power
+# The powers are summed over the frames with no talker, and the recent ones over all.
+NUM_LEVELS = 7
+HELD, POWER_BEFORE, POWER_AFTER, FRAMES, MEAN_OFFSET, _RECENT_BEFORE, _RECENT_AFTER = range(NUM_LEVELS)
 _TINY = 1e-12
 
 
@@ -63,7 +66,7 @@ def make_suppressor(stft: Stft, channel: int) -> Suppressor:
         offset=np.zeros(1, np.float32),
         tail=np.zeros(stft.overlap, np.float32),
         background=np.zeros((2, num_bins(stft)), np.float32),
-        levels=np.zeros(5),
+        levels=np.zeros(NUM_LEVELS),
     )
 
 
@@ -73,6 +76,15 @@ def _openness(suppressor: Suppressor, speech: float) -> float:
     held = 1 + _HOLD_FRAMES / _CLOSING_FRAMES if speech >= CERTAIN else suppressor.levels[HELD] - 1 / _CLOSING_FRAMES
     suppressor.levels[HELD] = max(held, 0.0)
     return min(max(held, (speech - _LIKELY) / (CERTAIN - _LIKELY), 0.0), 1.0)
+
+
+@helper
+def _ceiling(suppressor: Suppressor, openness: float, before: float, after: float) -> float:
+    """A talker deep in noise may not open the gate. So it has the last word only where a mere trace is left."""
+    levels = suppressor.levels
+    levels[_RECENT_BEFORE] = _RECENT_DECAY * levels[_RECENT_BEFORE] + before
+    levels[_RECENT_AFTER] = _RECENT_DECAY * levels[_RECENT_AFTER] + after
+    return min(max(openness, levels[_RECENT_AFTER] / levels[_RECENT_BEFORE] / _TRACE), 1.0)
 
 
 @helper
@@ -145,8 +157,11 @@ def remove_frame(
     speech: np.ndarray,
     t: int,
     output: np.ndarray,
-) -> None:
-    """Write the hop that the frame at the start of `samples` finishes. `gains` is (2, T, bands)."""
+) -> float:
+    """Write the hop that the frame at the start of `samples` finishes. `gains` is (2, T, bands).
+
+    Returns the most that the probability of speech may be.
+    """
     bins = suppressor.bins
     spectrum = suppressor.removed[0]
     openness = _openness(suppressor, speech[t])
@@ -157,6 +172,7 @@ def remove_frame(
     scale = min(np.sqrt(_MOST_GAIN * before / after), 1.0)
     suppressor.levels[POWER_BEFORE] += (1 - openness) * before
     suppressor.levels[POWER_AFTER] += (1 - openness) * after * scale * scale
+    ceiling = _ceiling(suppressor, openness, before, after * scale * scale)
     before, after = _powers(heard, spectrum, 0, _BASS_BINS)
     suppressor.offset[0] = max(1 - scale * np.sqrt(after / before), 0.0) * _rumble(suppressor, linear, samples)
     if len(spectrum) > 2 * bins + 2:
@@ -170,6 +186,7 @@ def remove_frame(
     synthesise_frames(linear.framing, suppressor.removed, suppressor.offset, 1.0, suppressor.tail, output)
     for n in range(linear.framing.hop):
         output[n] = samples[n] - output[n]
+    return ceiling
 
 
 @subroutine
@@ -193,10 +210,12 @@ def remove_frames(
     speech: np.ndarray,
     has_echo: np.ndarray,
     output: np.ndarray,
+    ceiling: np.ndarray,
 ) -> None:
     for t in range(len(heard)):
         start = t * linear.framing.hop
         if has_echo[t]:
-            remove_frame(suppressor, linear, samples[start:], heard[t], echoes[t], gains, speech, t, output[start:])
+            frame = heard[t], echoes[t], gains, speech
+            ceiling[t] = remove_frame(suppressor, linear, samples[start:], *frame, t, output[start:])
         else:
             pass_frame(suppressor, linear.framing.hop, samples[start:], output[start:])

@@ -22,6 +22,7 @@ _SHORTEST = 20
 _LEAD = 21  # by which the gate opens before the talker
 _SAME_SECONDS = 0.003  # a smaller jump is left to the filter
 _IS_FOUND, _DELAY = range(2)
+_NOTHING = np.zeros((2, 0), np.float32)
 
 
 class _Stretch(NamedTuple):
@@ -126,6 +127,7 @@ class WholeCanceller(Canceller):
         stft = self._stft
         count = stft.num_frames(len(samples))
         output = samples[: count * self.hop].copy()
+        ceiling = np.ones(count, np.float32)
         stretches = self._stretches(samples, playback) if playback.any() else []
         suppressor = make_suppressor(stft, self._channel)._replace(levels=self._state["suppressed"])
         for (first, late), (stop, _) in pairwise([*stretches, _Stretch(count, 0)]):
@@ -137,9 +139,9 @@ class WholeCanceller(Canceller):
             sounding = playback[:, start : start + (stop - first) * self.hop].reshape(2, -1, self.hop).any(axis=(0, 2))
             has_echo = ndimage.maximum_filter1d(sounding, RINGING_FRAMES, origin=RINGING_FRAMES // 2 - 5)
             frames = cancelled.heard, cancelled.echoes, gains, speech, has_echo
-            remove_frames(suppressor, self._linear, part, *frames, output[first * self.hop :])
+            remove_frames(suppressor, self._linear, part, *frames, output[first * self.hop :], ceiling[first:])
             self._note_delay(late)
-        return output
+        return np.stack([output, np.repeat(ceiling, self.hop)])
 
     def _block(self, length: int) -> np.ndarray:
         """The next so many samples of the output."""
@@ -153,7 +155,7 @@ class WholeCanceller(Canceller):
         reach = (_MARGIN + 2 * _EARLY) * self.hop
         playback = np.pad(held[PLAYBACK], ((0, 0), (reach + before, reach + self._stft.size)))
         playback = np.ascontiguousarray(playback[:, first + reach - _MARGIN * self.hop : stop + 2 * reach])
-        output = self._cancelled(samples, playback)[before + finished - first :][:length]
+        output = self._cancelled(samples, playback)[:, before + finished - first :][:, :length]
         dropped = max(finished + length - (_CONTEXT + _MARGIN) * self.hop, 0)
         self._state["held"] = held[:, dropped:]
         self._state["finished"][0] = finished + length - dropped
@@ -167,11 +169,11 @@ class WholeCanceller(Canceller):
     def process(self, rows: np.ndarray) -> np.ndarray:
         self._arrived.append(rows.copy())
         self._owed += rows.shape[1]
-        outputs = [np.zeros(0, np.float32)]
+        outputs = [_NOTHING]
         while self._owed >= (_BLOCK + _CONTEXT + _MARGIN) * self.hop:
             self._gather()
             outputs.append(self._block(_BLOCK * self.hop))
-        return np.concatenate(outputs)
+        return np.concatenate(outputs, axis=1)
 
     def add_last_playback(self, rows: np.ndarray) -> None:
         """What follows the microphone's end, just before `flush`. An early echo needs it."""
@@ -179,7 +181,7 @@ class WholeCanceller(Canceller):
 
     def flush(self) -> np.ndarray:
         self._gather()
-        output = self._block(self._owed) if self._owed else np.zeros(0, np.float32)
+        output = self._block(self._owed) if self._owed else _NOTHING
         self._state["held"] = np.zeros((NUM_ROWS, 0), np.float32)
         self._state["finished"][0] = 0
         return output

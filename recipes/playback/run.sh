@@ -69,3 +69,10 @@ if stage 5 "results"; then
   results moonshine
   results whisper
 fi
+
+if stage 6 "the echo alone, cut by find-speech"; then
+  for config in conf/ours/*.yaml; do
+    echo "Segments with $config:"
+    dnakit find-speech "--config=$config" "scp:grep ^echo_alone $data/wav.scp |" -
+  done
+fi

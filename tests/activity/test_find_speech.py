@@ -79,8 +79,37 @@ def test_after_a_beamformer(scene, offline):
 def test_an_echo_is_no_speech(prompt, answer, offline):
     heard = echo_of(prompt, 900) + answer + hiss(len(prompt))
     assert dnakit.find_speech(heard, RATE, offline=offline)[0][1] > 4
-    starts = [start for start, end in dnakit.find_speech(heard, RATE, playback=prompt, offline=offline) if end > 1.5]
-    assert 3.5 < starts[0] <= 4.05
+    assert 3.5 < dnakit.find_speech(heard, RATE, playback=prompt, offline=offline)[0][0] <= 4.05
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("delay", [900, 20000])
+def test_an_agent_never_interrupts_itself_even_with_no_background(prompt, offline, delay):
+    """Many microphones have a gate of their own, and then the faintest trace of the echo stands out."""
+    assert dnakit.find_speech(2 * echo_of(prompt, delay, drive=1), RATE, playback=prompt, offline=offline) == []
+
+
+def test_a_stream_starts_no_speech_while_it_searches_for_the_first_echo(prompt, answer):
+    """What it hears may be that echo. Here it is not, so only the doubt can hold the probability down."""
+    stream = dnakit.create_audio_denoiser(RATE, playback=True, offline=False)
+    stream.process((answer + hiss(len(answer)))[3 * RATE : 5 * RATE], prompt[: 2 * RATE])
+    assert 0.5 < stream.estimate.speech_probability[100:].max() < 0.9
+
+
+@BOTH_WAYS
+def test_a_talker_deep_in_noise_is_not_lost_to_a_faint_echo(prompt, answer, offline):
+    heard = answer + 0.3 * echo_of(prompt, 900) + hiss(len(answer)) * answer[4 * RATE :].std() * 0.7
+    plain, cancelled = (
+        sum(end - start for start, end in dnakit.find_speech(samples, RATE, playback=playback, offline=offline))
+        for samples, playback in ((heard - 0.3 * echo_of(prompt, 900), None), (heard, prompt))
+    )
+    assert cancelled > 0.8 * plain > 3
+
+
+def test_a_user_with_headphones_can_interrupt_once_the_search_is_over(prompt, answer):
+    heard = answer + hiss(len(answer))
+    plain = dnakit.find_speech(heard, RATE, offline=False)
+    assert dnakit.find_speech(heard, RATE, playback=prompt, offline=False)[0] == pytest.approx(plain[0], abs=0.3)
 
 
 @pytest.mark.parametrize("samples", [[], [5.0], np.zeros(9000)])

@@ -48,6 +48,37 @@ def test_chunks_saving_and_copying_change_nothing(heard, prompt, offline, monkey
     np.testing.assert_array_equal(at_once(denoiser, heard, playback), expected)
 
 
+def probability_of(denoiser, heard, playback, edges=()):
+    """After each chunk, a copy goes on from the saved state."""
+    parts = []
+    for start, stop in pairwise([0, *edges, len(heard)]):
+        denoiser.process(heard[start:stop], playback[start:stop])
+        parts.append(denoiser.estimate.speech_probability)
+        state = denoiser.save_state()
+        denoiser.reset()
+        denoiser.load_state(state)
+    denoiser.flush()
+    return np.concatenate([*parts, denoiser.estimate.speech_probability])
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_chunks_and_saving_leave_the_probability_of_speech_alone(heard, prompt, offline):
+    expected = probability_of(stream(offline=offline), heard, prompt)
+    chunked = probability_of(stream(offline=offline), heard, prompt, [1, 159, 3500, 3500, 7777, 20000, 21001, 40000])
+    np.testing.assert_allclose(chunked, expected, atol=1e-3)
+
+
+@pytest.mark.parametrize("offline", [False, True])
+def test_silent_playback_leaves_the_probability_of_speech_alone(heard, offline):
+    plain = dnakit.create_audio_denoiser(RATE, preset="neural", offline=offline)
+    plain.process(heard)
+    first = plain.estimate.speech_probability
+    plain.flush()
+    expected = np.append(first, plain.estimate.speech_probability)
+    assert expected.max() > 0.99
+    np.testing.assert_allclose(probability_of(stream(offline=offline), heard, 0 * heard), expected, atol=1e-4)
+
+
 def test_playback_by_a_call_of_its_own_and_in_other_chunks(heard, prompt):
     denoiser = stream()
     parts = []
