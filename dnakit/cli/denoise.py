@@ -191,8 +191,8 @@ def audio_setup(
 
 def _check_speech_outputs(source: str, target: str, outputs: SpeechOutputs, settings: Settings) -> None:
     asked = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
-    for name, default in SegmentOptions().as_dict().items():
-        if getattr(asked, name) != default and not outputs.in_use():
+    for name in asked._changed():
+        if not outputs.in_use():
             settings.fail(name, f"{name.replace('_', '-')} has no effect without write-segments or write-rttm")
     inputs = list(Path(source).iterdir()) if Path(source, "wav.scp").is_file() else [source.partition(":")[2], source]
     for output in outputs.in_use():

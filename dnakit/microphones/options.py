@@ -23,8 +23,8 @@ class BeamformOptions(Options):
     def taken_from(cls, given: Settings) -> "tuple[BeamformOptions, Settings]":
         """These options, and the rest of those given."""
         options = cls.from_mapping(given.only(cls.names()))
-        for name, value in options.as_dict().items():
-            if not options.beamform and value != cls().as_dict()[name]:
+        for name in options._changed():
+            if not options.beamform:
                 given.fail(name, f"{name.replace('_', '-')} has no effect without beamform=true")
         return options, given.without(cls.names())
 

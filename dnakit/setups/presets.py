@@ -37,7 +37,6 @@ class PresetOptions(Options):
 
 TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions, EnhancerOptions)
 _TREATMENT_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
-_UNSET = RefinerOptions()
 
 
 def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
@@ -47,7 +46,7 @@ def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
     refines = asked.refine and (is_named or (method == DEFAULT_METHOD and prior is None))
     if refines and method != DEFAULT_METHOD:
         raise DnakitError(f"the refiner corrects the method {DEFAULT_METHOD} alone, not {method}")
-    unused = [name for name in ("refiner", "caution", "background") if getattr(asked, name) != getattr(_UNSET, name)]
+    unused = [name for name in asked._changed() if name != "refine"]
     if unused and not refines:
         raise DnakitError(f"{unused[0]} has no effect without refine=true")
     return refines
