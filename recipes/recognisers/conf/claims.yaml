@@ -13,6 +13,9 @@ claims:
   - {claim: "PocketSphinx: over RNNoise, subway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [subway]}
   - {claim: "PocketSphinx: over RNNoise, train", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [train]}
   - {claim: "PocketSphinx: over none, clean", system: pocketsphinx/default, baseline: pocketsphinx/none, noises: [clean]}
+  - {claim: "PocketSphinx: blend over default", system: ulunas_an4/blend, baseline: pocketsphinx/default}
+  - {claim: "PocketSphinx: blend over RNNoise", system: ulunas_an4/blend, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: causal blend over RNNoise", expected: 0%, system: ulunas_an4/blend_causal, baseline: pocketsphinx/rnnoise}
 
   - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/default, baseline: backend/rnnoise}
   - {claim: "Our back-end: plain floor over RNNoise", system: backend/plain_floor, baseline: backend/rnnoise}
@@ -38,6 +41,9 @@ claims:
   - {claim: "Moonshine: neural over gtcrn", system: moonshine/neural, baseline: moonshine/gtcrn}
   - {claim: "Moonshine: neural over deepfilternet", system: moonshine/neural, baseline: moonshine/deepfilternet}
   - {claim: "Moonshine: neural over ulunas", system: moonshine/neural, baseline: ulunas_libri/moonshine}
+  - {claim: "Moonshine: blend over none", expected: 22%, system: ulunas_libri/moonshine_blend, baseline: moonshine/none}
+  - {claim: "Moonshine: blend over none, clean", system: ulunas_libri/moonshine_blend, baseline: moonshine/none, noises: [clean]}
+  - {claim: "Moonshine: blend over ulunas", system: ulunas_libri/moonshine_blend, baseline: ulunas_libri/moonshine}
 
   - {claim: "Whisper: neural over none", expected: 15%, system: whisper/neural, baseline: whisper/none}
   - {claim: "Whisper: neural_causal over none", expected: 10%, system: whisper/neural_causal, baseline: whisper/none}
@@ -51,9 +57,21 @@ claims:
   - {claim: "Whisper: neural over gtcrn", system: whisper/neural, baseline: whisper/gtcrn}
   - {claim: "Whisper: neural over deepfilternet", system: whisper/neural, baseline: whisper/deepfilternet}
   - {claim: "Whisper: neural over ulunas", system: whisper/neural, baseline: ulunas_libri/whisper}
+  - {claim: "Whisper: blend over none", expected: 16%, system: ulunas_libri/whisper_blend, baseline: whisper/none}
+  - {claim: "Whisper: blend over none, clean", system: ulunas_libri/whisper_blend, baseline: whisper/none, noises: [clean]}
+  - {claim: "Whisper: blend over ulunas", system: ulunas_libri/whisper_blend, baseline: ulunas_libri/whisper}
+
+  - {claim: "Whisper small: neural over none", system: whisper_small/neural, baseline: whisper_small/none}
+  - {claim: "Whisper small: ulunas over none", system: ulunas_small/ulunas, baseline: whisper_small/none}
+  - {claim: "Whisper small: blend over none", system: ulunas_small/blend, baseline: whisper_small/none}
+  - {claim: "Whisper small: blend over ulunas", system: ulunas_small/blend, baseline: ulunas_small/ulunas}
 
   - {claim: "Real recordings: moonshine", system: voices/moonshine_neural, baseline: voices/moonshine_none, noises: [as_recorded]}
   - {claim: "Real recordings: whisper", system: voices/whisper_neural, baseline: voices/whisper_none, noises: [as_recorded]}
   - {claim: "Real recordings: moonshine, causal", system: voices/moonshine_causal, baseline: voices/moonshine_none, noises: [as_recorded]}
   - {claim: "Real recordings: whisper, causal", system: voices/whisper_causal, baseline: voices/whisper_none, noises: [as_recorded]}
+  - {claim: "Real recordings: moonshine, ulunas", system: ulunas_voices/moonshine, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: moonshine, blend", system: ulunas_voices/moonshine_blend, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper, ulunas", system: ulunas_voices/whisper, baseline: voices/whisper_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper, blend", system: ulunas_voices/whisper_blend, baseline: voices/whisper_none, noises: [as_recorded]}
   - {claim: "Real recordings: pocketsphinx", system: voices/pocketsphinx_classic, baseline: voices/pocketsphinx_none, noises: [as_recorded]}
