@@ -19,7 +19,7 @@ _UNREFINED_PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dr
 # And those that it sets over either, where a second enhancer runs.
 _BLENDED_PRESETS: dict[str, dict[str, float]] = {
     "classic": {"dry_mix": 0, "enhancer_low": 0.5, "enhancer_high": 0.15},
-    "neural": {"dry_mix": 0.1, "enhancer_low": 0.33, "enhancer_high": 0.72},
+    "neural": {"dry_mix": 0.2, "enhancer_low": 0.5, "enhancer_high": 0.8},
 }
 
 
