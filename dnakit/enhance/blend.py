@@ -1,4 +1,4 @@
-"""Our denoiser and a second enhancer hear the same audio. They err in different places, so a blend beats both."""
+"""Our denoiser and a second enhancer hear the same audio. They err in different places, so the two are blended."""
 
 from dataclasses import dataclass
 from typing import Any
