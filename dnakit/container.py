@@ -30,7 +30,7 @@ FORMAT_VERSIONS = {
     "whole echo canceller state": 1,
     "blended denoiser state": 1,
     "speech finder state": 1,
-    "refiner": 2,
+    "refiner": 3,
     "finished part": 1,
 }
 

@@ -26,7 +26,8 @@ _DEFAULTS = {
 def _unpacked(data: bytes) -> RefinerModel:
     with container.unpack("refiner", data) as (header, arrays):
         preset = str(header.get("preset", "classic"))
-        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"], preset)
+        training = int(header.get("steps", 0)), float(header.get("hours", 0))
+        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"], preset, *training)
 
 
 @lru_cache(maxsize=4)
@@ -49,6 +50,8 @@ def save_refiner(model: RefinerModel, name: Name) -> None:
     """Write the file that `--refiner` takes."""
     arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
     header = {"version": model.version, "causal": model.causal, "preset": model.preset}
+    if model.steps:
+        header |= {"steps": model.steps, "hours": round(model.hours, 2)}
     with open_output(name) as file:
         file.write(container.pack("refiner", header, arrays))
 

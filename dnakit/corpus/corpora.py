@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
+from dnakit.corpus.common_voice import prepare_common_voice
 from dnakit.corpus.strings import DIGITS, join_words, random_groups
 from dnakit.errors import DnakitError
 from dnakit.io.arpa import read_lexicon, write_lexicon
@@ -168,6 +169,28 @@ def prepare_folder(corpus: Path, target: Path, _: str) -> None:
     _read_speaker_folders(corpus).write(target / "train")
 
 
+def prepare_speechocean(corpus: Path, target: Path, _: str) -> None:
+    """The training speakers of speechocean762, without transcripts, as the data dir `train`."""
+    files = read_token_table(corpus / "train" / "wav.scp")
+    data = DataDir(tables={"wav.scp": {}})
+    for name, [speaker] in read_token_table(corpus / "train" / "utt2spk").items():
+        data.utt2spk[f"ocean{speaker}-{name}"] = f"ocean{speaker}"
+        data.tables["wav.scp"][f"ocean{speaker}-{name}"] = str(corpus / files[name][0])
+    data.write(target / "train")
+
+
+def prepare_speech_commands(corpus: Path, target: Path, _: str) -> None:
+    """Files such as yes/SPEAKER_nohash_0.wav, without transcripts, as the data dir `train`."""
+    data = DataDir(tables={"wav.scp": {}})
+    for path in sorted(corpus.glob("*/*_nohash_*.wav")):
+        speaker = path.name.partition("_")[0]
+        data.utt2spk[f"{speaker}-{path.parent.name}-{path.stem}"] = speaker
+        data.tables["wav.scp"][f"{speaker}-{path.parent.name}-{path.stem}"] = str(path)
+    if not data.utt2spk:
+        raise DnakitError(f"{corpus}: not Speech Commands: no file like yes/0a7c2a8d_nohash_0.wav")
+    data.write(target / "train")
+
+
 def prepare_librispeech(corpus: Path, target: Path, _: str) -> None:
     """A data dir for each subset, such as `train` or `dev-clean`, with `text` if it has transcripts."""
     subsets = [path for path in sorted(corpus.glob("[!.]*")) if path.is_dir()]
@@ -232,6 +255,9 @@ PREPARERS: dict[str, Callable[[Path, Path, str], None]] = {
     "an4": prepare_an4,
     "aurora2": prepare_aurora2,
     "librispeech": prepare_librispeech,
+    "common-voice": prepare_common_voice,
+    "speechocean": prepare_speechocean,
+    "speech-commands": prepare_speech_commands,
     "folder": prepare_folder,
     "transcribed": prepare_transcribed,
     "pairs": prepare_pairs,

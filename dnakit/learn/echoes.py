@@ -51,7 +51,7 @@ class EchoMixer(Mixer):
         if happens(random, 0.12):
             playback += self._music(random) * amplitude(random.uniform(-15, 5))
         if happens(random, 0.5):
-            playback += self._noise(random) * amplitude(random.uniform(-50, -10))
+            playback += self.noise(random) * amplitude(random.uniform(-50, -10))
         if happens(random, 0.3):
             playback = filtered(playback, band(log_uniform(random, 30, 300), random.uniform(3400, 7600), 12))
         return playback
@@ -98,7 +98,7 @@ class EchoMixer(Mixer):
             playback += np.roll(talker, random.integers(RATE // 30, RATE // 2)) * amplitude(random.uniform(-25, -5))
         echo_db = random.uniform(-3, 20) if happens(random, 0.7) else random.uniform(-20, 28)
         echo = self._echo(random, playback) * amplitude(echo_db)
-        wanted = talker * has_talker + self._noise(random) * amplitude(-random.triangular(0, 22, 55))
+        wanted = talker * has_talker + self.noise(random) * amplitude(-random.triangular(0, 22, 55))
         if happens(random, 0.15):
             channel = band(log_uniform(random, 30, 300), random.uniform(3400, 7600), int(random.choice([12, 60])))
             echo, wanted = (filtered(samples, channel) for samples in (echo, wanted))

@@ -9,6 +9,7 @@ import torch
 from onnx import numpy_helper
 from torch import Tensor, nn
 
+from dnakit.learn.calls.network import CallNetwork
 from dnakit.learn.network import Memory, Network
 from dnakit.refine.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
 from dnakit.refine.model import RefinerModel
@@ -21,14 +22,16 @@ _CHANNEL_BLOCK = 16
 class _Exported(nn.Module):
     """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network | CallNetwork) -> None:
         super().__init__()
         self.network = network
 
     def forward(self, planes: Tensor, *past: Tensor) -> tuple[Tensor, ...]:
         memory = Memory(past)
         gains, speech = self.network(planes, memory if self.network.causal else None)
-        return torch.sigmoid(gains), torch.sigmoid(speech), *memory.kept
+        if isinstance(self.network, Network):
+            gains = torch.sigmoid(gains)
+        return gains, torch.sigmoid(speech), *memory.kept
 
 
 def _halve_weights(graph: onnx.GraphProto) -> None:
@@ -52,13 +55,14 @@ def _pad_first_layer(graph: onnx.GraphProto) -> None:
         graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
 
 
-def export(network: Network, preset: str = "classic") -> RefinerModel:
+def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerModel:
     """Leaves the network in evaluation mode."""
     wrapped = _Exported(network).eval()
-    planes = torch.zeros(1, NUM_PLANES, 8, NUM_BANDS)
+    version = 2 if isinstance(network, Network) else 3
+    planes = torch.zeros(1, network.enter.conv.in_channels, 8, NUM_BANDS)
     buffer = io.BytesIO()
     with torch.no_grad(), warnings.catch_warnings(action="ignore"):
-        if not network.dna_inputs:
+        if isinstance(network, Network) and not network.dna_inputs:
             # A stream is stepped from the weights alone, so they must be blind too.
             network.enter.conv.weight[:, DNA_PLANES] = 0
             network.trust.zero_()
@@ -70,16 +74,16 @@ def export(network: Network, preset: str = "classic") -> RefinerModel:
             buffer,  # type: ignore[arg-type,unused-ignore]
             input_names=["planes", *(f"past{i}" for i in range(len(past)))],
             output_names=["gains", "speech", *(f"kept{i}" for i in range(len(past)))],
-            dynamic_axes={"planes": {2: "frames"}, "gains": {2: "frames"}, "speech": {1: "frames"}},
+            dynamic_axes={"planes": {2: "frames"}, "gains": {2: "frames"}, "speech": {version - 1: "frames"}},
             do_constant_folding=False,
             opset_version=17,
             dynamo=False,
         )
     model = onnx.load_from_string(buffer.getvalue())
-    if not network.causal:
+    if not network.causal and planes.shape[1] % _CHANNEL_BLOCK:
         _pad_first_layer(model.graph)
     _halve_weights(model.graph)
-    return RefinerModel(model.SerializeToString(), network.causal, version=2, preset=preset)
+    return RefinerModel(model.SerializeToString(), network.causal, version, preset)
 
 
 def weights_of(model: RefinerModel) -> dict[str, Tensor]:

@@ -89,7 +89,8 @@ def _power_under(compressed_gain: Tensor, batch: Batch) -> Tensor:
     return torch.exp(log_noisy + torch.log(compressed_gain + 1e-3) * (2 / COMPRESSION))
 
 
-def _band_error(estimate: Tensor, target: Tensor, batch: Batch) -> Tensor:
+def band_error(estimate: Tensor, target: Tensor, coherence: Tensor, speech: Tensor) -> Tensor:
+    """Of band powers (N, T, bands), on a scale on which the talker's mean is 1."""
     ours = _compressed(estimate)
     true = _compressed(target)
     to_mel = _MEL.to(estimate.device)
@@ -97,10 +98,15 @@ def _band_error(estimate: Tensor, target: Tensor, batch: Batch) -> Tensor:
     true_mel = target @ to_mel
     return (
         _distance(ours, true, _REMOVAL_COST)
-        + _PHASE_WEIGHT * _phase_error(ours, true, batch.coherence)
+        + _PHASE_WEIGHT * _phase_error(ours, true, coherence)
         + _MEL_WEIGHT * _distance(_compressed(mel), _compressed(true_mel), _REMOVAL_COST)
-        + _ENVELOPE_WEIGHT * _envelope_mismatch(mel, true_mel, batch.speech)
+        + _ENVELOPE_WEIGHT * _envelope_mismatch(mel, true_mel, speech)
     )
+
+
+def cautious_error(estimate: Tensor, target: Tensor) -> Tensor:
+    """Like `band_error`, for the gains that would rather leave noise in."""
+    return _CAUTIOUS_WEIGHT * _distance(_compressed(estimate), _compressed(target), _CAUTIOUS_REMOVAL_COST)
 
 
 def _complex_error(estimate: Tensor, target: Tensor, coherence: Tensor) -> Tensor:
@@ -116,7 +122,7 @@ def _echo_loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch) -> Tens
     first, second = (_power_under(torch.sigmoid(logits), batch) for logits in gain_logits.unbind(dim=1))
     target = _power_under(batch.gain, batch)
     return (
-        _band_error(first, target, batch)
+        band_error(first, target, batch.coherence, batch.speech)
         + _COMPLEX_WEIGHT * _complex_error(second, target, batch.coherence)
         + _TALKER_WEIGHT * functional.binary_cross_entropy_with_logits(speech_logits, batch.speech)
     )
@@ -132,10 +138,9 @@ def loss(gain_logits: Tensor, speech_logits: Tensor, batch: Batch, preset: str) 
         gains = torch.exp(functional.logsigmoid(likely) / COMPRESSION)
         error = _WAVEFORM_WEIGHT * waveform_error(gains, batch.noisy, batch.clean)
     else:
-        error = _band_error(_power_under(torch.sigmoid(likely), batch), target, batch)
-    kept_cautiously = _compressed(_power_under(torch.sigmoid(cautious), batch))
+        error = band_error(_power_under(torch.sigmoid(likely), batch), target, batch.coherence, batch.speech)
     return (
         error
-        + _CAUTIOUS_WEIGHT * _distance(kept_cautiously, _compressed(target), _CAUTIOUS_REMOVAL_COST)
+        + cautious_error(_power_under(torch.sigmoid(cautious), batch), target)
         + _SPEECH_WEIGHT * functional.binary_cross_entropy_with_logits(speech_logits, batch.speech)
     )

@@ -19,7 +19,7 @@ _FADE = np.linspace(0, 1, RATE // 100, dtype=np.float32)
 _SNR_RANGES = ((-5, 10), (10, 22), (22, 55))
 _SNR_SHARES = (0.56, 0.31, 0.13)
 _UNUSUAL_SNR_SHARES = (0.4, 0.3, 0.3)
-_TELEPHONE_BAND = (300, 3400)
+TELEPHONE_BAND = (300, 3400)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,20 +88,20 @@ def active_level(speech: np.ndarray) -> np.float32:
     return np.sqrt(powers[powers >= powers.max() / 300].mean() + np.float32(1e-12))
 
 
-def band(low: float, high: float, order: int) -> np.ndarray:
+def band(low: float, high: float, order: int, length: int = LENGTH) -> np.ndarray:
     """Butterworth amplitudes; `order` is that of the upper edge."""
-    hertz = np.arange(LENGTH // 32 + 1) * (16 * RATE / LENGTH) + 0.1
+    hertz = np.arange(length // 32 + 1) * (16 * RATE / length) + 0.1
     response = 1 / np.sqrt((1 + (low / hertz) ** 8) * (1 + (hertz / high) ** (2 * order)))
-    return np.repeat(response.astype(np.float32), 16)[: LENGTH // 2 + 1]
+    return np.repeat(response.astype(np.float32), 16)[: length // 2 + 1]
 
 
-def _talking_speed(random: Random, unusual: bool) -> float:
+def talking_speed(random: Random, unusual: bool) -> float:
     if unusual and happens(random, 0.5):
         return log_uniform(random, 1.2, 1.7) if happens(random, 0.6) else log_uniform(random, 0.62, 0.85)
     return log_uniform(random, 0.85, 1.2) if happens(random, 0.7) else 1.0
 
 
-def _snr_db(random: Random, unusual: bool) -> float:
+def random_snr_db(random: Random, unusual: bool) -> float:
     shares = _UNUSUAL_SNR_SHARES if unusual else _SNR_SHARES
     return random.uniform(*_SNR_RANGES[random.choice(len(shares), p=shares)])
 
@@ -118,10 +118,11 @@ def _with_faults(random: Random, noisy: np.ndarray, clean: np.ndarray) -> tuple[
     return noisy, clean
 
 
-class Mixer:
+class NoiseMixer:
     """Without `rooms`, every room is synthetic."""
 
-    def __init__(self, speakers: Pool, noises: Pool, rooms: Pool | None, options: MixtureOptions) -> None:
+    def __init__(self, speakers: Pool, noises: Pool, rooms: Pool | None, options: MixtureOptions, length: int) -> None:
+        self._length = length
         self._speakers = speakers
         self._noises = noises
         self._rooms = rooms
@@ -130,11 +131,62 @@ class Mixer:
     def _room(self, random: Random, direct_db: float) -> np.ndarray:
         """The spectrum of a room. A measured one keeps its own balance, unless the source is to be nearer."""
         if self._rooms is None or happens(random, 0.45):
-            return synthetic.room_response(random, LENGTH, direct_db)
+            return synthetic.room_response(random, self._length, direct_db)
         response = self._rooms.draw(random).astype(np.float32)
         direct, tail = np.split(response, [RATE // 400])
         tail *= min(np.linalg.norm(direct) / (np.linalg.norm(tail) + 1e-9) / amplitude(direct_db), 1)
-        return fft.rfft(response, LENGTH)
+        return fft.rfft(response, self._length)
+
+    def _babble(self, random: Random) -> np.ndarray:
+        speed = log_uniform(random, 0.88, 1.15)
+        crowd = np.zeros(_source_length(self._length, speed), np.float32)
+        for _ in range(int(log_uniform(random, 4, 24))):
+            crowd += unit(_stretch(random, self._speakers.draw(random), len(crowd))) * random.uniform(0.4, 1)
+        room = self._room(random, direct_db=random.uniform(-12, 3))
+        colour = random_response(random, self._length, 2.5, random.normal(-0.5, 1.2))
+        return filtered(_at_speed(crowd, speed, self._length), room * colour)
+
+    def _recorded(self, random: Random) -> np.ndarray:
+        change = self._options.noise_variation
+        speed = log_uniform(random, 0.55, 1.5) ** change if happens(random, 0.8) else 1.0
+        sound = excerpt(random, self._noises.draw(random), self._length, speed)
+        response = random_response(
+            random, self._length, change * random.uniform(0, 6), change * random.normal(-0.5, 2.5)
+        )
+        if happens(random, 0.25 * change):
+            response = response * self._room(random, direct_db=random.uniform(-10, 5))
+        return filtered(sound, response)
+
+    def _one_noise(self, random: Random) -> np.ndarray:
+        kind = random.random()
+        if kind < self._options.recorded_share:
+            return self._recorded(random)
+        if kind < self._options.recorded_share + self._options.babble_share:
+            return self._babble(random)
+        makers, shares = zip(*synthetic.NOISES.items(), strict=True)
+        return makers[random.choice(len(makers), p=shares)](random, self._length)
+
+    def noise(self, random: Random) -> np.ndarray:
+        """One to three at once. The level is set without the rumble, which would count and mask nothing."""
+        noise = np.zeros(self._length, np.float32)
+        for number in range(random.choice([1, 2, 3], p=[0.3, 0.45, 0.25])):
+            source = self._one_noise(random)
+            if happens(random, 0.25):
+                source = source * decibels(wander(random, self._length, random.uniform(0.5, 4)) * random.uniform(1, 6))
+            noise += unit(source) * amplitude(random.uniform(-15, 0) if number else 0)
+        if happens(random, 0.1):
+            noise[random.integers(self._length) :] *= amplitude(random.uniform(-15, 15))
+        audible = filtered(noise, band(log_uniform(random, 40, 300), RATE, 4, self._length))
+        if happens(random, 0.5):
+            return unit(audible)
+        return noise / np.float32(max(audible.std(), noise.std() / 10) + 1e-9)
+
+
+class Mixer(NoiseMixer):
+    """A talker in noise."""
+
+    def __init__(self, speakers: Pool, noises: Pool, rooms: Pool | None, options: MixtureOptions) -> None:
+        super().__init__(speakers, noises, rooms, options, LENGTH)
 
     def _turns(self, random: Random, speed: float) -> np.ndarray:
         """Turns of a word to a sentence, with pauses. Now and then someone louder or quieter takes over."""
@@ -155,7 +207,7 @@ class Mixer:
         return speech
 
     def _talk(self, random: Random, unusual: bool) -> np.ndarray:
-        speech = self._turns(random, _talking_speed(random, unusual))
+        speech = self._turns(random, talking_speed(random, unusual))
         if unusual and happens(random, 0.25):
             manner = synthetic.whispered if happens(random, 0.67) else synthetic.monotone
             speech = manner(random, speech)
@@ -166,58 +218,16 @@ class Mixer:
             response = response * self._room(random, direct_db=random.uniform(-2, 15))
         return filtered(speech, response)
 
-    def _babble(self, random: Random) -> np.ndarray:
-        speed = log_uniform(random, 0.88, 1.15)
-        crowd = np.zeros(_source_length(LENGTH, speed), np.float32)
-        for _ in range(int(log_uniform(random, 4, 24))):
-            crowd += unit(_stretch(random, self._speakers.draw(random), len(crowd))) * random.uniform(0.4, 1)
-        room = self._room(random, direct_db=random.uniform(-12, 3))
-        colour = random_response(random, LENGTH, 2.5, random.normal(-0.5, 1.2))
-        return filtered(_at_speed(crowd, speed, LENGTH), room * colour)
-
-    def _recorded(self, random: Random) -> np.ndarray:
-        change = self._options.noise_variation
-        speed = log_uniform(random, 0.55, 1.5) ** change if happens(random, 0.8) else 1.0
-        sound = excerpt(random, self._noises.draw(random), LENGTH, speed)
-        response = random_response(random, LENGTH, change * random.uniform(0, 6), change * random.normal(-0.5, 2.5))
-        if happens(random, 0.25 * change):
-            response = response * self._room(random, direct_db=random.uniform(-10, 5))
-        return filtered(sound, response)
-
-    def _one_noise(self, random: Random) -> np.ndarray:
-        kind = random.random()
-        if kind < self._options.recorded_share:
-            return self._recorded(random)
-        if kind < self._options.recorded_share + self._options.babble_share:
-            return self._babble(random)
-        makers, shares = zip(*synthetic.NOISES.items(), strict=True)
-        return makers[random.choice(len(makers), p=shares)](random, LENGTH)
-
-    def _noise(self, random: Random) -> np.ndarray:
-        """One to three at once. The level is set without the rumble, which would count and mask nothing."""
-        noise = np.zeros(LENGTH, np.float32)
-        for number in range(random.choice([1, 2, 3], p=[0.3, 0.45, 0.25])):
-            source = self._one_noise(random)
-            if happens(random, 0.25):
-                source = source * decibels(wander(random, LENGTH, random.uniform(0.5, 4)) * random.uniform(1, 6))
-            noise += unit(source) * amplitude(random.uniform(-15, 0) if number else 0)
-        if happens(random, 0.1):
-            noise[random.integers(LENGTH) :] *= amplitude(random.uniform(-15, 15))
-        audible = filtered(noise, band(log_uniform(random, 40, 300), RATE, 4))
-        if happens(random, 0.5):
-            return unit(audible)
-        return noise / np.float32(max(audible.std(), noise.std() / 10) + 1e-9)
-
     def mixture(self, number: int) -> Mixture:
         """Ten seconds that depend on `number` and the seed alone."""
         random = np.random.default_rng([self._options.seed, number])
         unusual = happens(random, self._options.unusual_share)
         speech = self._talk(random, unusual)
-        noise = self._noise(random)
+        noise = self.noise(random)
 
         telephone = happens(random, 0.09)
         if telephone or happens(random, 0.12):
-            low, high = _TELEPHONE_BAND if telephone else (log_uniform(random, 30, 300), random.uniform(3400, 7600))
+            low, high = TELEPHONE_BAND if telephone else (log_uniform(random, 30, 300), random.uniform(3400, 7600))
             response = band(low, high, order=int(random.choice([6, 12, 60])))
             speech = filtered(speech, response)
             # In a few, the noise is added after the channel.
@@ -227,7 +237,7 @@ class Mixer:
         level = np.float32(log_uniform(random, 60, 5000))
         speech *= level / active_level(speech)
         clean = np.zeros_like(speech) if happens(random, 0.05) else speech.copy()
-        noisy = clean + noise * (level / amplitude(_snr_db(random, unusual)))
+        noisy = clean + noise * (level / amplitude(random_snr_db(random, unusual)))
         noisy, clean = _with_faults(random, noisy, clean)
         if happens(random, self._options.codec_share):
             noisy = through_codec(random, noisy, telephone)

@@ -30,7 +30,7 @@ class Memory:
         return self._past.pop(0) if self._past else like.new_zeros(like.shape[0], *shape)
 
 
-class _Layer(nn.Module):
+class Layer(nn.Module):
     """Convolution, batch norm and ReLU. With a `reach` it sees the frame that far back and, unless causal, ahead."""
 
     def __init__(self, inputs: int, outputs: int, reach: int = 0, causal: bool = False, halve: bool = False) -> None:
@@ -58,9 +58,20 @@ class _Layer(nn.Module):
         return torch.relu_(self.norm(self.conv(x)))
 
 
-def _unfold(x: Tensor, channels: int, bands: int) -> Tensor:
+def unfold(x: Tensor, channels: int, bands: int) -> Tensor:
     """Half the channels become the odd bands. With channels last, no value moves."""
     return x.permute(0, 2, 3, 1).reshape(x.shape[0], -1, bands, channels).permute(0, 3, 1, 2)
+
+
+def recur(lstm: nn.LSTM, x: Tensor, memory: Memory | None, rows: int = 1) -> Tensor:
+    """An LSTM over (N * rows, T, inputs), which goes on from its state in `memory`."""
+    if memory is None:
+        return lstm(x)[0]
+    size = lstm.hidden_size
+    hidden, cell = (memory.recall(x[::rows], rows, size).reshape(1, -1, size) for _ in range(2))
+    output, state = lstm(x, (hidden, cell))
+    memory.kept += [part.reshape(-1, rows, size) for part in state]
+    return output
 
 
 class Network(nn.Module):
@@ -70,33 +81,23 @@ class Network(nn.Module):
         super().__init__()
         self.causal = causal
         self.dna_inputs = dna_inputs
-        self.enter = _Layer(NUM_PLANES, _FINE, 1, causal, halve=True)
+        self.enter = Layer(NUM_PLANES, _FINE, 1, causal, halve=True)
         self.place = nn.Parameter(torch.zeros(1, _FINE, 1, NUM_BANDS // 2))  # tells the bands apart
-        self.down_middle = _Layer(_FINE, _FINE, halve=True)
-        self.middle = _Layer(_FINE, _FINE, 1, causal)
-        self.down_coarse = _Layer(_FINE, _COARSE, halve=True)
-        self.coarse = nn.ModuleList(_Layer(_COARSE, _COARSE, reach, causal) for reach in (2, 5))
+        self.down_middle = Layer(_FINE, _FINE, halve=True)
+        self.middle = Layer(_FINE, _FINE, 1, causal)
+        self.down_coarse = Layer(_FINE, _COARSE, halve=True)
+        self.coarse = nn.ModuleList(Layer(_COARSE, _COARSE, reach, causal) for reach in (2, 5))
         self.gather = nn.Sequential(nn.Linear(_COARSE * _COARSE_BANDS, _HIDDEN), nn.LayerNorm(_HIDDEN))
         self.lstm = nn.LSTM(_HIDDEN, _HIDDEN, batch_first=True, bidirectional=not causal)
         summary = _HIDDEN * (1 if causal else 2)
         self.scatter = nn.Linear(summary, _COARSE * _COARSE_BANDS)
         self.voice = nn.Linear(summary, 1)
-        self.up_middle = _Layer(_COARSE, 2 * _FINE)
-        self.mend = _Layer(_FINE, _FINE, 1, causal)
-        self.up_fine = _Layer(_FINE, _FINE)
+        self.up_middle = Layer(_COARSE, 2 * _FINE)
+        self.mend = Layer(_FINE, _FINE, 1, causal)
+        self.up_fine = Layer(_FINE, _FINE)
         self.narrow = nn.Conv2d(_FINE, _FINE // 2, 1)
         self.leave = nn.Conv2d(_FINE // 2, 2 * NUM_GAINS, (1, 3), padding=(0, 1))
         self.trust = nn.Parameter(torch.full((1, NUM_GAINS, 1, 1), 0.5))  # in DNA's gain
-
-    def _over_time(self, x: Tensor, memory: Memory | None) -> Tensor:
-        x = self.gather(x.permute(0, 2, 3, 1).reshape(x.shape[0], -1, _COARSE * _COARSE_BANDS))
-        if memory is None:
-            return self.lstm(x)[0]
-        hidden = memory.recall(x, 1, _HIDDEN).reshape(1, -1, _HIDDEN)
-        cell = memory.recall(x, 1, _HIDDEN).reshape(1, -1, _HIDDEN)
-        output, state = self.lstm(x, (hidden, cell))
-        memory.kept += [part.reshape(-1, 1, _HIDDEN) for part in state]
-        return output
 
     def forward(self, planes: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
         """From (N, planes, T, bands) to logits: of the compressed gains (N, gains, T, bands), and of speech (N, T)."""
@@ -111,18 +112,20 @@ class Network(nn.Module):
         coarse = self.down_coarse(middle)
         for layer in self.coarse:
             coarse = coarse + layer(coarse, memory)
-        summary = self._over_time(coarse, memory)
+        gathered = self.gather(coarse.permute(0, 2, 3, 1).reshape(planes.shape[0], -1, _COARSE * _COARSE_BANDS))
+        summary = recur(self.lstm, gathered, memory)
         coarse = coarse + self.scatter(summary).reshape(len(planes), -1, _COARSE_BANDS, _COARSE).permute(0, 3, 1, 2)
-        middle = middle + _unfold(self.up_middle(coarse), _FINE, NUM_BANDS // 4)
+        middle = middle + unfold(self.up_middle(coarse), _FINE, NUM_BANDS // 4)
         middle = middle + self.mend(middle, memory)
-        fine = torch.relu_(self.narrow(fine) + _unfold(self.up_fine(middle), _FINE // 2, NUM_BANDS // 2))
-        logits = _unfold(self.leave(fine), NUM_GAINS, NUM_BANDS).float()
+        fine = torch.relu_(self.narrow(fine) + unfold(self.up_fine(middle), _FINE // 2, NUM_BANDS // 2))
+        logits = unfold(self.leave(fine), NUM_GAINS, NUM_BANDS).float()
         return logits + 1 + self.trust * planes[:, DNA_GAIN : DNA_GAIN + 1], self.voice(summary)[..., 0].float()
 
-    def start_from(self, weights: dict[str, Tensor]) -> None:
-        """Weights that the other network lacks begin at zero: a causal one's view ahead, version 1's later planes."""
-        for name, tensor in self.state_dict().items():
-            if name in weights:
-                given = weights[name]
-                shared = tuple(slice(min(sizes)) for sizes in zip(tensor.shape, given.shape, strict=True))
-                tensor.zero_()[shared] = given[shared]
+
+def start_from(network: nn.Module, weights: dict[str, Tensor]) -> None:
+    """Weights that the other network lacks begin at zero: a causal one's view ahead, version 1's later planes."""
+    for name, tensor in network.state_dict().items():
+        if name in weights:
+            given = weights[name]
+            shared = tuple(slice(min(sizes)) for sizes in zip(tensor.shape, given.shape, strict=True))
+            tensor.zero_()[shared] = given[shared]

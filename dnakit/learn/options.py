@@ -24,3 +24,18 @@ class TrainingOptions(Options):
     batch_factor: int = option(1, "Makes each batch so many times larger, as a GPU needs", 1, 256)
     check_every: int = option(500, "Steps between checkpoints", 1)
     seed: int = option(0, "Seed of the weights and the batches", 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CallTrainingOptions(Options):
+    """The options of `dnakit train-call-refiner`."""
+
+    steps: int = option(60000, "Batches of a second from each of 20 calls", 1)
+    learning_rate: float = option(0.002, "Peak of the learning rate, which falls to nothing in the last third", 0, 1)
+    rooms: str = option("", "Folder of measured impulse responses, a folder for each room; else all are synthetic")
+    resume_from: str = option("", "A refiner that this training wrote, to go on from where FOLDER has no checkpoint")
+    device: str = option("cpu", "Where it trains; cuda needs a build of PyTorch that has it", choices=("cpu", "cuda"))
+    batch_factor: int = option(1, "Makes each batch so many times larger, as a GPU needs", 1, 256)
+    workers: int = option(1, "Processes that mix calls beside the training; 0 mixes them in its own", 0, 256)
+    check_every: int = option(500, "Steps between checkpoints", 1)
+    seed: int = option(0, "Seed of the weights and the calls", 0)

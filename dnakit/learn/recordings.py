@@ -40,7 +40,7 @@ class Pool(NamedTuple):
         return self.recordings[random.choice(len(self.recordings), p=self.chances)]
 
 
-def _readable(data: DataDir) -> Iterator[np.ndarray]:
+def readable_utterances(data: DataDir) -> Iterator[np.ndarray]:
     """Public corpora hold a few damaged or empty files, which need not stop a training."""
     for key in data.utterances:
         try:
@@ -56,7 +56,7 @@ def _readable(data: DataDir) -> Iterator[np.ndarray]:
 
 def _speech_of(data: DataDir, clean: bool) -> list[np.ndarray]:
     utterances = []
-    for samples in _readable(data):
+    for samples in readable_utterances(data):
         speech = without_long_pauses(without_background(samples) if clean else samples)
         utterances.append((speech / speech.std()).astype(np.float16))
     return utterances

@@ -68,14 +68,14 @@ def monotone(random: Random, speech: np.ndarray) -> np.ndarray:
     return signal.istft(centred, nperseg=2 * period)[1][: len(speech)].astype(np.float32)
 
 
-def _coloured(random: Random, length: int) -> np.ndarray:
+def coloured(random: Random, length: int) -> np.ndarray:
     response = random_response(random, length, random.uniform(1, 7), random.uniform(-9, 2))
     return fft.irfft(_normal(random, 2 * len(response)).view(np.complex64) * response, length)
 
 
 def wind(random: Random, length: int) -> np.ndarray:
     """Layers of shaped noise that swell apart, as roads, fans, rain and passing vehicles do."""
-    layers = [_coloured(random, length) for _ in range(random.integers(1, 4))]
+    layers = [coloured(random, length) for _ in range(random.integers(1, 4))]
     swells = (wander(random, length, log_uniform(random, 0.08, 4)) * log_uniform(random, 0.3, 8) for _ in layers)
     return np.sum([layer / layer.std() * decibels(swell) for layer, swell in zip(layers, swells, strict=True)], axis=0)
 
@@ -92,48 +92,48 @@ def knocks(random: Random, length: int) -> np.ndarray:
     for start in (RATE * (np.cumsum(gaps) - gaps[0] * random.random())).astype(int):
         part = envelope[start : start + len(shape)]
         part += shape[: len(part)] * 10 ** (random.normal(0, 1.5 if regular else 6) / 20)
-    carrier = _coloured(random, length)
+    carrier = coloured(random, length)
     carrier /= carrier.std()
     if random.random() < 0.4:
         time = np.arange(length) / RATE
         for _ in range(random.integers(1, 6)):
-            carrier += random.uniform(0.5, 4) * _sine(log_uniform(random, 300, 7000) * time)
+            carrier += random.uniform(0.5, 4) * sine(log_uniform(random, 300, 7000) * time)
     return (envelope + np.float32(log_uniform(random, 0.002, 0.1))) * carrier
 
 
-def _sine(turns: np.ndarray) -> np.ndarray:
+def sine(turns: np.ndarray) -> np.ndarray:
     return np.sin((turns % 1).astype(np.float32) * np.float32(2 * np.pi))
 
 
-def _waveform(random: Random, highest_pitch: float, tilt_db: float) -> np.ndarray:
+def waveform(random: Random, highest_pitch: float, tilt_db: float, ripple_db: float = 6) -> np.ndarray:
     """One period, with random harmonics that stay below half the rate."""
     numbers = np.arange(1, max(min(int(RATE / 2 / highest_pitch), 200), 1) + 1)
-    amplitudes = decibels(tilt_db * np.log2(numbers) + random.normal(0, 6, len(numbers)))
+    amplitudes = decibels(tilt_db * np.log2(numbers) + random.normal(0, ripple_db, len(numbers)))
     return fft.irfft(np.r_[0, amplitudes * np.exp(2j * np.pi * random.random(len(numbers)))], 4096).astype(np.float32)
 
 
-def _played(waveform: np.ndarray, pitch: np.ndarray) -> np.ndarray:
-    return waveform[(np.cumsum(pitch, dtype=np.float64) * (len(waveform) / RATE)).astype(int) % len(waveform)]
+def played(period: np.ndarray, pitch: np.ndarray) -> np.ndarray:
+    return period[(np.cumsum(pitch, dtype=np.float64) * (len(period) / RATE)).astype(int) % len(period)]
 
 
 def engine(random: Random, length: int) -> np.ndarray:
     """A hum or whine whose pitch drifts, over noise that throbs with it."""
     drift = wander(random, length, random.uniform(1, 5)) * log_uniform(random, 0.002, 0.2)
     pitch = log_uniform(random, 15, 900) * np.exp(drift)
-    tone = _played(_waveform(random, pitch.max(), random.uniform(-9, 0)), pitch)
-    hiss = _coloured(random, length)
-    throb = 1 + random.uniform(0, 0.9) * _sine(np.cumsum(pitch, dtype=np.float64) / RATE / random.integers(1, 20))
+    tone = played(waveform(random, pitch.max(), random.uniform(-9, 0)), pitch)
+    hiss = coloured(random, length)
+    throb = 1 + random.uniform(0, 0.9) * sine(np.cumsum(pitch, dtype=np.float64) / RATE / random.integers(1, 20))
     return tone / tone.std() + hiss / hiss.std() * throb * log_uniform(random, 0.1, 3)
 
 
 def alarm(random: Random, length: int) -> np.ndarray:
     """Sirens, beeps and ringing."""
-    swing = _sine(np.arange(length) / RATE * log_uniform(random, 0.2, 12))
+    swing = sine(np.arange(length) / RATE * log_uniform(random, 0.2, 12))
     pitch = log_uniform(random, 400, 3500) * np.exp(
         random.uniform(0, 0.3) * (np.sign(swing) if random.random() < 0.5 else swing)
     )
-    sounding = _sine(np.arange(length) / RATE * log_uniform(random, 0.3, 5)) > random.uniform(-1.5, 0.6)
-    return _played(_waveform(random, pitch.max(), random.uniform(-20, -3)), pitch) * sounding
+    sounding = sine(np.arange(length) / RATE * log_uniform(random, 0.3, 5)) > random.uniform(-1.5, 0.6)
+    return played(waveform(random, pitch.max(), random.uniform(-20, -3)), pitch) * sounding
 
 
 def music(random: Random, length: int) -> np.ndarray:
@@ -144,14 +144,14 @@ def music(random: Random, length: int) -> np.ndarray:
     for _ in range(random.integers(2, 6)):
         lowest = root * 2 ** random.integers(4)
         size = beat * int(random.choice([1, 1, 2, 4]))
-        waveform = _waveform(random, 2 * lowest, random.uniform(-14, -4))
+        period = waveform(random, 2 * lowest, random.uniform(-14, -4))
         time = np.arange(size) / RATE
         shape = np.exp(-time / log_uniform(random, 0.1, 3)) * np.minimum(time / log_uniform(random, 0.003, 0.08), 1)
         notes = lowest * 2 ** (random.choice([0, 2, 4, 5, 7, 9, 11, 12], length // size + 1) / 12)
-        voice = _played(waveform / waveform.std(), np.repeat(notes, size)[:length])
+        voice = played(period / period.std(), np.repeat(notes, size)[:length])
         sound += voice * np.resize(shape.astype(np.float32), length) * random.uniform(0.3, 1)
     if random.random() < 0.5:
-        drum = _coloured(random, length)
+        drum = coloured(random, length)
         shape = np.exp(-np.arange(2 * beat) / RATE / random.uniform(0.02, 0.1))
         sound += drum / drum.std() * np.resize(shape.astype(np.float32), length) * random.uniform(1, 4)
     return sound

@@ -18,7 +18,7 @@ from dnakit.learn import batches
 from dnakit.learn.batches import Examples
 from dnakit.learn.export import export, weights_of
 from dnakit.learn.loss import Batch, loss
-from dnakit.learn.network import Memory, Network
+from dnakit.learn.network import Memory, Network, start_from
 from dnakit.learn.optimiser import Optimiser
 from dnakit.learn.options import TrainingOptions
 from dnakit.progress import progress
@@ -46,7 +46,7 @@ def _first_network(options: TrainingOptions) -> Network:
         start = shipped_refiner(options.causal, options.preset) if is_shipped else load_refiner(options.init)
         if options.causal and not start.causal:
             raise DnakitError(f"{options.init}: a refiner for files cannot start a causal one")
-        network.start_from(weights_of(start))
+        start_from(network, weights_of(start))
     network.to(memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
     return network
 
@@ -148,7 +148,7 @@ def _report(trainer: _Trainer, losses: dict[str, float]) -> None:
 
 
 @contextmanager
-def _without_denormals() -> Iterator[None]:
+def without_denormals() -> Iterator[None]:
     """They slow a step down. The setting is the thread's, so it must not outlast the training."""
     torch.set_flush_denormal(True)
     try:
@@ -157,7 +157,7 @@ def _without_denormals() -> Iterator[None]:
         torch.set_flush_denormal(False)
 
 
-@_without_denormals()
+@without_denormals()
 def train(examples: Examples, options: TrainingOptions, folder: Path, dev: Examples = ()) -> None:
     """Write folder/latest.refiner at every checkpoint, and folder/final.refiner at the end."""
     held_out = max(min(_HELD_OUT, len(examples) // 10), 1)

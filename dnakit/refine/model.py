@@ -1,7 +1,7 @@
 """The refiner's network, and what runs it."""
 
 import hashlib
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
 
@@ -24,8 +24,10 @@ class RefinerModel:
 
     graph: bytes  # ONNX
     causal: bool
-    version: int = 1  # of its file's format, which decides its `rules`
+    version: int  # of its file's format, which decides its `rules`
     preset: str = "classic"  # that it was trained for; one for `classic` serves both
+    steps: int = 0  # of a long training, which can go on from here
+    hours: float = 0.0  # of a core, in those steps
 
     @property
     def rules(self) -> Rules:
@@ -47,7 +49,7 @@ class RefinerModel:
 
     def __getstate__(self) -> dict[str, Any]:
         """For another process, which makes its own session."""
-        return {"graph": self.graph, "causal": self.causal, "version": self.version, "preset": self.preset}
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def blank_memory(self) -> Memory:
         return {item.name: np.zeros(item.shape, np.float32) for item in self.session.get_inputs()[1:]}

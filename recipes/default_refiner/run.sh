@@ -1,0 +1,34 @@
+#!/usr/bin/env bash
+# Train the default refiners, which know the caller from other voices. docs/refiner.md says what each folder holds.
+usage="--clones FOLDER --librispeech FOLDER --noise-dir FOLDER --rooms FOLDER [--corpus AN4] [--resume-from REFINER]"
+clones="" # the repositories and packages that dnakit/data/README.md lists, each under its own name
+librispeech=""
+noise_dir=""
+rooms="" # the Aachen impulse responses, a folder for each room
+corpus=""
+resume_from="" # a refiner that this training wrote, to go on from where its work folder is lost
+paths="clones librispeech noise_dir rooms corpus resume_from"
+# shellcheck source=utils/recipe.sh
+source "$(dirname "$0")/../../utils/recipe.sh"
+
+if stage 1 "speech, noise and rooms"; then
+  [[ -n $clones && -n $librispeech && -n $noise_dir && -n $rooms ]] || die "expected $usage"
+  link "$clones" sources/clones
+  link "$librispeech" sources/librispeech
+  link "$noise_dir" sources/noise
+  for room in "$rooms"/*/; do
+    name=$(basename "$room")
+    [[ $name == meeting || $name == office ]] || link "$room" "sources/rooms/$name" # those two are for tests
+  done
+  provide an4 "$corpus"
+  local/pool_speech.sh data
+  local/pool_further_speech.sh data
+fi
+
+if stage 2 "decoding them once"; then
+  steps/pack_material.sh conf/sounds.yaml data/all exp/material
+fi
+
+if stage 3 "the refiner for streams"; then
+  steps/train_call_refiner.sh conf/stream.yaml exp/material exp/stream ${resume_from:+"--resume-from=$resume_from"}
+fi
