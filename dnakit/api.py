@@ -155,7 +155,7 @@ def denoise_audio(
     setup = AudioSetup.check(method, prior, settings, played is not None)
     denoiser = setup.build(sample_rate, channels.shape[1])
     blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
-    denoised = np.concatenate(list(watched(denoiser, blocks, "denoise_audio", setup.treatment.preset)))
+    denoised = np.concatenate(list(watched(denoiser, blocks, "denoise_audio")))
     return denoised if np.ndim(samples) == 2 and not setup.beamforming.beamform else denoised[:, 0]
 
 
@@ -168,7 +168,6 @@ def find_speech(
     **options: Any,
 ) -> list[tuple[float, float]]:
     """Each segment's start and end in seconds, with the options of `dnakit find-speech`."""
-    from dnakit.activity.finder import NEEDS_THE_REFINER
     from dnakit.activity.options import SegmentOptions
     from dnakit.activity.segments import Segmenter
     from dnakit.enhance.watch import watched
@@ -179,13 +178,11 @@ def find_speech(
     settings = for_whole_recordings(DEFAULT_METHOD, options)
     cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
     setup = AudioSetup.check(DEFAULT_METHOD, None, settings.without(SegmentOptions.names()), played is not None)
-    if not setup.treatment.model:
-        raise DnakitError(NEEDS_THE_REFINER)
-    denoiser = setup._replace(treatment=setup.treatment.without_enhancer()).build(sample_rate, channels.shape[1])
+    denoiser = setup.for_finding_speech().build(sample_rate, channels.shape[1])
     blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
     segmenter = Segmenter(cutting, denoiser._frame_seconds)
     spans = []
-    for _ in watched(denoiser, blocks, "find_speech", None):
+    for _ in watched(denoiser, blocks, "find_speech", is_wanted=False):
         spans += segmenter.add(denoiser._speech_probability)
     return [*spans, *segmenter.finish(len(channels) / sample_rate)]
 

@@ -15,7 +15,7 @@ from dnakit.gmm.diag import DiagGmm
 from dnakit.gmm.prior import Prior, PriorOptions, fit_prior
 from dnakit.io.framestore import FrameStore
 from dnakit.io.kaldi_gmm import decode_kaldi_gmm, encode_kaldi_gmm, is_kaldi_gmm
-from dnakit.io.streams import Name, describe, open_input, open_output
+from dnakit.io.streams import Name, describe, model_file, open_input, open_output
 
 SHIPPED = ((16000, 23), (16000, 40), (16000, 80), (8000, 23), (8000, 40))
 # The default, then every earlier one: saved streams go on with the prior that they began with.
@@ -28,7 +28,7 @@ _MAX_UTTERANCE_FRAMES = 6000
 
 def load_prior(name: Name) -> Prior:
     """Read a dnakit prior, or a Kaldi DiagGmm in binary or text form."""
-    with open_input(name) as file:
+    with open_input(model_file(name)) as file:
         data = file.read()
     with located(describe(name)):
         if is_kaldi_gmm(data):
@@ -53,7 +53,7 @@ def save_prior(prior: Prior, name: Name, format: str = "dnakit") -> None:
         data = encode_kaldi_gmm(gmm.weights, gmm.means, gmm.variances, binary=format == "kaldi")
     else:
         raise DnakitError(f"format: expected one of {', '.join(PRIOR_FORMATS)}, got {format!r}")
-    with open_output(name) as file:
+    with open_output(model_file(name)) as file:
         file.write(data)
 
 

@@ -7,13 +7,16 @@ import numpy as np
 
 from dnakit import container
 from dnakit.errors import located
-from dnakit.io.streams import Name, describe, open_input, open_output
+from dnakit.io.streams import Name, describe, model_file, open_input, open_output
 from dnakit.refine.checks import check_refiner
 from dnakit.refine.model import RefinerModel
 
 _DATA = Path(__file__).parent / "data"
-# By the preset, and whether it is causal.
+_CALLS = "calls.refiner"
+# By the preset, and whether it is for a stream.
 _DEFAULTS = {
+    ("balanced", False): _CALLS,
+    ("balanced", True): _CALLS,
     ("classic", False): "file_v2.refiner",
     ("classic", True): "stream_v2.refiner",
     ("neural", False): "file_v2_neural.refiner",
@@ -40,7 +43,7 @@ def _checked(data: bytes) -> RefinerModel:
 
 def load_refiner(name: Name) -> RefinerModel:
     """Read a refiner's file, and check its network before anything is denoised with it."""
-    with open_input(name) as file:
+    with open_input(model_file(name)) as file:
         data = file.read()
     with located(describe(name)):
         return _checked(data)
@@ -65,6 +68,11 @@ def _shipped(name: str) -> RefinerModel:
 def shipped_refiner(causal: bool, preset: str = "classic") -> RefinerModel:
     """That preset's default for streams, or for files."""
     return _shipped(_DEFAULTS[preset, bool(causal)])
+
+
+def shipped_call_refiner() -> RefinerModel:
+    """The one that tells the caller from other voices, and speech from other sounds."""
+    return _shipped(_CALLS)
 
 
 def refiner_that_shipped(digest: str) -> RefinerModel | None:

@@ -38,6 +38,8 @@ class Stage(Generic[Input, Output]):
     _GROWING: ClassVar[tuple[str, ...]] = ()  # arrays whose length varies
     _parts: Any = None  # what it is assembled from, if a saved state may ask for others
     _default_parts: Any = None
+    _is_loaded = False
+    _is_in_stream = False
 
     def process(self, chunk: Input, /) -> Output:
         """Take the next chunk, and return the output that is ready."""
@@ -93,6 +95,7 @@ class Stage(Generic[Input, Output]):
             child._start()
         self._state = self._initial_state()
         self._notes: dict[str, bool] = {}  # whether each is a warning
+        self._is_loaded = self._is_in_stream = False
 
     def reset(self) -> None:
         """Forget everything, as for a new recording."""
@@ -101,9 +104,13 @@ class Stage(Generic[Input, Output]):
         self._start()
 
     def stream(self, blocks: Iterable[Input]) -> Iterator[Output]:
-        """A whole recording, from a fresh state: `process` each block, then `flush`."""
-        self.reset()
+        """`process` each block, then `flush`. It goes on from `load_state` or `process`, and else begins afresh."""
+        if not (self._is_loaded or (self.owed and not self._is_in_stream)):
+            self.reset()
+        self._is_loaded = False
+        self._is_in_stream = True
         yield from map(self.process, blocks)
+        self._is_in_stream = False
         yield self.flush()
 
     def _process_last(self, chunk: Input) -> Any:
@@ -179,6 +186,7 @@ class Stage(Generic[Input, Output]):
             for stage, attributes in before:
                 stage.__dict__ = attributes
             raise
+        self._is_loaded = True
 
     def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
         # From protocol 5 on, arrays may come back read-only, and kernels write to ours.

@@ -1,3 +1,3 @@
 """The release. Stamps and finished work key on it; CONTRIBUTING.md says when it is raised."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

@@ -9,9 +9,10 @@ import pytest
 import dnakit
 from dnakit import container
 from dnakit.asr.model import AcousticModel
-from dnakit.batch.resuming import SOURCES, OutputFolder
+from dnakit.batch.output_folder import LEDGER
 from dnakit.cli.main import COMMANDS
 from dnakit.experiment.scoring import read_results
+from dnakit.io.audio_output import write_audio
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = np.load(STORED / "v1_expected.npz")
@@ -120,12 +121,16 @@ def test_version_2_acoustic_model():
     np.testing.assert_allclose(scores, expected["scores"], rtol=1e-3, atol=0.01)
 
 
-def test_version_1_ledger_of_sources(here):
-    (here / SOURCES).write_bytes((STORED / "v1.sources").read_bytes())
-    (here / "a.wav").touch()
-    folder = OutputFolder(here, resume=True)
-    assert folder.is_finished("", "0123456789abcdef" * 2, here / "a.wav")
-    assert not folder.is_finished("", "other", here / "a.wav")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_folder_with_a_ledger_of_any_version_is_brought_up_to_date(cli, here, noisy, version):
+    for folder in ("in", "out"):
+        (here / folder).mkdir()
+    write_audio("in/a.wav", [noisy[:8000]], 16000)
+    (here / "out/a.wav").write_bytes(b"earlier")
+    (here / "out" / LEDGER).write_bytes((STORED / f"v{version}.sources").read_bytes())
+    assert "done 1" in cli("denoise-wav", "--resume", "in", "out").err
+    assert "kept 1" in cli("denoise-wav", "--resume", "in", "out").err
+    assert len(dnakit.read_audio("out/a.wav")[0]) == 8000
 
 
 @pytest.mark.parametrize("name", dnakit.__all__)

@@ -3,60 +3,74 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
-from pathlib import Path
 
 import numpy as np
 
 from dnakit.batch.by_products import Known
-from dnakit.batch.file_names import key_for
+from dnakit.batch.driver import Opened
+from dnakit.batch.inputs import key_of_file
 from dnakit.batch.playbacks import Playbacks, open_playback
 from dnakit.batch.speech_tables import Heard
+from dnakit.enhance import limiter
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.enhance.watch import watched
 from dnakit.errors import located
-from dnakit.io.audio import Audio, AudioTrackOptions, open_audio
-from dnakit.io.audio_output import BitsOptions, to_int16, write_audio
-from dnakit.io.raw import pcm_blocks
-from dnakit.io.streams import Name, describe, open_input, open_output, refuse_overwriting
+from dnakit.io import raw
+from dnakit.io.audio_output import BitsOptions, write_audio
+from dnakit.io.streams import Name, describe, open_input, open_output
 from dnakit.microphones.options import BeamformOptions
-from dnakit.setups.audio import AudioSetup, build_audio_denoiser
+from dnakit.setups.audio import AudioSetup, warm_up
 from dnakit.setups.playback import Playback
 
 Listener = Callable[[Known], None]
 log = logging.getLogger("dnakit")
 
 
-class WavDenoiser:
-    """Unless it beamforms, each channel is denoised on its own, and a listener gets the first one's estimates."""
+def _heard(denoiser: AudioStage, output: np.ndarray) -> Heard:
+    return Heard(denoiser._speech_probability, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
 
-    def __init__(
-        self, setup: AudioSetup, bits: BitsOptions, tracks: AudioTrackOptions, playbacks: Playbacks | None = None
-    ) -> None:
-        self.playbacks = playbacks
+
+def _overheard(blocks: Iterable[np.ndarray], detector: AudioStage, listener: Listener) -> Iterator[np.ndarray]:
+    """Passes the blocks on, and tells the listener where the `detector` finds speech in them."""
+    for block in blocks:
+        yield block
+        listener(Known(_heard(detector, detector.process(block)), None))
+    listener(Known(_heard(detector, detector.flush()), None))
+
+
+class WavDenoiser:
+    """Unless it beamforms, each channel is denoised on its own, and a listener gets the first one's estimates.
+
+    If it `finds_speech` and the preset has another network than `find-speech`, that one listens beside it.
+    """
+
+    def __init__(self, setup: AudioSetup, bits: BitsOptions, finds_speech: bool = False) -> None:
         self.setup = setup
         self.bits = bits
-        self.tracks = tracks
-        self._denoisers: dict[tuple[int, int], AudioStage] = {}
+        self._of_detector = None
+        if finds_speech and setup.for_finding_speech().treatment.model is not setup.treatment.model:
+            self._of_detector = setup.for_finding_speech()
+        self._denoisers: dict[tuple[int, int], tuple[AudioStage, AudioStage | None]] = {}
         self._has_hinted = False
 
     def identity(self) -> dict[str, object]:
         """All that the output depends on."""
-        of_tracks = self.tracks.as_dict() if self.tracks.audio_track else {}
-        return {**self.setup.identity(), **self.bits.as_dict(), **of_tracks}
+        return {**self.setup.identity(), **self.bits.as_dict()}
 
     def warm_up(self) -> None:
-        """Load the kernels, with a denoiser at a rate that any prior fits."""
-        treatment = self.setup.treatment
-        features = treatment.prior and treatment.prior.features
-        build_audio_denoiser(treatment, max(features.sample_frequency if features else 0, 16000))
+        warm_up(self.setup.treatment)
 
-    def _denoiser(self, rate: int, channels: int, name: str) -> AudioStage:
-        setup = self.setup
-        if setup.beamforming.beamform and channels == 1:
+    def _stages(self, rate: int, channels: int, name: str) -> tuple[AudioStage, AudioStage | None]:
+        """The denoiser, and the detector if that is another."""
+        has_no_array = self.setup.beamforming.beamform and channels == 1
+        if has_no_array:
             log.info("%s: one channel, so there is nothing to beamform", name)
-            setup = setup._replace(beamforming=BeamformOptions())
+
+        def built(setup: AudioSetup) -> AudioStage:
+            return (setup._replace(beamforming=BeamformOptions()) if has_no_array else setup).build(rate, channels)
+
         if (rate, channels) not in self._denoisers:
-            self._denoisers[rate, channels] = setup.build(rate, channels)
+            self._denoisers[rate, channels] = built(self.setup), built(self._of_detector) if self._of_detector else None
         return self._denoisers[rate, channels]
 
     def _hinting(self, blocks: Iterable[np.ndarray], rate: int, name: str) -> Iterator[np.ndarray]:
@@ -79,74 +93,79 @@ class WavDenoiser:
 
     def _denoised(
         self,
-        denoiser: AudioStage,
+        stages: tuple[AudioStage, AudioStage | None],
         blocks: Iterable[np.ndarray],
         listener: Listener | None,
         name: str,
         playback: Playback | None,
         is_wanted: bool = True,
     ) -> Iterator[np.ndarray]:
+        denoiser, detector = stages
+
+        def add_playback(samples: np.ndarray) -> None:
+            for stage in filter(None, stages):
+                stage.add_playback(samples)
+
+        if detector:
+            detector.reset()
         if playback:
-            blocks = playback.beside(blocks, denoiser.sample_rate, denoiser.add_playback)
+            blocks = playback.beside(blocks, denoiser.sample_rate, add_playback)
+        if detector and listener:
+            blocks = _overheard(blocks, detector, listener)
         if denoiser.output_channels > 1 and not self._has_hinted:
             blocks = self._hinting(blocks, int(denoiser.sample_rate), name)
-        for output in watched(denoiser, blocks, name, self.setup.treatment.preset if is_wanted else None):
+        for output in watched(denoiser, blocks, name, is_wanted):
             if listener:
-                heard = Heard(denoiser._speech_probability, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
-                listener(Known(heard, denoiser.estimate))
+                listener(Known(None if detector else _heard(denoiser, output), denoiser.estimate))
             yield output
 
-    def refuse_overwriting_playback(self, key: str, target: Name) -> None:
-        if self.playbacks:
-            self.playbacks.refuse_overwriting(key, target)
-
-    def opened(self, audio: Audio, key: str, target: Name, listener: Listener | None, name: str) -> float:
-        """Returns the recording's length in seconds. `name` stands for it in messages, and `key` finds its playback."""
-        self.refuse_overwriting_playback(key, target)
-        with open_playback(self.playbacks, key) as playback, located(name):
-            denoiser = self._denoiser(audio.rate, audio.channels, name)
-            blocks = self._denoised(denoiser, audio.blocks(), listener, name, playback)
-            length = write_audio(target, blocks, audio.rate, denoiser.output_channels, self.bits.subtype(audio.subtype))
+    def write(self, opened: Opened, target: Name, listener: Listener | None) -> float:
+        """Returns the recording's length in seconds."""
+        audio = opened.audio
+        with located(opened.name):
+            stages = self._stages(audio.rate, audio.channels, opened.name)
+            blocks = self._denoised(stages, audio.blocks(), listener, opened.name, opened.playback)
+            length = write_audio(
+                target, blocks, audio.rate, stages[0].output_channels, self.bits.subtype(audio.subtype)
+            )
         return length / audio.rate
 
-    def file(self, source: Name, target: Name, listener: Listener | None = None) -> None:
-        refuse_overwriting(source, target)
-        with open_audio(source, self.tracks.audio_track) as audio:
-            self.opened(audio, key_for(Path(source).stem), target, listener, describe(source))
-
-    def listen(self, source: Name, key: str) -> list[Heard]:
+    def listen(self, opened: Opened) -> list[Heard]:
         """Where the speech is, without the audio."""
-        name = describe(source)
-        known: list[Heard] = []
-        played = open_playback(self.playbacks, key)
-        with played as playback, open_audio(source, self.tracks.audio_track) as audio, located(name):
-            denoiser = self._denoiser(audio.rate, audio.channels, name)
-            if denoiser.output_channels > 1:
-                log.info("%s: speech in any channel counts, and the segments name none", name)
-            outputs = self._denoised(
-                denoiser, audio.blocks(), lambda new: known.append(new.heard), name, playback, False
-            )
-            for _ in outputs:
-                pass
-        return known
+        known: list[Known] = []
 
-    def raw(self, source: str, target: str | None, rate: int, channels: int, listener: Listener | None) -> None:
-        """With no `target`, only the listener gets anything."""
-        key = key_for(Path(source).stem)
+        def keep(new: Known) -> None:
+            known.append(new._replace(estimate=None))
+
+        with located(opened.name):
+            stages = self._stages(opened.audio.rate, opened.audio.channels, opened.name)
+            if stages[0].output_channels > 1:
+                log.info("%s: speech in any channel counts, and the segments name none", opened.name)
+            for _ in self._denoised(stages, opened.audio.blocks(), keep, opened.name, opened.playback, False):
+                pass
+        return [each.heard for each in known if each.heard]
+
+    def raw(
+        self,
+        source: str,
+        target: str | None,
+        layout: tuple[int, int],
+        playbacks: Playbacks | None,
+        listener: Listener | None,
+    ) -> None:
+        """`layout` is the rate and the channels. With no `target`, only the listener gets anything."""
         name = describe(source)
-        if target is not None:
-            refuse_overwriting(source, target)
-            self.refuse_overwriting_playback(key, target)
-        written = nullcontext() if target is None else open_output(target)
+        rate, channels = layout
+        turned_down = limiter.initial_state()
         with (
-            open_playback(self.playbacks, key) as playback,
+            nullcontext() if target is None else open_output(target, raw.FAILURE_MARK) as output,
+            open_playback(playbacks, key_of_file(source)) as playback,
             open_input(source) as file,
-            written as output,
             located(name),
         ):
-            denoiser = self._denoiser(rate, channels, name)
-            blocks = pcm_blocks(file, rate, channels, name)
-            for block in self._denoised(denoiser, blocks, listener, name, playback, output is not None):
+            blocks = raw.pcm_blocks(file, rate, channels, name)
+            stages = self._stages(rate, channels, name)
+            for block in self._denoised(stages, blocks, listener, name, playback, output is not None):
                 if output:
-                    output.write(to_int16(block).tobytes())
+                    output.write(limiter.as_pcm(block, rate, turned_down).tobytes())
                     output.flush()

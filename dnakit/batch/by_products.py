@@ -12,7 +12,7 @@ from dnakit.denoise.base import Estimate
 class Known(NamedTuple):
     """After one call of a denoiser. The estimate is large, and so is left out where it is not wanted."""
 
-    heard: Heard
+    heard: Heard | None
     estimate: Estimate | None
 
 
@@ -33,5 +33,5 @@ class ByProducts(NamedTuple):
     def add(self, known: Known) -> None:
         if known.estimate is not None:
             self.tracks.add(known.estimate)
-        if self.speech.outputs:
+        if self.speech.outputs and known.heard:
             self.speech.add(known.heard)

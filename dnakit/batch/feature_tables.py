@@ -1,7 +1,6 @@
 """Denoising a table of features: each entry in the right state, in parallel, and on from an interruption."""
 
 import hashlib
-import json
 import shutil
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -12,6 +11,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dnakit import container
+from dnakit.batch.digests import work_digest
+from dnakit.batch.prior_choice import PriorChooser
 from dnakit.batch.tracks import TrackWriter
 from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Denoiser, Estimate
@@ -20,13 +21,13 @@ from dnakit.features.cepstra import check_log_mel
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import prior_digest
 from dnakit.io.archive import MatrixWriter
+from dnakit.io.commands import is_command
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import parse_wspecifier
-from dnakit.io.streams import atomic_file, is_command
+from dnakit.io.streams import atomic_file
 from dnakit.io.tables import Table
 from dnakit.progress import audio_progress
 from dnakit.setups.features import FeatureSetup
-from dnakit.version import __version__
 
 # A task ends with the first change of speaker after the least number of frames. A longer entry is streamed here.
 _LEAST_FRAMES = 3000
@@ -82,9 +83,8 @@ class _Work:
         if not self._journal:
             return self._compute(task)
         layout = [(entry.speaker, entry.num_frames) for entry in task.entries]
-        made_by = [__version__, task.setup.identity(), layout]
         frames = (block.tobytes() for entry in task.entries for block in entry.blocks)
-        parts = json.dumps(made_by, sort_keys=True).encode(), *frames
+        parts = work_digest(task.setup.identity(), layout).encode(), *frames
         path = self._journal / hashlib.sha256(b"".join([*parts, *task.states.values()])).hexdigest()[:32]
         if path.exists():
             with located(path), container.unpack("finished part", path.read_bytes()) as (header, arrays):
@@ -109,16 +109,17 @@ def _journal_for(wspecifier: str) -> Path:
 
 
 class FeatureDenoiser:
-    """`setup_for` sees each entry's first frames, and `speaker_of` its key, in the table's order."""
+    """Nothing is written until the `chooser` has decided. `speaker_of` sees each key, in the table's order."""
 
     def __init__(
         self,
-        setup_for: Callable[[np.ndarray], FeatureSetup],
+        chooser: PriorChooser,
         speaker_of: Callable[[str], str | None],
         options: CorpusOptions,
     ) -> None:
         self._options = options
-        self._setup_for = setup_for
+        self._chooser = chooser
+        self._undecided: list[_Entry] = []
         self._speaker_of = speaker_of
         self._setup: FeatureSetup | None = None
         self._states: dict[str, bytes] = {}
@@ -163,22 +164,42 @@ class FeatureDenoiser:
                 yield block
 
         blocks = checked()
-        first = next(blocks, None)
-        if first is None:
-            self._catch_up()
-            self._write(key, [])
-            return
-        speaker = self._speaker_of(key)
-        setup = self._setup_for(first)
+        speaker = self._speaker_of(key) if stream.rows else None
+        if stream.rows and stream.cols != self._chooser.num_bands:
+            self._decide()
+            self._chooser.begin(stream.cols)
+        seen = []
+        while self._chooser.wants_more and (block := next(blocks, None)) is not None:
+            self._chooser.observe(block)
+            seen.append(block)
+        if self._chooser.wants_more:
+            self._undecided.append(_Entry(key, speaker, seen))
+        else:
+            self._decide()
+            self._denoise(key, speaker, chain(seen, blocks), stream.rows)
+
+    def _decide(self) -> None:
+        """Take the chooser's word, and go through the entries that waited for it."""
+        setup = self._chooser.setup()
         if setup is not self._setup:
             self._catch_up()
             self._setup = setup
             self._states = {}
-        if stream.rows > _MOST_FRAMES or not (self._options.nj > 1 or self._options.resume):
+        waited = self._undecided
+        self._undecided = []
+        for entry in waited:
+            self._denoise(*entry, entry.num_frames)
+
+    def _denoise(self, key: str, speaker: str | None, blocks: Iterable[np.ndarray], frames: int) -> None:
+        if not (frames and self._setup):
             self._catch_up()
-            self._write(key, self._work.estimates(setup, speaker, chain([first], blocks), self._states))
+            self._write(key, [])
             return
-        entry = _Entry(key, speaker, [first, *blocks])
+        if frames > _MOST_FRAMES or not (self._options.nj > 1 or self._options.resume):
+            self._catch_up()
+            self._write(key, self._work.estimates(self._setup, speaker, blocks, self._states))
+            return
+        entry = _Entry(key, speaker, list(blocks))
         held = sum(earlier.num_frames for earlier in self._held)
         if held >= (_MOST_FRAMES if speaker and self._held and speaker == self._held[-1].speaker else _LEAST_FRAMES):
             self._send()
@@ -195,6 +216,7 @@ class FeatureDenoiser:
         ):
             for _ in table.map(self._take):
                 pass
+            self._decide()
             self._catch_up()
             table.report()
         if journal:

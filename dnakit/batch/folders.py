@@ -5,11 +5,11 @@ import os
 from collections.abc import Iterator
 from pathlib import Path
 
-from dnakit.batch.resuming import SOURCES
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AUDIO_SUFFIXES, open_audio
 
 _KEPT_SUFFIXES = (".wav", ".flac")
+_OUR_RECORDS = ".dnakit-"
 log = logging.getLogger("dnakit")
 
 
@@ -17,7 +17,7 @@ def _walk(folder: Path, seen: set[Path]) -> Iterator[Path]:
     """Links are followed. The folders in `seen` are not entered."""
     seen.add(folder.resolve())
     for path in sorted(folder.iterdir()):
-        if path.name == SOURCES:
+        if path.name.startswith(_OUR_RECORDS):
             continue
         if path.name.startswith("."):
             log.warning("%s: hidden; left out", path)
@@ -57,8 +57,6 @@ def _free_wav_name(path: Path, mirrored: Path, taken: set[str]) -> Path:
 
 def plan_folder(source: Path, target: Path) -> dict[Path, Path]:
     """Each input's output. Other formats than WAV and FLAC become NAME.wav or, if that is taken, NAME.mp3.wav."""
-    if source.resolve() == target.resolve():
-        raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
     files = list(filter(_is_audio, _walk(source, {target.resolve()})))
     if not files:
         raise DnakitError(f"{source}: no audio files")

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from dnakit.errors import DnakitError, located
+from dnakit.io import guard
 from dnakit.io.audio import Audio, AudioTrackOptions, open_audio
 from dnakit.io.audio_output import BitsOptions, write_audio
 from dnakit.io.side_by_side import common_subtype, side_by_side
-from dnakit.io.streams import Name, describe, refuse_overwriting
+from dnakit.io.streams import Name, describe
 from dnakit.options import option
 
 # Recorders are started and stopped seconds apart. A file that lacks more than both of these is more likely a mix-up.
@@ -24,6 +25,7 @@ log = logging.getLogger("dnakit")
 @dataclass(frozen=True, kw_only=True)
 class JoinOptions(AudioTrackOptions):
     any_length: bool = option(False, "Join files even if one is less than half as long as another")
+    use_channels: tuple[int, ...] = option((), "Keep only these of the joined channels, from 0", 0)
 
 
 def _check_lengths(lengths: dict[str, int], rate: int, any_length: bool) -> None:
@@ -54,7 +56,7 @@ def _refuse_a_forgotten_output(target: Name) -> None:
     if not os.path.isfile(target):
         return
     channels = 0
-    with suppress(DnakitError), open_audio(target) as audio:
+    with guard.guarded(False), suppress(DnakitError), open_audio(target) as audio:
         channels = audio.channels
     if channels == 1:
         raise DnakitError(f"{target}: one microphone's file would be overwritten; the last name is the output")
@@ -62,8 +64,8 @@ def _refuse_a_forgotten_output(target: Name) -> None:
 
 def join_channels(names: Sequence[Name], target: Name, bits: BitsOptions, options: JoinOptions) -> None:
     """The channels of the first file come first."""
-    for name in names:
-        refuse_overwriting(name, target)
+    guard.note_inputs(names)
+    guard.check_output(target)
     _refuse_a_forgotten_output(target)
     with ExitStack() as stack:
         files = [stack.enter_context(open_audio(name, options.audio_track)) for name in names]
@@ -73,4 +75,8 @@ def join_channels(names: Sequence[Name], target: Name, bits: BitsOptions, option
                 raise DnakitError(f"{describe(name)}: {audio.rate} Hz, but {describe(names[0])} has {rate} Hz")
         blocks = _joined(list(map(describe, names)), files, options.any_length)
         subtype = bits.subtype(common_subtype(audio.subtype for audio in files))
-        write_audio(target, blocks, rate, sum(audio.channels for audio in files), subtype)
+        channels = sum(audio.channels for audio in files)
+        kept = list(options.use_channels or range(channels))
+        if max(kept) >= channels:
+            raise DnakitError(f"channel {max(kept)} was asked for, but the audio has {channels} (from 0)")
+        write_audio(target, (block[:, kept] for block in blocks), rate, len(kept), subtype)

@@ -1,21 +1,26 @@
 """Separating a file, a folder, a table or a data dir into a data dir of utterances."""
 
 import logging
-from collections.abc import Mapping
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
+from dnakit.batch.driver import Driver, Job, Reader
 from dnakit.batch.file_names import FileNames
-from dnakit.batch.resuming import OutputFolder
-from dnakit.batch.sources import open_sources
-from dnakit.batch.utterance_files import Recording, UtteranceWriter
-from dnakit.batch.workers import CorpusOptions, Workers
+from dnakit.batch.inputs import Inputs, Recording, refuse_equal_keys
+from dnakit.batch.output_folder import OutputFolder
+from dnakit.batch.utterance_files import Plan, UtteranceWriter
+from dnakit.batch.workers import CorpusOptions
 from dnakit.errors import DnakitError
-from dnakit.io.datadir import FEATURE_TABLES, ORIGINAL_SEGMENTS, RECORDING_TABLES, DataDir, Segment
+from dnakit.io.datadir import (
+    FEATURE_TABLES,
+    ORIGINAL_SEGMENTS,
+    RECORDING_TABLES,
+    DataDir,
+    Segment,
+    check_data_dir_output,
+)
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
-from dnakit.io.streams import Name, check_table_entry, refuse_overwriting
-from dnakit.progress import audio_progress
+from dnakit.io.streams import Name
 from dnakit.talkers.turns import Turn
 
 log = logging.getLogger("dnakit")
@@ -37,25 +42,18 @@ def _rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[
     return guides
 
 
+def _names_talkers(data: DataDir) -> bool:
+    """The segments of `find-speech` do not: there, each recording is its one speaker."""
+    speakers = data.utt2spk
+    return any(speakers[key] not in (key, segment.recording) for key, segment in (data.segments or {}).items())
+
+
 def _given_turns(data: DataDir) -> dict[str, dict[str, Turn]]:
     given: dict[str, dict[str, Turn]] = {}
     for key, segment in (data.segments or {}).items():
         turn = Turn(data.utt2spk[key], segment.start, segment.end, segment.channel)
         given.setdefault(segment.recording, {})[key] = turn
-    for recording, turns in given.items():
-        if len(turns) > 1 and {turn.talker for turn in turns.values()} == {recording}:
-            log.warning("%s: utt2spk names no talkers in '%s', so no voice is taken out", data.path, recording)
     return given
-
-
-def _attempt(writer: UtteranceWriter, recording: Recording) -> tuple[float, str]:
-    """The seconds of audio, or an error."""
-    try:
-        if isinstance(recording.source, str):
-            check_table_entry(recording.source)
-        return writer(recording), ""
-    except DnakitError as error:
-        return 0, str(error)
 
 
 def _carried(data: DataDir, keeps_keys: bool) -> DataDir:
@@ -72,94 +70,54 @@ def _carried(data: DataDir, keeps_keys: bool) -> DataDir:
 class BatchSeparator:
     """Each recording gets a folder in OUT/wav, and the tables are written when all of them have succeeded."""
 
-    def __init__(self, writer: UtteranceWriter, options: CorpusOptions, rttm: str, target: Path) -> None:
+    def __init__(self, inputs: Inputs, reader: Reader, writer: UtteranceWriter, options: CorpusOptions) -> None:
+        self._inputs = inputs
+        self._reader = reader
         self._writer = writer
         self._options = options
-        self._rttm = rttm
-        self._target = target
-        if rttm:
-            refuse_overwriting(rttm, target / "rttm")
 
-    def _recordings(
-        self, sources: Mapping[str, Name], given: dict[str, dict[str, Turn]], rough: dict[str, list[Turn]]
-    ) -> list[Recording]:
-        if self._writer.setup.options.num_talkers and (given or rough.keys() >= sources.keys()):
+    def _guides(self, rttm: Name, is_share: bool) -> tuple[dict[str, dict[str, Turn]], dict[str, list[Turn]], DataDir]:
+        """The guide is the `rttm`, or else a data dir's `segments`, or else its own `rttm`. Also what is carried on."""
+        inputs = self._inputs
+        data = inputs.data
+        # Segments with transcripts must stay as they are, whoever they name.
+        keeps_keys = bool(data and data.segments is not None and not rttm and (_names_talkers(data) or data.text))
+        if data and keeps_keys:
+            for key in sorted(data.table("wav.scp").keys() - data.reco2utt.keys()):
+                log.warning("%s: no segment lies in '%s'; left out", data.path, key)
+            inputs.listed = [recording for recording in inputs.listed if recording.key in data.reco2utt]
+            return _given_turns(data), {}, _carried(data, keeps_keys)
+        if data and "rttm" in data.whole_files and ORIGINAL_SEGMENTS not in data.tables:
+            rttm = rttm or data.path / "rttm"
+        keys = [recording.key for recording in inputs.all()]
+        rough = _rough_turns(rttm, keys, is_share) if rttm and keys else {}
+        return {}, rough, _carried(data, keeps_keys) if data else DataDir()
+
+    def write(self, target: Path, rttm: str, is_share: bool) -> None:
+        inputs = self._inputs
+        given, rough, result = self._guides(rttm, is_share)
+        refuse_equal_keys(inputs.all())
+        check_data_dir_output(target)
+        if self._writer.setup.options.num_talkers and all(each.key in given | rough for each in inputs.listed):
             log.warning("--num-talkers has no effect, since a guide says who speaks")
-        names = FileNames(self._target / "wav")
-        return [
-            Recording(key, source, names.target_of(key).with_suffix(""), given.get(key, {}), rough.get(key, []))
-            for key, source in sources.items()
-        ]
+        names = FileNames(Path("wav"))
+        plans: dict[str, Plan] = {}
 
-    def _separate(self, recordings: list[Recording], output: OutputFolder, skips_bad: bool) -> list[Recording]:
-        """Returns those that succeeded."""
-        failed: list[Recording] = []
+        def plan(recording: Recording) -> Job:
+            folder = names.target_of(recording.key).with_suffix("").as_posix()
+            inputs.refuse_output_at(target, folder)
+            return Job(recording, folder, Plan(folder, given.get(recording.key, {}), rough.get(recording.key, [])))
 
-        def settle(recording: Recording, digest: str, outcome: tuple[float, str]) -> None:
-            seconds, error = outcome
-            advance(seconds)
-            if not error:
-                output.record(recording.rttm, digest)
-            elif len(recordings) == 1:
-                raise DnakitError(error)
-            else:
-                level, verdict = (logging.WARNING, "skipped") if skips_bad else (logging.ERROR, "error:")
-                log.log(level, "%s recording '%s': %s", verdict, recording.key, error)
-                failed.append(recording)
-
-        kept = 0
-        with Workers(partial(_attempt, self._writer), self._options.nj) as workers, audio_progress() as advance:
-            for recording in recordings:
-                digest = "" if recording.source == "-" else self._writer.digest(recording)
-                if digest and digest == output.earlier_digest(recording.rttm) and _is_whole(recording):
-                    output.record(recording.rttm, digest)
-                    kept += 1
-                    continue
-                if recording.rttm.exists():
-                    output.record(recording.rttm, "")
-                workers.submit(recording, partial(settle, recording, digest))
-            workers.finish_all()
-        if failed and (not skips_bad or len(failed) == len(recordings)):
-            raise DnakitError(f"{len(failed)} of {len(recordings)} recordings failed; --resume keeps the others")
-        counts = {", skipped %d": len(failed), ", kept %d from before": kept}
-        log.info("done %d%s", len(recordings) - kept - len(failed), "".join(t % n for t, n in counts.items() if n))
-        return [recording for recording in recordings if recording not in failed]
-
-    def _run(self, recordings: list[Recording], result: DataDir, skips_bad: bool = False) -> None:
-        output = OutputFolder(self._target, self._options.resume)
-        with output.running(self._writer.identity()):
-            recordings = self._separate(recordings, output, skips_bad)
-            spoken: dict[str, list[Spoken]] = {}
-            result.tables |= {"wav.scp": {}, ORIGINAL_SEGMENTS: {}}
-            for recording in recordings:
-                utterances = recording.finished_utterances()
-                spoken[recording.key] = list(utterances.values())
-                for (key, turn), path in zip(utterances.items(), recording.paths(list(utterances)), strict=True):
-                    result.utt2spk[key] = turn.talker
-                    result.tables["wav.scp"][key] = str(path)
-                    result.tables[ORIGINAL_SEGMENTS][key] = " ".join(Segment(recording.key, *turn[1:]).fields())
-            replace(result, whole_files={"rttm": rttm_text(spoken).encode()}).write(self._target)
-
-    def audio(self, source: str) -> None:
-        """A file, a folder or a table."""
-        with open_sources(source, self._target, "-") as sources:
-            rough = _rough_turns(self._rttm, list(sources.by_key), False) if self._rttm else {}
-            self._run(self._recordings(sources.by_key, {}, rough), DataDir(), sources.skips_bad)
-
-    def data_dir(self, data: DataDir, is_share: bool) -> None:
-        """The guide is --rttm, or else `segments`, or else the data dir's own `rttm`."""
-        if data.path.resolve() == self._target.resolve():
-            raise DnakitError(f"{self._target}: the output would overwrite the input; name another folder")
-        keeps_keys = data.segments is not None and not self._rttm
-        sources = {key: data.table("wav.scp")[key] for key in (data.reco2utt if keeps_keys else data.table("wav.scp"))}
-        for key in sorted(data.table("wav.scp").keys() - sources.keys()):
-            log.warning("%s: no segment lies in '%s'; left out", data.path, key)
-        has_own = "rttm" in data.whole_files and not keeps_keys and ORIGINAL_SEGMENTS not in data.tables
-        rttm = self._rttm or (data.path / "rttm" if has_own else "")
-        rough = _rough_turns(rttm, list(sources), is_share) if rttm and sources else {}
-        given = _given_turns(data) if keeps_keys else {}
-        self._run(self._recordings(sources, given, rough), _carried(data, keeps_keys))
-
-
-def _is_whole(recording: Recording) -> bool:
-    return all(path.is_file() for path in recording.paths(list(recording.finished_utterances())))
+        output = OutputFolder(target, self._options.resume)
+        driver = Driver(inputs, self._reader, self._writer, self._options.nj, output)
+        driver.run(plan, lambda job, _: plans.update({job.recording.key: job.plan}))
+        spoken: dict[str, list[Spoken]] = {}
+        result.tables |= {"wav.scp": {}, ORIGINAL_SEGMENTS: {}}
+        for recording, done in plans.items():
+            utterances = done.finished_utterances(target, recording)
+            spoken[recording] = list(utterances.values())
+            for (key, turn), path in zip(utterances.items(), done.paths(target, list(utterances)), strict=True):
+                result.utt2spk[key] = turn.talker
+                result.tables["wav.scp"][key] = str(path)
+                result.tables[ORIGINAL_SEGMENTS][key] = " ".join(Segment(recording, *turn[1:]).fields())
+        replace(result, whole_files={"rttm": rttm_text(spoken).encode()}).write(target)

@@ -1,18 +1,19 @@
 """Which playback belongs to which recording."""
 
-import hashlib
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.batch.digests import files_behind, source_digest
 from dnakit.batch.file_names import key_for
-from dnakit.batch.resuming import source_digest
 from dnakit.errors import DnakitError, located
+from dnakit.io import guard
 from dnakit.io.audio import Audio, audio_table, find_audio, open_audio
+from dnakit.io.commands import table_entry
 from dnakit.io.specifiers import is_table
-from dnakit.io.streams import Name, check_table_entry, describe, refuse_overwriting
+from dnakit.io.streams import Name, describe
 from dnakit.options import Options, option
 from dnakit.playback.options import PlaybackOptions, check_channels
 from dnakit.setups.playback import Playback
@@ -52,6 +53,8 @@ class Playbacks:
             self._by_key = _in_folder(Path(name))
         elif is_table(name) or name.endswith(".scp"):
             self._by_key = _in_table(name)
+        sources = [name] if self._by_key is None else [source for found in self._by_key.values() for source in found]
+        guard.note_inputs(file for source in sources for file in files_behind(source))
 
     def source_of(self, key: str) -> Name:
         if self._by_key is None:
@@ -60,14 +63,7 @@ class Playbacks:
         if len(sources) != 1:
             cause = f"both {sources[0]} and {sources[1]} could be the" if sources else "it has no"
             raise DnakitError(f"{self._name}: {cause} playback for '{key}'")
-        if isinstance(sources[0], str):
-            check_table_entry(sources[0])
-        return sources[0]
-
-    def refuse_overwriting(self, key: str, target: Name) -> None:
-        """A playback that is missing gets its error when it is opened."""
-        for source in [self._name] if self._by_key is None else self._by_key.get(key, []):
-            refuse_overwriting(source, target)
+        return table_entry(sources[0]) if isinstance(sources[0], str) else sources[0]
 
     @contextmanager
     def open(self, key: str) -> Iterator[Audio]:
@@ -77,14 +73,9 @@ class Playbacks:
                 check_channels(audio.channels)
             yield audio
 
-    def digest(self, key: str, of_recording: str) -> str:
-        """Of the recording and its playback. Empty if only reading one of them can tell."""
-        try:
-            source = self.source_of(key)
-        except DnakitError:
-            return ""
-        own = "" if source == "-" else source_digest(source, key, "")
-        return hashlib.sha256((of_recording + own).encode()).hexdigest()[:48] if of_recording and own else ""
+    def digest(self, key: str) -> str:
+        """Empty if only reading the playback can tell."""
+        return source_digest(self.source_of(key))
 
 
 @contextmanager

@@ -2,76 +2,76 @@
 
 import logging
 import os
+import shlex
 from collections.abc import Mapping
-from functools import partial
+from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from dnakit.batch.audio_file import WavDenoiser
-from dnakit.batch.sources import Sources
+from dnakit.batch.driver import Driver, Job, Opened, Reader
+from dnakit.batch.inputs import Inputs, Recording, refuse_equal_keys
 from dnakit.batch.speech_tables import Heard, SpeechWriter
-from dnakit.batch.workers import Workers
 from dnakit.errors import DnakitError
+from dnakit.io.commands import is_command
 from dnakit.io.datadir import FEATURE_TABLES, RECORDING_TABLES, SPEAKER_TABLES, DataDir, Segment
-from dnakit.io.streams import Name, check_table_entry, refuse_overwriting
-from dnakit.progress import audio_progress
 
 log = logging.getLogger("dnakit")
 
 
-def _listen(denoiser: WavDenoiser, recording: tuple[str, Name]) -> tuple[list[Heard], str]:
-    """What was heard, or an error."""
-    key, source = recording
-    try:
-        if isinstance(source, str):
-            check_table_entry(source)
-        return denoiser.listen(source, key), ""
-    except DnakitError as error:
-        return [], str(error)
+class _Found(NamedTuple):
+    parts: list[Heard]
+    choices: list[str]  # the options with which join-channels gives the audio that was heard
 
 
-def find_in_all(denoiser: WavDenoiser, sources: Sources, writer: SpeechWriter, nj: int) -> None:
-    """A bad recording does not stop the others, so that one run names them all."""
-    errors: list[str] = []
+class _Listening(NamedTuple):
+    denoiser: WavDenoiser
 
-    def settle(key: str, outcome: tuple[list[Heard], str]) -> None:
-        parts, error = outcome
-        if not error:
-            with writer.entry(key):
-                for heard in parts:
-                    writer.add(heard)
-            advance(sum(heard.seconds for heard in parts))
-            return
-        if len(sources.by_key) == 1:
-            raise DnakitError(error)
-        errors.append(error)
-        if sources.skips_bad:
-            log.warning("skipped recording '%s': %s", key, error)
-        else:
-            log.error("error: recording '%s': %s", key, error)
+    def identity(self) -> dict[str, object]:
+        return self.denoiser.identity()
 
-    for key, source in sources.by_key.items():
-        for output in writer.outputs:
-            refuse_overwriting(source, output)
-            denoiser.refuse_overwriting_playback(key, output)
-    if nj > 1:
-        denoiser.warm_up()
-    with Workers(partial(_listen, denoiser), nj) as workers, audio_progress() as advance:
-        for recording in sources.by_key.items():
-            workers.submit(recording, partial(settle, recording[0]))
-        workers.finish_all()
-    if errors and (not sources.skips_bad or len(errors) == len(sources.by_key)):
-        raise DnakitError(f"{len(errors)} of {len(sources.by_key)} recordings failed, so nothing was written")
+    def warm_up(self) -> None:
+        self.denoiser.warm_up()
+
+    def __call__(self, opened: Opened, plan: None, folder: Path) -> tuple[float, _Found]:
+        parts = self.denoiser.listen(opened)
+        choices = [f"--audio-track={opened.audio.track}"] if opened.audio.track else []
+        microphones = self.denoiser.setup.microphones(opened.audio.channels)
+        if len(microphones) < opened.audio.channels:
+            choices.append(f"--use-channels={','.join(map(str, microphones))}")
+        return sum(heard.seconds for heard in parts), _Found(parts, choices)
+
+
+def _location(recording: Recording, choices: list[str]) -> str:
+    """What a wav.scp must say, so that whoever reads it gets the same track and channels."""
+    source = os.fspath(recording.source)
+    is_plain = recording.where or isinstance(recording.source, str) or not is_command(source)
+    if is_plain and not choices and source == source.strip():
+        return source
+    return f"dnakit join-channels {shlex.join([*choices, '--bits=16', '--', source])} - |"
+
+
+def find_in_all(inputs: Inputs, reader: Reader, denoiser: WavDenoiser, writer: SpeechWriter, nj: int) -> dict[str, str]:
+    """Returns a wav.scp of what was heard."""
+    locations = {}
+
+    def finished(job: Job, found: _Found | None) -> None:
+        assert found
+        locations[job.recording.key] = _location(job.recording, found.choices)
+        with writer.entry(job.recording.key):
+            for heard in found.parts:
+                writer.add(heard)
+
+    refuse_equal_keys(inputs.listed)
+    Driver(inputs, reader, _Listening(denoiser), nj).run(Job, finished)
     seconds = sum(segment.end - segment.start for segment in writer.segments.values())
-    done = len(sources.by_key) - len(errors)
-    log.info("done %d, skipped %d: %d segments, %.1f s in all", done, len(errors), len(writer.segments), seconds)
+    log.info("%d segments, %.1f s in all", len(writer.segments), seconds)
+    return locations
 
 
-def listed(sources: Sources) -> DataDir:
-    """Recordings that came in no data dir, each its own speaker."""
-    if sources.are_copies or "-" in sources.by_key.values():
+def check_names_its_audio(inputs: Inputs) -> None:
+    if inputs.archive or any(recording.source == "-" or "\n" in str(recording.source) for recording in inputs.listed):
         raise DnakitError("a data dir must name its audio, and this input has no files; write the segments to a file")
-    locations = {key: os.fspath(source) for key, source in sources.by_key.items()}
-    return DataDir({key: key for key in locations}, tables={"wav.scp": locations})
 
 
 def _speakers(data: DataDir) -> dict[str, str]:
@@ -84,8 +84,10 @@ def _speakers(data: DataDir) -> dict[str, str]:
     return speakers
 
 
-def write_cut(data: DataDir, segments: Mapping[str, Segment], target: Path) -> None:
-    """The same recordings, with these segments. Those that have none are left out, as Kaldi demands."""
+def write_cut(data: DataDir | None, locations: dict[str, str], segments: Mapping[str, Segment], target: Path) -> None:
+    """The recordings, with these segments. Those that have none are left out, as Kaldi demands."""
+    data = data or DataDir({key: key for key in locations})
+    data = replace(data, tables=data.tables | {"wav.scp": locations})
     speakers = _speakers(data)
     kept = {*RECORDING_TABLES, *SPEAKER_TABLES} - {*FEATURE_TABLES}
     if speakers.keys() != data.reco2utt.keys() or set(speakers.values()) != data.spk2utt.keys():

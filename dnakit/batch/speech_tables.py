@@ -13,10 +13,11 @@ from dnakit.activity.options import SegmentOptions
 from dnakit.activity.segments import Segmenter, Span
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AUDIO_SUFFIXES
+from dnakit.io.commands import is_command
 from dnakit.io.datadir import Segment
 from dnakit.io.rttm import Spoken, rttm_text
 from dnakit.io.specifiers import is_table
-from dnakit.io.streams import is_command, open_output
+from dnakit.io.streams import open_output
 from dnakit.options import Options, option
 
 _RTTM_TALKER = "speech"

@@ -1,48 +1,38 @@
 """Separating one recording into a folder with a WAV file for each utterance."""
 
-import hashlib
-import json
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.batch.driver import Opened
 from dnakit.batch.file_names import FileNames
-from dnakit.batch.playbacks import Playbacks, open_playback
-from dnakit.batch.resuming import source_digest
 from dnakit.errors import located
-from dnakit.io.audio import open_audio
 from dnakit.io.audio_output import BitsOptions, write_audio
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
-from dnakit.io.streams import Name, describe, refuse_overwriting, write_text
+from dnakit.io.streams import write_text
 from dnakit.io.tape import FileTape
+from dnakit.setups.audio import warm_up
 from dnakit.setups.talkers import Separation, SeparationSetup
 from dnakit.talkers.turns import Turn
 
 _SILENT_SAMPLES = 1 << 16  # at a time
 
 
-class Recording(NamedTuple):
-    """With the `given` utterances by key, or a diariser's `rough` turns, or neither."""
+class Plan(NamedTuple):
+    """For one recording: its folder, and the `given` utterances by key, or a diariser's `rough` turns, or neither."""
 
-    key: str
-    source: Name
-    folder: Path
+    folder: str
     given: dict[str, Turn]
     rough: list[Turn]
 
-    @property
-    def rttm(self) -> Path:
-        """It is written last, so it marks the recording as finished."""
-        return self.folder / "rttm"
+    def paths(self, root: Path, keys: Sequence[str], kind: str = "") -> list[Path]:
+        return list(map(FileNames(root / self.folder / kind).target_of, keys))
 
-    def paths(self, keys: Sequence[str], kind: str = "") -> list[Path]:
-        return list(map(FileNames(self.folder / kind).target_of, keys))
-
-    def finished_utterances(self) -> dict[str, Spoken]:
+    def finished_utterances(self, root: Path, recording: str) -> dict[str, Spoken]:
         """By key, as the folder holds them."""
-        turns = read_rttm(self.rttm).get(self.key, [])
+        turns = read_rttm(root / self.folder / "rttm").get(recording, [])
         if not self.given:
             return dict(sorted((made_up_key(turn), turn) for turn in turns))
         end = max(turn.end for turn in turns)  # the recording's, if any segment reaches it
@@ -71,58 +61,41 @@ def _track(tape: FileTape, places: list[tuple[int, int, int]], length: int) -> I
 class UtteranceWriter(NamedTuple):
     setup: SeparationSetup
     bits: BitsOptions
-    audio_track: str
     mend: bool
     with_tracks: bool
-    playbacks: Playbacks | None = None
 
     def identity(self) -> dict[str, object]:
-        """All that the output depends on."""
-        own = {"audio_track": self.audio_track, "mend": self.mend, "tracks": self.with_tracks}
-        return self.setup.identity() | self.bits.as_dict() | own
+        return self.setup.identity() | self.bits.as_dict() | {"mend": self.mend, "tracks": self.with_tracks}
 
-    def digest(self, recording: Recording) -> str:
-        """Of the audio, the guide and the settings. Empty if only reading the audio can tell."""
-        of_audio = source_digest(recording.source, recording.key, self.audio_track)
-        if self.playbacks:
-            of_audio = self.playbacks.digest(recording.key, of_audio)
-        text = json.dumps([of_audio, recording.given, recording.rough, self.identity()], sort_keys=True)
-        return hashlib.sha256(text.encode()).hexdigest()[:32] if of_audio else ""
+    def warm_up(self) -> None:
+        warm_up(self.setup.treatment)
 
-    def _turns(self, recording: Recording, separation: Separation) -> dict[str, Turn]:
-        if recording.given:
+    def _turns(self, recording: str, plan: Plan, separation: Separation) -> dict[str, Turn]:
+        if plan.given:
             checked = {}
-            for key, turn in sorted(recording.given.items()):
+            for key, turn in sorted(plan.given.items()):
                 with located(f"utterance '{key}'"):
                     checked[key] = separation.checked(turn)
             return checked
-        turns = separation.from_diariser(recording.rough, self.mend) if recording.rough else separation.found()
+        turns = separation.from_diariser(plan.rough, self.mend) if plan.rough else separation.found()
         # As an RTTM holds them. A diariser's names mean nothing beyond their recording.
-        prefix = f"{recording.key}-"
+        prefix = f"{recording}-"
         named = (
             Turn(prefix + turn.talker.removeprefix(prefix), round(turn.start, 3), round(turn.end, 3)) for turn in turns
         )
         return dict(sorted((made_up_key(turn), turn) for turn in named if turn.start < turn.end))
 
-    def __call__(self, recording: Recording) -> float:
-        """Returns the recording's length in seconds."""
-        name = describe(recording.source)
-        played = open_playback(self.playbacks, recording.key)
-        with played as playback, open_audio(recording.source, self.audio_track) as audio, located(name):
-            separation = Separation(self.setup, audio.blocks(), audio.rate, audio.channels, name, playback)
-            by_key = self._turns(recording, separation)
+    def __call__(self, opened: Opened, plan: Plan, root: Path) -> tuple[float, None]:
+        audio = opened.audio
+        with located(opened.name):
+            separation = Separation(
+                self.setup, audio.blocks(), audio.rate, audio.channels, opened.name, opened.playback
+            )
+            by_key = self._turns(opened.key, plan, separation)
         turns = list(by_key.values())
-        paths = recording.paths(list(by_key))
-        subtype = self.bits.subtype(audio.subtype)
-        tracks = recording.paths(list(dict.fromkeys(turn.talker for turn in turns)), "tracks")
-        stale = _stale(recording)
-        for path in paths + stale + (tracks if self.with_tracks else []):
-            refuse_overwriting(recording.source, path)
-            if self.playbacks:
-                self.playbacks.refuse_overwriting(recording.key, path)
-        recording.folder.mkdir(parents=True, exist_ok=True)
-        for path in (recording.rttm, *stale):
-            path.unlink(missing_ok=True)
+        paths = plan.paths(root, list(by_key))
+        subtype = self.bits.subtype("PCM_16")  # which alone Kaldi reads
+        (root / plan.folder / "tracks").mkdir(parents=True)
         tape = FileTape()
         places: dict[str, list[tuple[int, int, int]]] = {turn.talker: [] for turn in turns}
         for number, samples in separation.utterances(turns):
@@ -131,15 +104,7 @@ class UtteranceWriter(NamedTuple):
                 places[turns[number].talker].append((round(turns[number].start * audio.rate), len(tape), len(samples)))
                 tape.append(samples[:, None])
         if self.with_tracks:
-            (recording.folder / "tracks").mkdir(exist_ok=True)
-            for path, of_talker in zip(tracks, places.values(), strict=True):
+            for path, of_talker in zip(plan.paths(root, list(places), "tracks"), places.values(), strict=True):
                 write_audio(path, _track(tape, of_talker, separation.meeting.length), audio.rate, 1, subtype)
-        write_text(recording.rttm, rttm_text({recording.key: [Spoken(*turn[:3]) for turn in turns]}))
-        return separation.seconds
-
-
-def _stale(recording: Recording) -> list[Path]:
-    """The files that an earlier run named, since this one may find other turns."""
-    earlier = read_rttm(recording.rttm).get(recording.key, []) if recording.rttm.is_file() else []
-    talkers = sorted({turn.talker for turn in earlier})
-    return recording.paths(sorted(map(made_up_key, earlier))) + recording.paths(talkers, "tracks")
+        write_text(root / plan.folder / "rttm", rttm_text({opened.key: [Spoken(*turn[:3]) for turn in turns]}))
+        return separation.seconds, None

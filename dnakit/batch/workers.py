@@ -15,6 +15,7 @@ from typing import Any, Generic, Self, TypeVar
 
 from dnakit import interrupts
 from dnakit.errors import DnakitError
+from dnakit.io import commands
 from dnakit.options import Options, option
 
 Task = TypeVar("Task")
@@ -58,8 +59,9 @@ def _leave_with_parent() -> None:
     os.kill(os.getpid(), signal.SIGTERM)
 
 
-def _begin(work: Callable[[Any], Any], log_level: int) -> None:
+def _begin(work: Callable[[Any], Any], log_level: int, command_line: list[str]) -> None:
     global _worker
+    commands.command_line[:] = command_line  # which a process that is not forked lacks
     _worker = _Worker(work)
     log.handlers = [_worker]
     log.propagate = False
@@ -97,7 +99,9 @@ class Workers(Generic[Task, Result]):
         self._pool = None
         if count > 1:
             context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-            self._pool = ProcessPoolExecutor(count, context, _begin, (work, log.getEffectiveLevel()))
+            self._pool = ProcessPoolExecutor(
+                count, context, _begin, (work, log.getEffectiveLevel(), commands.command_line[:])
+            )
 
     def submit(self, task: Task, then: Callable[[Result], None]) -> None:
         """`then` is called in this process, after that of every earlier task."""

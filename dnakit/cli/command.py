@@ -52,11 +52,14 @@ class Command:
         options = options_help(groups, self.first, self.varying)
         return f"Usage: dnakit {name} [options] {self.usage}\n\n{inspect.getdoc(self.run) or ''}\n{options}"
 
-    def check_count(self, name: str, positionals: Sequence[str]) -> None:
+    def check_arguments(self, name: str, positionals: Sequence[str]) -> None:
         words = self.usage.split()
         least = sum(not word.startswith("[") for word in words)
         if len(positionals) < least or (len(positionals) > len(words) and "..." not in self.usage):
             raise UsageError(f"expected {self.usage}, got {len(positionals)} argument(s); see 'dnakit {name} --help'")
+        for word, given in zip(words, positionals, strict=False):
+            if given == "-" and word.endswith(("FOLDER", "NEW-DATA", "FOLDER]")):
+                raise UsageError(f"-: {word.strip('[]')} is a folder, which standard output cannot be")
 
     def call(self, positionals: Sequence[str], settings: Settings) -> None:
         keywords: dict[str, Any] = {}

@@ -3,47 +3,42 @@
 import logging
 import os
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dnakit.activity.options import SegmentOptions
 from dnakit.batch.by_products import ByProducts
 from dnakit.batch.file_names import key_for
+from dnakit.batch.inputs import Recording, holds_many, key_of_file, open_inputs
 from dnakit.batch.playbacks import Playbacks, PlaybackSource
 from dnakit.batch.speech_tables import SpeechOutputs, SpeechWriter
 from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.matrices import read_speakers
-from dnakit.cli.priors import FEATURE_OPTIONS
+from dnakit.cli.priors import FEATURE_OPTIONS, stated_features
 from dnakit.denoise.registry import DEFAULT_METHOD, METHODS, for_whole_recordings, method_options
 from dnakit.enhance.blend import EnhancerOptions
 from dnakit.errors import DnakitError, located
 from dnakit.features.options import FbankOptions
+from dnakit.io import guard
 from dnakit.io.archive import matrix_table
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions, can_write
-from dnakit.io.datadir import DataDir, read_utt2spk
+from dnakit.io.commands import is_command
+from dnakit.io.datadir import read_utt2spk
 from dnakit.io.specifiers import is_table, table_file
-from dnakit.io.streams import Name, is_command, refuse_overwriting
+from dnakit.io.streams import Name
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Options, Settings, option
 from dnakit.playback.options import PlaybackOptions
 from dnakit.refine.options import GainOptions, RefinerOptions
 from dnakit.setups.features import checked_treatment, refuse_enhancer
-from dnakit.setups.presets import PresetOptions
+from dnakit.setups.presets import SET_BY_PRESETS, PresetOptions
 
 if TYPE_CHECKING:
-    from dnakit.batch.recordings import BatchDenoiser
     from dnakit.setups.audio import AudioSetup
-
-
-_PRESET_ADVICE = (
-    "using --preset=classic, for recognisers trained on clean speech; it can harm Whisper and its like, "
-    "which want --preset=neural"
-)
-SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames", "enhancer_low", "enhancer_high")
 
 
 @cache
@@ -52,11 +47,6 @@ def announce_compiling() -> None:
 
     message = "compiling for this processor, which takes some seconds; later runs start at once"
     on_first_compilation(lambda: logging.getLogger("dnakit").info(message))
-
-
-def advise_on_presets(settings: Settings) -> None:
-    if "preset" not in settings and not settings.config_files:
-        logging.getLogger("dnakit").info(_PRESET_ADVICE)
 
 
 def _names(*kinds: type[Options]) -> list[str]:
@@ -72,7 +62,7 @@ class MethodOptions(Options):
 def treatment_help(settings: Settings) -> list[Options]:
     """With the defaults that go with the method, the prior and --raw."""
     choice = MethodOptions.from_mapping(settings.only(MethodOptions.names()))
-    refines = choice.method == DEFAULT_METHOD and not choice.prior
+    refines = choice.method == DEFAULT_METHOD
     is_raw = RawOptions.from_mapping(settings.only(["raw"])).raw
     of_method = method_options(choice.method, {} if is_raw else for_whole_recordings(choice.method, {}))
     return [PresetOptions(), GainOptions(), RefinerOptions(refine=refines), of_method]
@@ -89,12 +79,19 @@ class SpeakerOptions(Options):
     spk2utt: str = option("", "The same, from spk2utt")
 
 
+@dataclass(frozen=True, kw_only=True)
+class CheckOptions(Options):
+    HEADING = "Input and output"
+    check_features: bool = option(True, "Refuse features that do not look like Kaldi's log-Mel, which would be harmed")
+
+
 @command(
     "RSPECIFIER WSPECIFIER",
     more=lambda settings: [*treatment_help(settings), FbankOptions()],
-    first=("preset", "offline", "utt2spk", "nj", "resume"),
+    first=("keep", "preset", "offline", "utt2spk", "nj", "resume"),
     varying=(*SET_BY_PRESETS, "sample_frequency", "num_mel_bins"),
     choice=MethodOptions,
+    checks=CheckOptions,
     speakers=SpeakerOptions,
     tracks=TrackOutputs,
     corpus=CorpusOptions,
@@ -104,12 +101,13 @@ def denoise_feats(
     target: str,
     *,
     choice: MethodOptions,
+    checks: CheckOptions,
     speakers: SpeakerOptions,
     tracks: TrackOutputs,
     corpus: CorpusOptions,
     settings: Settings,
 ) -> None:
-    """Denoise log-Mel features. For a recogniser that was trained on noise, pass --preset=neural.
+    """Denoise log-Mel features.
 
     Each entry is one recording, unless --utt2spk joins a speaker's.
     The options (or the --config) of compute-fbank-feats may be passed too. They choose the shipped prior,
@@ -117,17 +115,15 @@ def denoise_feats(
     --resume keeps finished work beside the archive until it is whole, so pass it from the first run.
     """
     from dnakit.batch.feature_tables import FeatureDenoiser
-    from dnakit.cli.prior_choice import PriorChooser
+    from dnakit.batch.prior_choice import PriorChooser
 
     announce_compiling()
-    settings = settings.without(_names(MethodOptions, SpeakerOptions, TrackOutputs, CorpusOptions))
+    settings = settings.without(_names(*denoise_feats.classes.values()))
     values = for_whole_recordings(choice.method, settings.without(FEATURE_OPTIONS))
     refuse_enhancer(values)
     treatment = checked_treatment(choice.method, choice.prior or None, values)
-    if treatment.model:
-        advise_on_presets(settings)
     table = matrix_table(source)
-    chooser = PriorChooser(treatment, choice.prior, settings)
+    chooser = PriorChooser(treatment, choice.prior, partial(stated_features, settings), checks.check_features)
     speaker_table = table_file(speakers.utt2spk or speakers.spk2utt)
     utt2spk = read_utt2spk(speaker_table) if speakers.utt2spk else read_speakers(speakers.spk2utt)
 
@@ -138,7 +134,6 @@ def denoise_feats(
 
     with TrackWriter(tracks) as track_writer:
         FeatureDenoiser(chooser, speaker_of, corpus).run(table, target, track_writer)
-    chooser.finish()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -149,57 +144,28 @@ class RawOptions(Options):
     channels: int = option(1, "Channels of raw PCM", 1, 64)
 
 
-def _denoise_many(batch: "BatchDenoiser", source: str, target: str, share: JobOptions) -> None:
-    rspecifier = source if is_table(source) else f"scp:{source}"
-    if is_table(target) and not os.path.isdir(source):
-        batch.table_to_archive(rspecifier, target)
-    elif target == "-" or is_table(target) or is_command(target) or os.path.isfile(target):
-        raise DnakitError(f"{target}: expected a folder, since the input holds many recordings")
-    elif not os.path.isdir(source):
-        batch.table_to_folder(rspecifier, Path(target))
-    elif Path(source, "wav.scp").is_file():
-        data = DataDir.read(source)
-        data = data.share(share.job, share.num_jobs, by_recording=True) if share.num_jobs > 1 else data
-        batch.data_dir(data, Path(target))
-    else:
-        batch.folder(Path(source), Path(target))
-
-
-def _holds_many(source: str) -> bool:
-    return os.path.isdir(source) or is_table(source) or source.endswith(".scp")
-
-
 def playbacks_for(source: str, played: PlaybackSource) -> Playbacks | None:
-    if played.playback == "-" and (source == "-" or _holds_many(source)):
+    if played.playback == "-" and (source == "-" or holds_many(source)):
         raise DnakitError("--playback=- serves one recording, which must come from elsewhere")
     return Playbacks(played.playback) if played.playback else None
 
 
-def audio_setup(
-    choice: MethodOptions, values: Settings, pcm: RawOptions, played: PlaybackSource, finds_speech: bool
-) -> "AudioSetup":
+def audio_setup(choice: MethodOptions, values: Settings, pcm: RawOptions, played: PlaybackSource) -> "AudioSetup":
     """`values` are the options of the denoiser itself."""
-    from dnakit.activity.finder import NEEDS_THE_REFINER
     from dnakit.setups.audio import AudioSetup
 
     values = values if pcm.raw else for_whole_recordings(choice.method, values)
-    setup = AudioSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
-    if finds_speech and not setup.treatment.model:
-        raise DnakitError(NEEDS_THE_REFINER)
-    return setup
+    return AudioSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
 
 
-def _check_speech_outputs(source: str, target: str, outputs: SpeechOutputs, settings: Settings) -> None:
+def _check_speech_outputs(target: str, outputs: SpeechOutputs, settings: Settings) -> None:
     asked = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
     for name in asked._changed():
         if not outputs.in_use():
             settings.fail(name, f"{name.replace('_', '-')} has no effect without write-segments or write-rttm")
-    inputs = list(Path(source).iterdir()) if Path(source, "wav.scp").is_file() else [source.partition(":")[2], source]
     for output in outputs.in_use():
         if os.path.abspath(output) == os.path.abspath(target) or (output == "-" and target.endswith(":-")):
             raise DnakitError(f"{output}: named for both the audio and the segments")
-        for path in inputs:
-            refuse_overwriting(path, output)
 
 
 def _output_file(source: str, target: str) -> Name:
@@ -217,7 +183,7 @@ def _output_file(source: str, target: str) -> Name:
 @command(
     "IN OUT",
     more=audio_help,
-    first=("preset", "beamform", "nj", "resume", "raw"),
+    first=("keep", "preset", "beamform", "nj", "resume", "raw"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
     bits=BitsOptions,
@@ -246,7 +212,7 @@ def denoise_wav(
     share: JobOptions,
     settings: Settings,
 ) -> None:
-    """Denoise audio, keeping its rate, length and alignment. For Whisper and its like, pass --preset=neural.
+    """Denoise audio, keeping its rate, length and alignment.
 
     IN and OUT are two files (or -), two folders or two data dirs. IN may also be a table such as scp:wav.scp
     or ark:-, and OUT then a folder or an archive. With --raw the default is --offline=false, so that output
@@ -256,31 +222,34 @@ def denoise_wav(
 
     announce_compiling()
     from dnakit.batch.audio_file import WavDenoiser
+    from dnakit.batch.driver import Reader
     from dnakit.batch.recordings import BatchDenoiser
-    from dnakit.batch.sources import key_of_file
 
     values = settings.without(_names(*denoise_wav.classes.values()))
-    _check_speech_outputs(source, target, speech, settings)
+    _check_speech_outputs(target, speech, settings)
     if (pcm.raw or is_table(target)) and bits.bits not in ("", "16"):
         raise DnakitError(f"--bits={bits.bits}: raw PCM and Kaldi's archives have 16 bits")
-    if share.num_jobs > 1 and not Path(source, "wav.scp").is_file():
-        raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
-    advise_on_presets(settings)
-    setup = audio_setup(choice, values, pcm, played, finds_speech=bool(speech.in_use()))
-    denoiser = WavDenoiser(
-        setup, BitsOptions(bits="16") if is_table(target) else bits, audio_tracks, playbacks_for(source, played)
-    )
-    with TrackWriter(tracks) as track_writer, SpeechWriter(speech, cutting, live=pcm.raw) as speech_writer:
-        tables = ByProducts(track_writer, speech_writer)
-        if not pcm.raw and _holds_many(source):
-            _denoise_many(BatchDenoiser(denoiser, tables, corpus), source, target, share)
-            return
-        listener = tables.add if tables.active else None
-        with tables.entry(key_for(Path(source).stem), key_of_file(source)):
-            if pcm.raw:
-                denoiser.raw(source, target, pcm.sample_frequency, pcm.channels, listener)
-            else:
-                denoiser.file(source, _output_file(source, target), listener)
+    reader = Reader(audio_tracks.audio_track, playbacks_for(source, played))
+    setup = audio_setup(choice, values, pcm, played)
+    with open_inputs("-" if pcm.raw else source, target, share.job, share.num_jobs) as inputs:
+        guard.note_inputs([source])
+        # Kaldi reads 16 bits alone, and a wav.scp is for Kaldi.
+        denoiser = WavDenoiser(
+            setup, BitsOptions(bits=bits.bits or "16") if inputs.table else bits, bool(speech.in_use())
+        )
+        with TrackWriter(tracks) as track_writer, SpeechWriter(speech, cutting, live=pcm.raw) as speech_writer:
+            tables = ByProducts(track_writer, speech_writer)
+            if not inputs.is_one_file:
+                BatchDenoiser(inputs, reader, denoiser, tables, corpus).write(target)
+                return
+            listener = tables.add if tables.active else None
+            with tables.entry(key_for(Path(source).stem), key_of_file(source)):
+                if pcm.raw:
+                    denoiser.raw(source, target, (pcm.sample_frequency, pcm.channels), reader.playbacks, listener)
+                    return
+                output = _output_file(source, target)
+                with reader.open(Recording(key_for(Path(source).stem), source)) as opened:
+                    denoiser.write(opened, output, listener)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -293,13 +262,13 @@ class PlotOptions(AudioTrackOptions):
 @command(
     "NOISY OUT",
     more=audio_help,
-    first=("preset", "beamform", "clean", "seconds"),
+    first=("keep", "preset", "beamform", "clean", "seconds"),
     varying=SET_BY_PRESETS,
     choice=MethodOptions,
     options=PlotOptions,
 )
 def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOptions, settings: Settings) -> None:
-    """Draw spectrograms and the tracked noise level to OUT: .png, .svg, .pdf, or .html with audio to listen to.
+    """Draw spectrograms and the tracked noise level to OUT: .png (or -), .svg, .pdf, or .html with audio.
 
     Given an RTTM file, or the folder that separate-talkers wrote, it draws who spoke when.
     """
@@ -307,7 +276,7 @@ def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOption
 
     rttm = Path(source, "rttm") if os.path.isdir(source) else Path(source)
     if rttm.name.lower().rpartition(".")[2] == "rttm":
-        talkers.write_turns(rttm, Path(target))
+        talkers.write_turns(rttm, target)
         return
 
     values = settings.without([*MethodOptions.names(), *PlotOptions.names()])
@@ -320,4 +289,4 @@ def plot(source: str, target: str, *, choice: MethodOptions, options: PlotOption
         example = examples.recording_example(
             Path(source).name, noisy, clean, rate, choice.method, choice.prior, values, played
         )
-    examples.write_example(example, Path(target))
+    examples.write_example(example, target)

@@ -92,7 +92,7 @@ def collect_results(target: str, *experiments: str, options: PartOptions) -> Non
     from dnakit.experiment.scoring import group_by_experiment, write_results
     from dnakit.report.text_tables import format_table, wer_table
 
-    results = write_results(list(map(Path, experiments)), options.part, Path(target))
+    results = write_results(list(map(Path, experiments)), options.part, target)
     for experiment, rows in group_by_experiment(results).items():
         print(f"\nWER in %{f', {experiment}' if experiment else ''}\n\n{format_table(wer_table(rows))}", end="")
 

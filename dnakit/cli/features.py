@@ -8,10 +8,11 @@ import numpy as np
 
 from dnakit.cli.command import command
 from dnakit.cli.matrices import map_matrices
-from dnakit.cli.priors import FEATURE_OPTIONS, WAV_PIPE
+from dnakit.cli.priors import FEATURE_OPTIONS
 from dnakit.errors import DnakitError
 from dnakit.features import cepstra
 from dnakit.features.extract import feature_blocks
+from dnakit.features.guessing import WAV_PIPE
 from dnakit.features.options import CepstrumOptions, FbankOptions, MfccOptions
 from dnakit.io.archive import MatrixWriter
 from dnakit.io.audio import Audio, AudioTrackOptions, audio_table, resample_blocks

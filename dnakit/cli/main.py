@@ -15,7 +15,8 @@ from typing import NoReturn
 from dnakit import interrupts
 from dnakit.cli.command import Command, CommonOptions, UsageError, parse_arguments
 from dnakit.errors import DnakitError
-from dnakit.io.streams import FORBID_COMMANDS, SIGPIPE
+from dnakit.io import commands, guard
+from dnakit.io.commands import FORBID_COMMANDS, SIGPIPE
 from dnakit.options import Options, Settings
 
 # module: (heading, {command: summary}). The function's name is the command's, with underscores.
@@ -49,6 +50,12 @@ _GROUPS = {
         "mix-playback": "add speech to recordings of echo",
         "cancel-with-peer": "take the echo out with another canceller",
         "score-playback": "print the WER by scene",
+    }),
+    "calls": ("Testing the default, and --keep=nearest", {
+        "prepare-test-speakers": "split Common Voice into dev and test speakers",
+        "mix-calls": "put callers in measured rooms, with other voices",
+        "score-pauses": "print how much of another voice counts as the caller's speech",
+        "score-sounds": "print how much of music, cries and motors counts as speech",
     }),
     "tuning": ("Does it help?", {
         "tune": "find the best settings for your recogniser, or that it needs none",
@@ -173,7 +180,7 @@ def _dispatch(name: str, arguments: Sequence[str]) -> None:
         os.environ[FORBID_COMMANDS] = "1"
     if common.print_args:
         log.info("%s", " ".join(arguments))
-    command.check_count(name, positionals)
+    command.check_arguments(name, positionals)
     command.call(positionals, settings)
 
 
@@ -196,7 +203,8 @@ def run(arguments: Sequence[str]) -> int:
     log.handlers = [handler]
     log.propagate = False
     try:
-        _dispatch(arguments[0], arguments[1:])
+        with guard.guarded(), commands.typed(arguments[1:]):
+            _dispatch(arguments[0], arguments[1:])
         sys.stdout.flush()
     except BrokenPipeError:
         # The reader has what it wants. Python would complain when it flushes standard output at exit.

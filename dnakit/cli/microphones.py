@@ -9,7 +9,7 @@ from dnakit.io.audio_output import BitsOptions
 from dnakit.options import option
 
 
-@command("IN IN... OUT", bits=BitsOptions, options=joining.JoinOptions)
+@command("IN... OUT", bits=BitsOptions, options=joining.JoinOptions)
 def join_channels(*names: str, bits: BitsOptions, options: joining.JoinOptions) -> None:
     """Join a file for each microphone into one recording, for denoise-wav --beamform. OUT may be -, as in wav.scp.
 

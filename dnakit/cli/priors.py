@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from dnakit.cli.command import command
 from dnakit.cli.matrices import read_speakers
 from dnakit.errors import located
-from dnakit.features.guessing import RateGuesser
+from dnakit.features.guessing import WAV_PIPE, RateGuesser
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.fmllr import FmllrStats
 from dnakit.gmm.prior import PriorOptions
@@ -20,7 +20,6 @@ _READING_OPTIONS = (
     "allow_downsample", "allow_upsample", "channel", "min_duration", "max_feature_vectors", "debug_mel",
     "output_format", "num_ceps", "cepstral_lifter",
 )  # fmt: skip
-WAV_PIPE = "dnakit denoise-wav scp:wav.scp ark:- | compute-mfcc-feats ark:- ..., or whatever makes your features"
 FEATURE_OPTIONS = (*(name for name in FbankOptions.names() if name != "seed"), *_READING_OPTIONS)
 log = logging.getLogger("dnakit")
 

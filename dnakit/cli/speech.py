@@ -5,8 +5,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from dnakit.activity.options import SegmentOptions
+from dnakit.batch.by_products import ByProducts
+from dnakit.batch.inputs import is_data_dir, key_of_file, open_inputs
 from dnakit.batch.playbacks import PlaybackSource
 from dnakit.batch.speech_tables import RttmOutput, SpeechOutputs, SpeechWriter
+from dnakit.batch.tracks import TrackOutputs, TrackWriter
 from dnakit.cli.command import JobOptions, command
 from dnakit.cli.denoise import (
     SET_BY_PRESETS,
@@ -18,10 +21,11 @@ from dnakit.cli.denoise import (
     playbacks_for,
 )
 from dnakit.errors import DnakitError
+from dnakit.io import guard
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions
-from dnakit.io.datadir import DataDir
-from dnakit.io.streams import is_command, refuse_overwriting
+from dnakit.io.commands import is_command
+from dnakit.io.datadir import check_data_dir_output
 from dnakit.options import Settings, option
 
 
@@ -41,7 +45,7 @@ def _wants_data_dir(target: str, from_data_dir: bool) -> bool:
 @command(
     "IN OUT",
     more=audio_help,
-    first=("threshold", "padding", "min_pause", "max_segment", "write_rttm", "nj"),
+    first=("keep", "threshold", "padding", "min_pause", "max_segment", "write_rttm", "nj"),
     varying=SET_BY_PRESETS,
     options=SegmentOptions,
     rttm=RttmOutput,
@@ -72,39 +76,28 @@ def find_speech(
     announce_compiling()
     from dnakit.batch import speech
     from dnakit.batch.audio_file import WavDenoiser
-    from dnakit.batch.sources import Sources, key_of_file, open_sources
+    from dnakit.batch.driver import Reader
 
-    from_data_dir = Path(source, "wav.scp").is_file()
-    to_data_dir = _wants_data_dir(target, from_data_dir)
-    if share.num_jobs > 1 and not from_data_dir:
-        raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
+    to_data_dir = _wants_data_dir(target, is_data_dir(source))
     if to_data_dir and pcm.raw:
         raise DnakitError(f"{target}: a data dir cannot name raw PCM; write the segments to a file")
-    if to_data_dir and Path(source).resolve() == Path(target).resolve():
-        raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
     values = settings.without(name for kind in find_speech.classes.values() for name in kind.names())
-    setup = audio_setup(choice, values, pcm, played, finds_speech=True)
-    setup = setup._replace(treatment=setup.treatment.without_enhancer())  # which would only cost time
-    denoiser = WavDenoiser(setup, BitsOptions(), audio_tracks, playbacks_for(source, played))
+    denoiser = WavDenoiser(audio_setup(choice, values, pcm, played).for_finding_speech(), BitsOptions())
+    reader = Reader(audio_tracks.audio_track, playbacks_for(source, played))
     outputs = SpeechOutputs(write_segments="" if to_data_dir else target, write_rttm=rttm.write_rttm)
-    if to_data_dir and Path(rttm.write_rttm).parent.resolve() == Path(target).resolve():
-        os.makedirs(target, exist_ok=True)
-    with SpeechWriter(outputs, options, live=pcm.raw) as writer:
-        if pcm.raw:
-            for output in writer.outputs:
-                refuse_overwriting(source, output)
-            with writer.entry(key_of_file(source)):
-                denoiser.raw(source, None, pcm.sample_frequency, pcm.channels, lambda known: writer.add(known.heard))
-        elif from_data_dir:
-            data = DataDir.read(source)
-            data = data.share(share.job, share.num_jobs, by_recording=True) if share.num_jobs > 1 else data
-            for output in writer.outputs:
-                for table in data.path.iterdir():
-                    refuse_overwriting(table, output)
-            speech.find_in_all(denoiser, Sources(dict(data.table("wav.scp"))), writer, share.nj)
-        else:
-            with open_sources(source, Path(target), "/") as sources:
-                data = speech.listed(sources) if to_data_dir else DataDir()
-                speech.find_in_all(denoiser, sources, writer, share.nj)
+    if pcm.raw:
+        guard.note_inputs([source])
+        with SpeechWriter(outputs, options, live=True) as writer, writer.entry(key_of_file(source)):
+            layout = pcm.sample_frequency, pcm.channels
+            denoiser.raw(source, None, layout, reader.playbacks, ByProducts(TrackWriter(TrackOutputs()), writer).add)
+        return
+    with open_inputs(source, target, share.job, share.num_jobs) as inputs:
         if to_data_dir:
-            speech.write_cut(data, writer.segments, Path(target))
+            speech.check_names_its_audio(inputs)
+            check_data_dir_output(Path(target))
+        if to_data_dir and Path(rttm.write_rttm).parent.resolve() == Path(target).resolve():
+            os.makedirs(target, exist_ok=True)
+        with SpeechWriter(outputs, options) as writer:
+            locations = speech.find_in_all(inputs, reader, denoiser, writer, share.nj)
+            if to_data_dir:
+                speech.write_cut(inputs.data, locations, writer.segments, Path(target))

@@ -9,19 +9,16 @@ from dnakit.cli.command import JobOptions, command
 from dnakit.cli.denoise import (
     SET_BY_PRESETS,
     MethodOptions,
-    advise_on_presets,
     announce_compiling,
     playbacks_for,
     treatment_help,
 )
 from dnakit.cli.microphones import RoomMixOptions
 from dnakit.enhance.blend import EnhancerOptions
-from dnakit.errors import DnakitError
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.audio_output import BitsOptions
 from dnakit.io.datadir import DataDir
-from dnakit.io.specifiers import is_table
-from dnakit.io.streams import is_command, write_text
+from dnakit.io.streams import output_folder, write_text
 from dnakit.options import Options, Settings, option
 from dnakit.playback.options import PlaybackOptions
 from dnakit.talkers.options import SeparationOptions
@@ -61,34 +58,25 @@ def separate_talkers(
     share: JobOptions,
     settings: Settings,
 ) -> None:
-    """Write each utterance of a meeting without the other voices. For Whisper and its like, pass --preset=neural.
+    """Write each utterance of a meeting without the other voices.
 
     IN is a file, a folder, a table or a data dir, with two or more microphones. OUT is a data dir with an rttm.
     A data dir's segments and utt2spk, or --rttm, say who spoke when. Otherwise talkers are found by their places.
     """
     announce_compiling()
+    from dnakit.batch.driver import Reader
+    from dnakit.batch.inputs import open_inputs
     from dnakit.batch.meetings import BatchSeparator
     from dnakit.batch.utterance_files import UtteranceWriter
     from dnakit.setups.talkers import SeparationSetup
 
-    is_data_dir = Path(source, "wav.scp").is_file()
-    if target == "-" or is_table(target) or is_command(target) or Path(target).is_file():
-        raise DnakitError(f"{target}: expected a folder, since each utterance becomes a file")
-    if share.num_jobs > 1 and not is_data_dir:
-        raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
+    folder = output_folder(target)
     values = settings.without([name for kind in separate_talkers.classes.values() for name in kind.names()])
     setup = SeparationSetup.check(choice.method, choice.prior or None, values, bool(played.playback))
-    advise_on_presets(settings)
-    writer = UtteranceWriter(
-        setup, bits, audio_tracks.audio_track, guide.mend, guide.tracks, playbacks_for(source, played)
-    )
-    batch = BatchSeparator(writer, corpus, guide.rttm, Path(target))
-    if not is_data_dir:
-        batch.audio(source)
-    elif share.num_jobs > 1:
-        batch.data_dir(DataDir.read(source).share(share.job, share.num_jobs, by_recording=True), is_share=True)
-    else:
-        batch.data_dir(DataDir.read(source), is_share=False)
+    reader = Reader(audio_tracks.audio_track, playbacks_for(source, played))
+    writer = UtteranceWriter(setup, bits, guide.mend, guide.tracks)
+    with open_inputs(source, target, share.job, share.num_jobs, separator="-") as inputs:
+        BatchSeparator(inputs, reader, writer, corpus).write(folder, guide.rttm, is_share=share.num_jobs > 1)
 
 
 @command("MEETINGS-CONFIG ROOMS NOISES DATA NEW-DATA", options=RoomMixOptions)
@@ -146,7 +134,7 @@ def transcribe(source: str, target: str, *, options: TranscribeOptions) -> None:
     from dnakit.experiment import meetings
 
     data = DataDir.read(source).share(options.job, options.num_jobs)
-    meetings.transcribe(options.recogniser, options.language, data, Path(target))
+    meetings.transcribe(options.recogniser, options.language, data, target)
 
 
 @command("DATA RECOGNISER SYSTEM...")

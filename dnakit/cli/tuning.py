@@ -1,13 +1,17 @@
 """The command that finds the settings for a user's recogniser."""
 
 import os
+import sys
 from dataclasses import dataclass, replace
 from pathlib import Path
 
 from dnakit.cli.command import UsageError, command
 from dnakit.errors import DnakitError
+from dnakit.io import guard
+from dnakit.io.datadir import ALL_FILES
 from dnakit.io.streams import write_text
-from dnakit.options import Options, option
+from dnakit.options import Options, Settings, option
+from dnakit.recognisers.interface import is_built_in
 from dnakit.tuning import ladder
 from dnakit.tuning.ladder import TuneOptions
 
@@ -22,8 +26,8 @@ class CommandOptions(Options):
     report: str = option("", "The HTML report, with audio to compare; by default CONFIG.html")
 
 
-@command("DATA CONFIG", given=CommandOptions, options=TuneOptions)
-def tune(source: str, target: str, *, given: CommandOptions, options: TuneOptions) -> None:
+@command("DATA CONFIG", more=lambda _: [], given=CommandOptions, options=TuneOptions)
+def tune(source: str, target: str, *, given: CommandOptions, options: TuneOptions, settings: Settings) -> None:
     """Find out whether denoising helps your recogniser on your data, and write the best settings to CONFIG.
 
     DATA is a folder with wav.scp (lines of 'key path') and text (lines of 'key words').
@@ -33,16 +37,24 @@ def tune(source: str, target: str, *, given: CommandOptions, options: TuneOption
 
     if not given.recogniser:
         raise UsageError("--recogniser is needed; see 'dnakit tune --help'")
-    config = Path(target)
-    report = Path(given.report or f"{target}.html")
-    for path in (config, report):
+    settings.refuse_unknown([*CommandOptions.names(), *TuneOptions.names()])
+    if settings.origins["recogniser"] and not is_built_in(given.recogniser):
+        settings.fail("recogniser", "no command is run from a config; pass --recogniser on the command line")
+    to_files = target != "-"
+    report = given.report or (f"{target}.html" if to_files else "")
+    guard.note_inputs(Path(source, name) for name in ALL_FILES)
+    for path in (Path(name) for name in (target, report) if name not in ("", "-")):
+        guard.check_output(path)
         if path.is_dir() or not os.access(path.parent, os.W_OK):
             raise DnakitError(f"{path}: cannot write a file there")
     if options.enhancer and set("#\n") & set(os.path.abspath(options.enhancer)):
         raise DnakitError(f"{os.path.abspath(options.enhancer)!r}: a config cannot hold that path; move the file")
-    run = ladder.run_trials(source, given.recogniser, replace(options, work_dir=options.work_dir or f"{target}.work"))
+    work_dir = options.work_dir or (f"{target}.work" if to_files else "")
+    run = ladder.run_trials(source, given.recogniser, replace(options, work_dir=work_dir))
     result = run.result
     track = {"audio_track": options.audio_track} if options.audio_track else {}
-    write_text(config, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options | track), ""]))
-    write_text(report, tuning_page(run, options.offline))
-    print(f"{result.table()}\n{result.verdict}\nConfig: {config}\nReport: {report}")
+    write_text(target, "\n".join([f"# {result.verdict}", *ladder.as_flags(result.options | track), ""]))
+    if report:
+        write_text(report, tuning_page(run, options.offline))
+    files = [f"{kind}: {name}" for kind, name in (("Config", target), ("Report", report)) if name not in ("", "-")]
+    print(result.table(), result.verdict, *files, sep="\n", file=sys.stderr if "-" in (target, report) else sys.stdout)

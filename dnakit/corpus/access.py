@@ -13,9 +13,10 @@ from dnakit.features.options import FbankOptions
 from dnakit.io.archive import load_matrix
 from dnakit.io.audio import Audio, open_audio, resample, resample_blocks
 from dnakit.io.audio_output import write_audio
+from dnakit.io.commands import table_entry
 from dnakit.io.config import read_config
 from dnakit.io.datadir import FEATURE_TABLES, MAX_OVERSHOOT_SECONDS, DataDir, Segment
-from dnakit.io.streams import check_table_entry, safe_file_name
+from dnakit.io.streams import safe_file_name
 
 FEATURE_OPTIONS_FILE = "fbank.yaml"
 log = logging.getLogger("dnakit")
@@ -25,10 +26,8 @@ log = logging.getLogger("dnakit")
 def open_recording(data: DataDir, recording: str, table: str = "wav.scp", track: str = "") -> Iterator[Audio]:
     """A recording's audio. Errors inside the block name the table and the key."""
     location = data.table(table)[recording]
-    with located(f"{data.path / table}: key '{recording}'"):
-        check_table_entry(location)
-        with open_audio(location, track) as audio:
-            yield audio
+    with located(f"{data.path / table}: key '{recording}'"), open_audio(table_entry(location), track) as audio:
+        yield audio
 
 
 def utterance_audio(data: DataDir, rate: int | None = None) -> Iterator[tuple[str, np.ndarray, int]]:
@@ -38,7 +37,7 @@ def utterance_audio(data: DataDir, rate: int | None = None) -> Iterator[tuple[st
             for utterance in utterances:
                 segment = data.segment(utterance)
                 with located(f"utterance '{utterance}'"):
-                    samples = audio.read(segment.channel or 0, *segment.bounds(audio.rate, audio.length))
+                    samples = audio.read(segment.channel, *segment.bounds(audio.rate, audio.length))
                 yield utterance, resample(samples, audio.rate, rate or audio.rate), rate or audio.rate
 
 
@@ -46,8 +45,7 @@ def load_entry(data: DataDir, table: str, key: str) -> np.ndarray:
     """The float32 matrix that a table such as feats.scp lists for this key."""
     location = data.table(table)[key]
     with located(f"{data.path / table}: key '{key}'"):
-        check_table_entry(location)
-        return load_matrix(location).astype(np.float32, copy=False)
+        return load_matrix(table_entry(location)).astype(np.float32, copy=False)
 
 
 def feature_options(data: DataDir) -> FbankOptions:
@@ -83,7 +81,7 @@ def import_data_dir(data: DataDir, target: Path, rate: int, subtype: str) -> Non
     for recording, utterances in data.reco2utt.items():
         path = wav_path(target, recording)
         with open_recording(data, recording) as audio:
-            blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+            blocks = audio.channel_blocks(data.segment(utterances[0]).channel)
             write_audio(path, resample_blocks(blocks, audio.rate, rate), rate, subtype=subtype)
         copy.tables["wav.scp"][recording] = str(path)
     copy.write(target)

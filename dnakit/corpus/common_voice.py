@@ -2,7 +2,6 @@
 
 import csv
 import logging
-import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +10,7 @@ from dnakit.errors import DnakitError
 from dnakit.io.datadir import DataDir
 from dnakit.io.text import read_lines
 
+TABLES = ("validated.tsv", "other.tsv")
 _SPEAKER_DIGITS = 16  # of the 128 that an id has
 log = logging.getLogger("dnakit")
 
@@ -52,11 +52,7 @@ def clips_below(corpus: Path, names: tuple[str, ...]) -> list[Clip]:
 def prepare_common_voice(corpus: Path, target: Path, _: str) -> None:
     """The clips of all languages, without transcripts, as the data dir `train`."""
     data = DataDir(tables={"wav.scp": {}})
-    for clip in clips_below(corpus, ("validated.tsv", "other.tsv")):
+    for clip in clips_below(corpus, TABLES):
         data.utt2spk[clip.key] = clip.speaker
         data.tables["wav.scp"][clip.key] = str(clip.path)
     data.write(target / "train")
-
-
-def is_dev_speaker(speaker: str) -> bool:
-    return zlib.crc32(speaker.encode()) % 2 == 0

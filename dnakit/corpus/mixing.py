@@ -52,6 +52,7 @@ class MixOptions(Options):
     floor: float = option(3.0, "Deviation of the faint noise in the gaps of noise-free recordings", 0)
     every: int = option(1, "Each condition takes every so-manieth utterance of a speaker, from another start", 1)
     max_speakers: int = option(0, "Use only the first so many speakers; 0 for all", 0)
+    by_speaker: bool = option(False, "Intervals come from resampling speakers, and not utterances")
     seed: int = option(0, "Seed of the synthetic noises", 0)
 
 
@@ -176,9 +177,11 @@ class _Mixer:
         for index, condition in enumerate(self.conditions):
             settings = condition.settings
             every = condition.settings.every or self.options.every
-            speech = {key: samples for key, samples, _ in loaded[index % every :: every] if len(samples)}
+            # Else a speaker with few utterances would meet the first conditions alone.
+            first = (index + (zlib.crc32(speaker.encode()) if self.options.by_speaker else 0)) % every
+            speech = {key: samples for key, samples, _ in loaded[first::every] if len(samples)}
             for number, group in enumerate(_recordings(speech, settings.recording_seconds * rate)):
-                name = f"{speaker}-{number * every + index % every:03d}"
+                name = f"{speaker}-{number * every + first:03d}"
                 key = f"{condition.prefix}-{name}"
                 if (settings, name) not in layouts:
                     filtered = [apply_channel(speech[u], rate, settings.channel) for u in group]
@@ -217,7 +220,8 @@ class _Mixer:
         self.segments[key] = segment
         self.mixed.utt2spk[key] = f"{condition.prefix}-{self.data.utt2spk[source]}"
         self.mixed.transcripts()[key] = self.data.transcripts()[source]
-        self.mixed.tables["utt2condition"][key] = f"{condition.label} {condition.snr_db:g} {source}"
+        unit = self.data.utt2spk[source] if self.options.by_speaker else source
+        self.mixed.tables["utt2condition"][key] = f"{condition.label} {condition.snr_db:g} {unit}"
 
 
 def embed_in_noise(

@@ -25,7 +25,12 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
     @property
     def _has_removed_a_voice(self) -> bool:
         """Whether a much quieter output is what the user asked for."""
-        return False
+        return self.other_voice_seconds > 0
+
+    @property
+    def other_voice_seconds(self) -> float:
+        """With `keep="nearest"`, for how long another voice has been turned down since the last `reset`."""
+        return self._last_denoiser.other_voice_seconds
 
     @property
     def _last_denoiser(self) -> "AudioStage":

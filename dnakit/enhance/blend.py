@@ -1,7 +1,8 @@
 """Our denoiser and a second enhancer hear the same audio. They err in different places, so the two are blended."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -41,27 +42,47 @@ def _crossover(options: EnhancerOptions, rate: float) -> np.ndarray:
     return (taps * np.hanning(2 * reach + 3)[1:-1]).astype(np.float32)
 
 
+class Shares(NamedTuple):
+    """Of the enhancer, and of the input."""
+
+    options: EnhancerOptions
+    dry_mix: float
+
+
 class BlendedDenoiser(AudioStage):
-    """It is used as an `AudioDenoiser` is. `ours` must have no input mixed back, since `dry_mix` is added here."""
+    """It is used as an `AudioDenoiser` is. `ours` must have no input mixed back, since that is added here.
+
+    It begins with the first of the `shares`. A saved stream may ask for one of the others.
+    """
 
     _FORMAT = "blended denoiser state"
     _GROWING = _QUEUES
 
-    def __init__(self, ours: AudioStage, model: EnhancerModel, options: EnhancerOptions, dry_mix: float) -> None:
+    def __init__(self, ours: AudioStage, model: EnhancerModel, shares: Sequence[Shares]) -> None:
         self.sample_rate = ours.sample_rate
         self._ours = ours
         self._theirs = Enhancer(model, self.sample_rate)
-        self._dry_mix = np.float32(dry_mix)
-        self._made_by = options.as_dict() | {"enhancer": model.digest, "dry_mix": dry_mix}
-        self._taps = _crossover(options, self.sample_rate)
-        self._reach = len(self._taps) // 2
+        self._digest = model.digest
+        self._shares = shares
+        self._default_parts = shares[0]
         self.reset()
+
+    def _made_by(self, shares: Shares) -> dict[str, Any]:
+        return shares.options.as_dict() | {"enhancer": self._digest, "dry_mix": shares.dry_mix}
+
+    def _parts_for(self, made_by: dict[str, Any]) -> Shares:
+        return next((shares for shares in self._shares if self._made_by(shares) == made_by), self._default_parts)
+
+    def _assemble(self, parts: Shares) -> None:
+        self._dry_mix = np.float32(parts.dry_mix)
+        self._taps = _crossover(parts.options, self.sample_rate)
+        self._reach = len(self._taps) // 2
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
         return {"denoiser": self._ours, "enhancer": self._theirs}
 
     def _identity(self) -> dict[str, Any]:
-        return self._made_by
+        return self._made_by(self._parts)
 
     def _initial_state(self) -> State:
         """Each queue begins with the samples before the next output that the filter reaches."""

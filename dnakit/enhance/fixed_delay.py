@@ -5,16 +5,13 @@ from typing import Any, overload
 
 import numpy as np
 
+from dnakit.enhance import limiter
 from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError
 from dnakit.stage import Stage, State
 
 _PCM = np.dtype("<i2")
 Bytes = bytes | bytearray | memoryview
-
-
-def _as_pcm(samples: np.ndarray) -> np.ndarray:
-    return np.rint(np.minimum(np.maximum(samples, -32768), 32767)).astype(_PCM)
 
 
 class FixedDelay(Stage[Any, Any]):
@@ -45,11 +42,15 @@ class FixedDelay(Stage[Any, Any]):
             "ready": np.zeros(self.delay, np.float32),
             "split_sample": np.zeros(0, np.uint8),  # the first bytes of a sample that the next chunk completes
             "gives_bytes": np.zeros(1, bool),
+            "limiter": limiter.initial_state(),
         }
 
     def _check_state(self, arrays: State) -> None:
         if len(arrays["ready"]) + self.denoiser.owed != self.delay:
             raise DnakitError("the state's waiting samples are damaged")
+
+    def _as_pcm(self, samples: np.ndarray) -> np.ndarray:
+        return limiter.as_pcm(samples, self.denoiser.sample_rate, self._state["limiter"])
 
     def _exchange(self, samples: np.ndarray) -> np.ndarray:
         ready = np.concatenate((self._state["ready"], self.denoiser.process(samples)))
@@ -92,10 +93,10 @@ class FixedDelay(Stage[Any, Any]):
             self.add_playback(playback)
         self._state["gives_bytes"][0] = is_bytes
         if is_bytes:
-            return _as_pcm(self._exchange(self._whole_samples(chunk))).tobytes()
+            return self._as_pcm(self._exchange(self._whole_samples(chunk))).tobytes()
         output = self._exchange(chunk)
         output = output[:, None] if np.shape(chunk)[1:] == (1,) else output
-        return _as_pcm(output) if getattr(chunk, "dtype", None) == np.int16 else output
+        return self._as_pcm(output) if getattr(chunk, "dtype", None) == np.int16 else output
 
     def flush(self) -> Any:
         """End the stream, and return its last `delay` samples: as bytes if the last chunk was, else as float32."""
@@ -104,5 +105,6 @@ class FixedDelay(Stage[Any, Any]):
             message = "the stream ended inside a sample; its %d byte(s) are left out"
             logging.getLogger("dnakit").warning(message, len(state["split_sample"]))
         rest = np.concatenate((state["ready"], self.denoiser.flush()))
+        output = self._as_pcm(rest).tobytes() if state["gives_bytes"][0] else rest
         self._state = self._initial_state() | {"gives_bytes": state["gives_bytes"]}
-        return _as_pcm(rest).tobytes() if state["gives_bytes"][0] else rest
+        return output

@@ -16,7 +16,7 @@ from dnakit.denoise.default.frame_kernel import LiveDna, track_frame
 from dnakit.enhance import analysis, bands, stft, treble
 from dnakit.kernels.jit import kernel_without_allocation
 from dnakit.kernels.numba_private import for_these_types
-from dnakit.refine.inputs import NUM_BANDS, blank_planes
+from dnakit.refine.inputs import NUM_BANDS
 from dnakit.refine.live_frame import LiveRefiner, refine_frame
 
 
@@ -77,7 +77,7 @@ def _denoise_frames(
 class LiveLoop:
     """It works on the arrays that it was given, so make another when one of them is replaced."""
 
-    def __init__(self, spectral: Spectral, dna: Dna, refiner: LiveRefiner) -> None:
+    def __init__(self, spectral: Spectral, dna: Dna, refiner: LiveRefiner, num_planes: int) -> None:
         self._spectral = spectral
         self._dna = dna
         self._refiner = refiner
@@ -86,7 +86,7 @@ class LiveLoop:
             offset=np.zeros(1, np.float32),
             log_mel=np.zeros((1, len(spectral.mel.sums)), np.float32),
             energies=np.zeros((1, NUM_BANDS)),
-            planes=blank_planes(1),
+            planes=np.zeros((num_planes, 1, NUM_BANDS), np.float32),
             gains=np.zeros((1, NUM_BANDS), np.float32),
         )
         self._bind(dna.for_kernel())

@@ -20,7 +20,7 @@ from dnakit.features.mel import mel_centres
 from dnakit.features.options import FbankOptions
 from dnakit.refine.inputs import RefinerInputs, blank_planes
 from dnakit.refine.options import EarlierParts, GainOptions, Parts, Refinement
-from dnakit.refine.refiner import GainSettings, Observed, Refined, Refiner
+from dnakit.refine.refiner import Observed, Refined, Refiner
 from dnakit.stage import Stage, State
 
 # Frames in one pass: few enough to stay in the processor's cache.
@@ -61,6 +61,7 @@ class AudioDenoiser(AudioStage):
         self.sample_rate = sample_rate
         self._earlier_parts = earlier_parts
         self._default_parts = Parts(denoiser, options, refinement)
+        self.reset()
         # Loading the kernels takes a second, which must not fall into a live stream's first call.
         list(self.stream([np.ones(round(_WARM_UP_SECONDS * sample_rate), np.float32)]))
         self.reset()
@@ -74,8 +75,9 @@ class AudioDenoiser(AudioStage):
         self._mel = MelBands(self._stft, self.sample_rate, self.features)
         self._gain_bands = refiner_bands(self._stft) if parts.refinement else self._mel
         self._refiner = self._make_refiner(parts.refinement) if parts.refinement else None
+        self._dry_mix = self._refiner.dry_mix if self._refiner else self.options.dry_mix
         self._analysis = Analysis(self._stft, self.sample_rate)
-        has_treble = parts.refinement is not None and parts.refinement.model.rules.has_treble
+        has_treble = parts.refinement is not None and parts.refinement.model.version > 1
         self._treble_bins = int(np.count_nonzero(self._stft.hertz > TOP_HERTZ)) if has_treble else 0
 
     def _parts_for(self, made_by: dict[str, Any]) -> Any:
@@ -85,7 +87,7 @@ class AudioDenoiser(AudioStage):
         if (self.features.frame_length, self.features.frame_shift) != (25, 10):
             raise DnakitError("the refiner needs a prior with frames of 25 ms, every 10 ms")
         inputs = RefinerInputs(mel_centres(self.features), self._mel.flat_response)
-        return Refiner(refinement.model, inputs, GainSettings.of(refinement, self.options))
+        return Refiner(refinement, inputs, self.options)
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
         return {"denoiser": self._denoiser, "refiner": self._refiner} if self._refiner else {"denoiser": self._denoiser}
@@ -109,6 +111,10 @@ class AudioDenoiser(AudioStage):
     @property
     def _has_network(self) -> bool:
         return self._refiner is not None
+
+    @property
+    def other_voice_seconds(self) -> float:
+        return self._refiner.other_voice_seconds if self._refiner else 0.0
 
     @property
     def estimate(self) -> Estimate:
@@ -151,11 +157,14 @@ class AudioDenoiser(AudioStage):
 
     def _live_loop(self) -> LiveLoop | None:
         dna = self._denoiser
-        if not (self._refiner and self._refiner.model.runs_in_kernel and isinstance(dna, Dna) and dna.runs_in_kernel):
+        refiner = self._refiner
+        if not (refiner and refiner.causal and refiner.model.runs_in_kernel):
+            return None
+        if not (isinstance(dna, Dna) and dna.runs_in_kernel):
             return None
         tables = self._stft.framing, self._mel.weights, self._analysis.bins, self._gain_bands.places
         state = self._state["earlier"], self._state["treble"], self._state["tail"]
-        return LiveLoop(Spectral(*tables, self._floor, *state), dna, self._refiner.for_kernel())
+        return LiveLoop(Spectral(*tables, self._floor, *state), dna, refiner.for_kernel(), refiner.model.num_planes)
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_live": None}
@@ -223,7 +232,7 @@ class AudioDenoiser(AudioStage):
             self._state["lead"][0] = max(lead - len(output), 0)
             output = output[lead : lead + len(dry)]
         self._state["dry"] = dry[len(output) :]
-        mix = self.options.dry_mix
+        mix = self._dry_mix
         if mix:
             output *= 1 - mix
             output += mix * dry[: len(output)]

@@ -86,7 +86,7 @@ def cut_with_peer(data: DataDir, target: Path, peer: str, options: SegmentOption
             settings = options.threshold, options.min_pause, options.padding, options.max_segment
             spans = detection.silero_spans(detection.silero_probabilities(samples), len(samples), *settings)
         segments |= segments_of(recording, spans)
-    write_cut(data, segments, target)
+    write_cut(data, data.table("wav.scp"), segments, target)
 
 
 def _by_recording(transcripts: dict[str, list[str]], data: DataDir) -> dict[str, str]:

@@ -21,8 +21,8 @@ from dnakit.features.options import FbankOptions
 from dnakit.io.archive import MatrixWriter, open_matrix
 from dnakit.io.audio import Audio, resample_blocks
 from dnakit.io.audio_output import write_audio
+from dnakit.io.commands import table_entry
 from dnakit.io.datadir import DataDir
-from dnakit.io.streams import check_table_entry
 from dnakit.io.text import read_table
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
@@ -115,7 +115,7 @@ def make_features(data: DataDir, options: FbankOptions, folder: Path) -> None:
     with _Outputs(data, options, folder, ["feats"]) as outputs:
         for recording, utterances in data.reco2utt.items():
             with open_recording(data, recording) as audio:
-                samples = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+                samples = audio.channel_blocks(data.segment(utterances[0]).channel)
                 blocks = feature_blocks(
                     resample_blocks(samples, audio.rate, options.sample_frequency), options, recording
                 )
@@ -151,7 +151,7 @@ def _denoise_audio(data: DataDir, stages: Sequence[Settings], folder: Path, subt
             if combines:
                 blocks = _one_of_all_channels(stages[0], data, recording, audio)
             else:
-                blocks = audio.channel_blocks(data.segment(utterances[0]).channel or 0)
+                blocks = audio.channel_blocks(data.segment(utterances[0]).channel)
             for stage in stages[1:] if combines else stages:
                 blocks = audio_stage(stage, audio.rate)(blocks)
             paths[recording] = str(wav_path(folder, recording))
@@ -176,8 +176,7 @@ def apply_front_end(data: DataDir, config: FrontEndConfig, folder: Path, subtype
     with _Outputs(data, options, folder / "frames", names) as outputs:
         for recording in data.reco2utt:
             location = data.table(_RECORDING_FEATURES)[recording]
-            check_table_entry(location)
-            with located(f"{data.path}: recording '{recording}'"), open_matrix(location) as stream:
+            with located(f"{data.path}: recording '{recording}'"), open_matrix(table_entry(location)) as stream:
                 blocks: Blocks = stream.blocks
                 for denoiser in denoisers:
                     denoiser.reset()

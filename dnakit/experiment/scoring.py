@@ -57,7 +57,7 @@ def read_scores(experiments: Sequence[Path], part: str, always_prefix: bool = Fa
                     raise DnakitError(f"{where}: {error}") from None
 
 
-def write_results(experiments: Sequence[Path], part: str, target: Path) -> list[Result]:
+def write_results(experiments: Sequence[Path], part: str, target: str) -> list[Result]:
     """Sum the scores of `part` (dev or test) by system and condition, into results.csv."""
     results = summarise(read_scores(experiments, part))
     write_csv(target, Result._fields, results)

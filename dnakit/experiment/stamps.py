@@ -6,6 +6,7 @@ import shutil
 from collections.abc import Iterable
 from pathlib import Path
 
+from dnakit.io import guard
 from dnakit.io.streams import write_text
 from dnakit.version import __version__
 
@@ -40,10 +41,11 @@ def begin_step(folder: Path, inputs: Iterable[str], keep_parts: bool = False) ->
         return False
     if keep_parts and (folder / _RUNNING).is_file() and (folder / _RUNNING).read_text() == stamp:
         return True
-    # Only a folder that a step began has parts that are ours to remove.
+    # Only a folder that a step began has parts and tables that are ours to replace.
     if (folder / DONE).exists() or (folder / _RUNNING).exists():
         (folder / DONE).unlink(missing_ok=True)
         shutil.rmtree(folder / "parts", ignore_errors=True)
+        guard.note_tables(list(folder.rglob("*")))  # whichever tool or release wrote them
     folder.mkdir(parents=True, exist_ok=True)
     write_text(folder / _RUNNING, stamp)
     return True

@@ -1,8 +1,8 @@
 """Log-Mel and MFCC extraction from a stream of samples."""
 
-import warnings
 import zlib
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
@@ -147,8 +147,8 @@ def checked_samples(samples: np.ndarray) -> np.ndarray:
 def _compute(samples: np.ndarray, options: FbankOptions | MfccOptions, key: str, dim: int) -> np.ndarray:
     samples = checked_samples(samples)
     if options.dither > 0.01 and 0 < np.abs(samples).max(initial=0) <= 2 and (samples % 1).any():
-        message = "the samples seem to lie between -1 and 1, where the dither drowns them; multiply them by 32768"
-        warnings.warn(f"{message}, or set dither=0", stacklevel=3)
+        # The samples lie between -1 and 1, where a dither for the int16 scale would drown them.
+        options = replace(options, dither=options.dither / 32768)
     return np.concatenate([np.zeros((0, dim), np.float32), *feature_blocks([samples], options, key)])
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from dnakit.features.extract import compute_fbank
 from dnakit.features.options import FbankOptions
 
+WAV_PIPE = "dnakit denoise-wav scp:wav.scp ark:- | compute-mfcc-feats ark:- ..., or whatever makes your features"
 # By the number of bands: the jitter between that of 16 kHz and that of 8 kHz, where bands hold fewer bins.
 _THRESHOLDS = {23: 0.79, 40: 1.0}
 _DOUBT = 0.04

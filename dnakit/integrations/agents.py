@@ -35,12 +35,12 @@ class Outgoing:
 
 
 class Line:
-    """One caller's audio, of one channel. Agents' recognisers were trained on noise, so the preset is `neural`."""
+    """One caller's audio, of one channel."""
 
     def __init__(self, rate: int, outgoing: Outgoing | None, options: dict[str, Any]) -> None:
         self.rate = rate
         self._outgoing = outgoing
-        self._denoiser = create_audio_denoiser(rate, playback=outgoing is not None, **{"preset": "neural", **options})
+        self._denoiser = create_audio_denoiser(rate, playback=outgoing is not None, **options)
         self._stream = FixedDelay(self._denoiser)
         self.frame_seconds = self._denoiser._frame_seconds
         self._feed = Feed(rate, rate)

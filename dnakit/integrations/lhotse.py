@@ -17,8 +17,10 @@ from dnakit.gmm.prior import Prior
 from dnakit.microphones.options import BeamformOptions
 from dnakit.optional import import_peer
 from dnakit.options import Settings
+from dnakit.refine.options import RefinerOptions
 from dnakit.setups.audio import AudioSetup
 from dnakit.setups.features import FeatureSetup, checked_treatment, resolve_prior
+from dnakit.setups.presets import Treatment
 
 import_peer("lhotse", "lhotse")
 
@@ -30,7 +32,7 @@ from lhotse.features.base import register_extractor  # noqa: E402
 from lhotse.utils import fastcopy  # noqa: E402
 
 Manifest = TypeVar("Manifest")
-_TRANSFORM_VERSION = 2  # the first had no sampling rate
+_TRANSFORM_VERSION = 3  # the first had no sampling rate, and the second did not name its defaults
 INT16_SCALE = 32768
 # A prior whose mean log energy lies above this was trained on Kaldi's samples, and not on Lhotse's between -1 and 1.
 _KALDIS_LEVEL = 4.0
@@ -44,9 +46,29 @@ def _storable(options: dict[str, Any]) -> dict[str, Any]:
     for name, value in options.items():
         if not isinstance(value, str | int | float):
             raise DnakitError(f"{name}: a manifest holds only text and numbers; for a prior, name its file")
-    if AudioSetup.check(*_split(options)).playback:
+    setup = AudioSetup.check(*_split(options))
+    if setup.playback:
         raise DnakitError("playback_channels would leave cuts without their channels; run denoise-wav first")
-    return options
+    # Named, so that the manifest means the same under any later default.
+    return options | {"preset": setup.treatment.preset} | _changed_defaults(setup.treatment)
+
+
+def _changed_defaults(treatment: Treatment) -> dict[str, Any]:
+    """The other options that a manifest which does not name them has at their earlier defaults."""
+    if treatment.method != DEFAULT_METHOD:
+        return {}
+    if treatment.model:
+        return {"refine": True, "protect": treatment.refiner.protect}
+    return {"refine": False, "dynamics": treatment.of_method.get("dynamics", True)}
+
+
+def _as_stored(options: dict[str, Any]) -> dict[str, Any]:
+    """What a manifest's options meant when it was written. Up to version 2 it did not name the defaults."""
+    if options.get("method", DEFAULT_METHOD) != DEFAULT_METHOD:
+        return options
+    earlier = {"preset": "classic", "refine": "refiner" in options or "prior" not in options} | options
+    refines = RefinerOptions.from_mapping({"refine": earlier["refine"]}).refine
+    return ({"protect": False} if refines else {"dynamics": True}) | earlier
 
 
 def _scale_for(prior: Prior | None) -> float:
@@ -72,7 +94,7 @@ class DenoisedFbankConfig(FbankConfig):
 
     @staticmethod
     def from_dict(data: dict[str, Any]) -> "DenoisedFbankConfig":
-        return DenoisedFbankConfig(**data)
+        return DenoisedFbankConfig(**data | {"denoiser": _as_stored(data.get("denoiser", {}))})
 
 
 def _as_kaldi_options(config: FbankConfig) -> FbankOptions:
@@ -150,7 +172,7 @@ class DnakitDenoise(AudioTransform):
     def __call__(self, samples: Any, sampling_rate: int) -> Any:
         if isinstance(samples, torch.Tensor):
             return torch.from_numpy(self(samples.numpy(), sampling_rate))
-        method, prior, settings = _split(self.options)
+        method, prior, settings = _split(_as_stored(self.options))
         if not self.sampling_rate:
             _warn_once(
                 "a manifest's DnakitDenoise does not record its sampling rate, so it is wrong if the audio is "
@@ -227,11 +249,10 @@ def _with_transform(options: dict[str, Any], manifest: Any) -> Any:
     if _is_a_sequence(manifest):
         tracks = [fastcopy(track, cut=_with_transform(options, track.cut)) for track in manifest.tracks]
         return fastcopy(manifest, tracks=tracks)
-    log.warning(
-        "cut '%s' is a mix, so denoise it last: Lhotse drops the denoiser when it truncates, resamples or perturbs it",
-        manifest.id,
+    raise DnakitError(
+        f"cut '{manifest.id}' is a mix, whose denoiser Lhotse would drop when it truncates, resamples or perturbs it; "
+        "make one recording of it first, with its to_mono or save_audio"
     )
-    return _appended(options, manifest)
 
 
 def denoise(manifest: Manifest, **options: Any) -> Manifest:

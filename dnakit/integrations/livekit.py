@@ -119,7 +119,7 @@ class DnakitVAD(vad.VAD):
         super().__init__(capabilities=vad.VADCapabilities(update_interval=_UPDATE_SECONDS))
         self._outgoing = playback._outgoing if playback else None
         self._of_events = EventOptions.from_mapping(Settings(options).only(EventOptions.names()))
-        self._options = {"preset": "classic", **Settings(options).without(EventOptions.names())}
+        self._options = Settings(options).without(EventOptions.names())
         prepare(self._outgoing, self._options, finds_speech=True)
 
     @property

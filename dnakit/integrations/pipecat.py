@@ -87,7 +87,7 @@ class DnakitVADAnalyzer(VADAnalyzer):
     ) -> None:
         super().__init__(sample_rate=sample_rate, params=params or VADParams(confidence=EventOptions().threshold))
         self._outgoing = playback._outgoing if playback else None
-        self._options = {"preset": "classic", **options}
+        self._options = options
         self._line: Line | None = None
         self._recent: deque[float] = deque(maxlen=_HELD_FRAMES)
         prepare(self._outgoing, self._options, finds_speech=True)

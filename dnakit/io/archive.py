@@ -14,10 +14,12 @@ from typing import IO, Self
 import numpy as np
 
 from dnakit.errors import DnakitError, located
+from dnakit.io import guard
 from dnakit.io import matrix as codec
+from dnakit.io.commands import TableEntry, is_command, table_entry
 from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import parse_location, parse_rspecifier, parse_wspecifier
-from dnakit.io.streams import check_table_entry, describe, is_command, open_input, open_output
+from dnakit.io.streams import describe, open_input, open_output
 from dnakit.io.tables import Holder, Table
 from dnakit.io.text import read_table
 
@@ -28,7 +30,8 @@ _SPOOL_BYTES = 1 << 24
 def open_matrix(location: str) -> Iterator[MatrixStream]:
     """Open one matrix: a file with no key, `archive:offset`, or a command, each with an optional range."""
     place = parse_location(location)
-    check_table_entry(place.source)
+    if isinstance(location, TableEntry):
+        table_entry(place.source)  # a range may hide the bar
     with open_input(place.source) as file:
         if place.offset is not None:
             if not file.seekable():
@@ -80,7 +83,7 @@ def matrix_lookup(rspecifier: str) -> Callable[[str], np.ndarray]:
 
     def lookup(key: str) -> np.ndarray:
         if key in locations:
-            return load_matrix(locations[key])
+            return load_matrix(table_entry(locations[key]))
         if key not in held:
             raise DnakitError(f"no entry for '{key}' in {describe(specifier.source)}")
         return np.atleast_2d(held[key])
@@ -159,6 +162,8 @@ class MatrixWriter:
             return
         with self._stack:
             script = self._specifier.script
+            for name in filter(None, (self._specifier.archive, script)) if self._archive else ():
+                guard.check_output(name)  # before either is replaced
             if self._archive and self._script and script and not is_command(script) and os.path.isfile(script):
                 # The archive is renamed first. An old script must not outlive it, pointing at wrong offsets.
                 self._archive.flush()
@@ -210,8 +215,7 @@ class MatrixWriter:
         if self._archive is None:
             if key not in self._targets:
                 raise DnakitError(f"no entry for '{key}' in {self._specifier.script}")
-            check_table_entry(self._targets[key])
-            with open_output(self._targets[key]) as file:
+            with open_output(table_entry(self._targets[key])) as file:
                 write(file)
             return
         self._position += self._archive.write(key.encode() + b" ")

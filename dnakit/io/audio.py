@@ -23,7 +23,7 @@ from dnakit.io.joined_files import joined_files
 from dnakit.io.side_by_side import SideBySide
 from dnakit.io.sndfile import BLOCK_SAMPLES, SndfileSource
 from dnakit.io.specifiers import parse_location
-from dnakit.io.streams import Name, describe, open_input
+from dnakit.io.streams import EARLIER_FAILURE, FAILURE_MARK, Name, describe, open_input
 from dnakit.io.tables import Holder, Table
 from dnakit.options import Options, option
 
@@ -39,6 +39,8 @@ AUDIO_SUFFIXES = {
     ".mka", ".amr", ".awb", ".wma", ".ac3", ".avi", ".wv", ".ape", ".spx",
 }  # fmt: skip
 _MAX_AMPLITUDE = 1e12
+_INVERTED = -0.7  # a correlation with the first channel
+_SILENT_PEAK = 4 / FULL_SCALE  # an empty track may hold dither
 _UNRECOGNISED = 1  # libsndfile's code for a format that it does not know
 _AURORA_LAYOUT = {"samplerate": 8000, "channels": 1, "subtype": "PCM_16", "endian": "BIG", "format": "RAW"}
 log = logging.getLogger("dnakit")
@@ -57,10 +59,20 @@ class AudioTrackOptions(Options):
             raise DnakitError(f"audio-track: expected a number from 0, or all, got {self.audio_track!r}")
 
 
+def mixed_down(block: np.ndarray) -> np.ndarray:
+    """The mean of (samples, channels). A channel that is wired the other way round would cancel, so it is turned."""
+    if block.shape[1] == 1:
+        return block[:, 0]
+    products = block.T.astype(np.float64) @ block
+    is_inverted = products[0] < _INVERTED * np.sqrt(products[0, 0] * products.diagonal())
+    return block @ np.where(is_inverted, -1, 1).astype(np.float32) / np.float32(block.shape[1])
+
+
 class Audio:
     """An open recording, read in blocks of shape (samples, channels)."""
 
     digest = ""  # of the bytes that came through a pipe
+    track = ""  # as `--audio-track` would name it, if the file has several
 
     def __init__(self, source: "SndfileSource | FfmpegSource | SideBySide", stack: ExitStack) -> None:
         if not MIN_SAMPLE_RATE <= source.rate <= MAX_SAMPLE_RATE:
@@ -104,13 +116,15 @@ class Audio:
             if left <= 0:
                 return
 
-    def channel_blocks(self, channel: int, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
-        """The same for one channel, counted from 0."""
-        if channel >= self.channels:
+    def channel_blocks(self, channel: int | None, start: int = 0, stop: int | None = None) -> Iterator[np.ndarray]:
+        """The same for one channel, counted from 0. With none named, all are mixed, so that no party is lost."""
+        if channel is None:
+            return map(mixed_down, self.blocks(start, stop))
+        if not 0 <= channel < self.channels:
             raise DnakitError(f"channel {channel} was asked for, but the audio has {self.channels} (from 0)")
         return (block[:, channel] for block in self.blocks(start, stop))
 
-    def read(self, channel: int = 0, start: int = 0, stop: int | None = None) -> np.ndarray:
+    def read(self, channel: int | None = None, start: int = 0, stop: int | None = None) -> np.ndarray:
         """One channel, whole."""
         return np.concatenate([np.zeros(0, np.float32), *self.channel_blocks(channel, start, stop)])
 
@@ -118,10 +132,10 @@ class Audio:
 def _needs_ffmpeg(source: SndfileSource, file: IO[bytes], warn: headers.Warn) -> bool:
     """Whether libsndfile would leave out or misplace audio: in joined files, around gaps, or where the rate changes."""
     if source.format == "FLAC":
-        headers.check_flac(file, warn)
+        headers.check_flac(file)
     elif source.format in ("AIFF", "AU", "CAF", "W64", "RF64", "NIST"):
         if len(joined_files(file)) > 1:
-            raise DnakitError("several files are joined in it, as after 'cat'; join their audio instead, with sox")
+            raise DnakitError(headers.JOINED)
         headers.check_counts(source.log, warn)
     elif source.format == "OGG":
         return len(joined_files(file)) > 1 or _ogg_has_gaps(source, file, warn)
@@ -147,21 +161,40 @@ def _ogg_has_gaps(source: SndfileSource, file: IO[bytes], warn: headers.Warn) ->
     return False
 
 
-def _by_ffmpeg(file: IO[bytes], warn: headers.Warn, rate: int | None, track: str) -> "FfmpegSource | SideBySide":
+class _AmbiguousTracksError(DnakitError):
+    pass
+
+
+def _track_with_sound(file: IO[bytes], count: int) -> int:
     from dnakit.io.ffmpeg import FfmpegSource
 
-    if track.isdecimal():
-        return FfmpegSource(file, warn, rate, int(track))
-    first = FfmpegSource(file, warn, rate, 0)
-    if first.num_tracks == 1:
-        return first
-    if not track:
-        warn(f"only the first of its {first.num_tracks} audio tracks is read; see --audio-track")
-        return first
-    tracks = [first, *(FfmpegSource(file, warn, None, number) for number in range(1, first.num_tracks))]
-    for source in tracks:
-        source.rate = max(other.rate for other in tracks)  # so that none loses its treble
-    return SideBySide(tracks)
+    def has_sound(track: int) -> bool:
+        with suppress(DnakitError):  # which an empty track raises
+            blocks = FfmpegSource(file, lambda _: None, None, track).blocks()
+            return any(np.abs(block).max(initial=0) > _SILENT_PEAK for block in blocks)
+        return False
+
+    sounding = list(filter(has_sound, range(count)))
+    if len(sounding) > 1:
+        numbers = ", ".join(map(str, sounding))
+        raise _AmbiguousTracksError(f"its audio tracks {numbers} all hold sound; choose with --audio-track=N, or all")
+    return sounding[0] if sounding else 0
+
+
+def _by_ffmpeg(file: IO[bytes], warn: headers.Warn, rate: int | None, track: str, stack: ExitStack) -> Audio:
+    from dnakit.io.ffmpeg import FfmpegSource, count_tracks
+
+    count = count_tracks(file)
+    track = track or (str(_track_with_sound(file, count)) if count > 1 else "0")
+    if track.isdecimal() or count == 1:
+        audio = Audio(FfmpegSource(file, warn, rate, int(track) if track.isdecimal() else 0), stack)
+    else:
+        tracks = [FfmpegSource(file, warn, None, number) for number in range(count)]
+        for source in tracks:
+            source.rate = max(other.rate for other in tracks)  # so that none loses its treble
+        audio = Audio(SideBySide(tracks), stack)
+    audio.track = track if count > 1 else ""
+    return audio
 
 
 @held_back()
@@ -192,7 +225,9 @@ def _decode(file: IO[bytes], name: str, origin: headers.Origin, stack: ExitStack
             return Audio(source, stack)
         rate = None if has_tracks else source.rate  # FFmpeg would give Opus at 48 kHz
     try:
-        audio = Audio(_by_ffmpeg(file, warn, rate, track), stack)
+        audio = _by_ffmpeg(file, warn, rate, track, stack)
+    except _AmbiguousTracksError:
+        raise
     except DnakitError as error:
         hint = "; raw PCM needs 'denoise-wav --raw'" if origin == "pipe" or name.endswith((".raw", ".pcm")) else ""
         raise DnakitError(f"not readable as audio: {refusal or error}{hint}") from None
@@ -236,6 +271,9 @@ def open_audio(name: Name, track: str = "") -> Iterator[Audio]:
             with open_input(name) as pipe:
                 file = headers.spool(pipe, stack)
             file.seek(0)
+            if file.read(len(FAILURE_MARK)) == FAILURE_MARK:
+                raise DnakitError(f"{describe(name)}: {EARLIER_FAILURE}")
+            file.seek(0)
             digest = hashlib.file_digest(file, "sha256").hexdigest()[:32]  # type: ignore[call-overload]
         else:
             file = stack.enter_context(open_input(Path(name)))
@@ -250,8 +288,8 @@ def audio_table(rspecifier: str, track: str = "") -> Table[Audio]:
     return Table(rspecifier, Holder(partial(open_audio, track=track), _inline_audio))
 
 
-def read_audio(name: Name, channel: int = 0, *, audio_track: int | str = "") -> tuple[np.ndarray, int]:
-    """One channel of a recording as float32 on the int16 scale, and its sample rate.
+def read_audio(name: Name, channel: int | None = None, *, audio_track: int | str = "") -> tuple[np.ndarray, int]:
+    """One channel of a file, or the mean of all, as float32 on the int16 scale; and its sample rate.
 
     Of several audio tracks, `audio_track` chooses one, from 0, or with "all" takes them all as channels.
     """

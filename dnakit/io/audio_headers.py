@@ -12,6 +12,7 @@ from typing import IO, Literal
 
 from dnakit.errors import DnakitError
 
+JOINED = "several files are joined in it, as after 'cat'; join their audio instead, with sox"
 Warn = Callable[[str], None]
 # A pipe's audio is a copy of our own, and so is an archive's.
 Origin = Literal["file", "pipe", "archive"]
@@ -21,6 +22,7 @@ _LARGEST_SIZE = 0xFFFFFFFF
 # A converter that estimates its length, as sox does for MP3, is off by a few frames.
 _TOLERATED_SECONDS = 0.25
 _PADDING_BYTES = 64
+_WAV_HEADER = re.compile(rb"(RIFF|RF64)....WAVE[\w ]{4}", re.DOTALL)
 # Of an Ogg page's header: the mark, the flags, the track's serial number, the page's number, and its segments.
 _OGG_PAGE = struct.Struct("<4sxB8xII4xB")
 _OGG_LAST_PAGE = 4
@@ -69,6 +71,13 @@ def _is_metadata(following: bytes, size: int) -> bool:
     )
 
 
+def _has_another_wav(file: IO[bytes], start: int) -> bool:
+    """Tags may lie between the two."""
+    file.flush()
+    with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
+        return _WAV_HEADER.search(data, start) is not None
+
+
 def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: ExitStack) -> IO[bytes]:
     layout = _wav_layout(file)
     if not layout:
@@ -83,9 +92,10 @@ def _mend_wav(file: IO[bytes], size: int, origin: Origin, warn: Warn, stack: Exi
     file.seek(offset + claimed)
     following = file.read(16)
     surplus = present - claimed
-    if b"RIFF" in following[:5] and b"WAVE" in following:
-        warn(f"another WAV file follows the first, as after 'cat'; its {surplus} bytes are left out")
-    elif surplus > (_PADDING_BYTES if claimed else 0) and not _is_metadata(following, surplus):
+    is_counted = claimed < _UNKNOWN_SIZE_FROM
+    if (surplus > 0 or not is_counted) and _has_another_wav(file, offset + claimed if is_counted else offset):
+        raise DnakitError(JOINED)
+    if surplus > (_PADDING_BYTES if claimed else 0) and not _is_metadata(following, surplus):
         if present > _LARGEST_SIZE:
             raise DnakitError("more than the 4 GB that a WAV header can count; convert it to FLAC or RF64")
         if 0 < claimed < _UNKNOWN_SIZE_FROM:
@@ -121,11 +131,11 @@ def check_counts(libsndfile_log: str, warn: Warn) -> None:
             return
 
 
-def check_flac(file: IO[bytes], warn: Warn) -> None:
+def check_flac(file: IO[bytes]) -> None:
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
         second = data.find(b"fLaC\0\0\0\x22", data.find(b"fLaC") + 4)
         if second > 0:
-            warn(f"another FLAC file follows the first, as after 'cat'; its {len(data) - second} bytes are left out")
+            raise DnakitError(JOINED)
 
 
 def has_xing_frame(file: IO[bytes]) -> bool:

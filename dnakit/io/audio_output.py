@@ -19,7 +19,8 @@ from dnakit.errors import DnakitError
 from dnakit.interrupts import held_back
 from dnakit.io.audio import AUDIO_SUFFIXES, FULL_SCALE
 from dnakit.io.channel_order import SURROUND_IN_OGG
-from dnakit.io.streams import Name, is_command, open_output
+from dnakit.io.commands import is_command
+from dnakit.io.streams import Name, open_output
 from dnakit.options import Options, option
 
 _CONTAINERS = {
@@ -40,7 +41,8 @@ _MOST_CHANNELS = {"MP3": 2, "FLAC": 8}
 _MOST_BYTES = {"WAV": 2**32 - 1, "AIFF": 2**32 - 1}
 # Vorbis's encoder puts all that it is given on the stack.
 _PIECE_SAMPLES = 8192
-_NOTABLE_CLIPPING = 0.001
+_SPOOLED_BYTES = 1 << 24
+_LARGEST = FULL_SCALE - 1
 log = logging.getLogger("dnakit")
 
 
@@ -161,10 +163,27 @@ def _encode(block: np.ndarray, subtype: str) -> np.ndarray:
     return scaled if subtype in ("FLOAT", "DOUBLE") else np.clip(scaled, -1, 1 - 2.0**-23)
 
 
+def _within_full_scale(name: Name, blocks: Iterable[np.ndarray], channels: int) -> Iterator[np.ndarray]:
+    """Taking noise away can raise a peak. The whole recording is then turned down, so it has to be seen first."""
+    excess = 1.0
+    with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES) as spool:
+        for block in blocks:
+            excess = max(excess, block.max(initial=0) / FULL_SCALE, -block.min(initial=0) / FULL_SCALE)
+            spool.write(np.asarray(block, np.float32).tobytes())
+        gain = np.float32(1 if excess == 1 else (_LARGEST - 1) / FULL_SCALE / excess)
+        if gain < 0.99:
+            log.info("%s: turned down by %.1f dB, so that it does not clip", name, -20 * np.log10(gain))
+        spool.seek(0)
+        while data := spool.read(4 * channels * _PIECE_SAMPLES):
+            yield np.frombuffer(data, np.float32).reshape(-1, channels) * gain
+
+
 def write_audio(name: Name, blocks: Iterable[np.ndarray], rate: int, channels: int = 1, subtype: str = "PCM_16") -> int:
-    """Write int16-scale blocks, and return their length. Only floats never clip."""
+    """Write int16-scale blocks, and return their length. Nothing clips."""
     container, subtype = _output_format(name, rate, channels, subtype)
-    clipped = count = 0
+    if subtype not in ("FLOAT", "DOUBLE"):
+        blocks = _within_full_scale(name, blocks, channels)
+    count = 0
     with open_output(name) as output, ExitStack() as stack:
         # The header is completed last, so only our own temporary file can be written directly.
         direct = output.seekable() and output.readable() and name != "-"
@@ -173,7 +192,6 @@ def write_audio(name: Name, blocks: Iterable[np.ndarray], rate: int, channels: i
         try:
             with _encoder(watched, rate, channels, subtype, container) as sound:
                 for block in blocks:
-                    clipped = clipped + int((np.abs(block) > FULL_SCALE).sum())
                     count = count + block.size
                     with held_back():
                         for start in range(0, len(block), _PIECE_SAMPLES):
@@ -190,6 +208,4 @@ def write_audio(name: Name, blocks: Iterable[np.ndarray], rate: int, channels: i
         if not direct:
             file.seek(0)
             shutil.copyfileobj(file, output)
-    if clipped > _NOTABLE_CLIPPING * count and subtype not in ("FLOAT", "DOUBLE"):
-        log.warning("%s: %d of %d samples lie beyond full scale, and are clipped", name, clipped, count)
     return count // channels

@@ -4,12 +4,14 @@ import logging
 import math
 import shutil
 from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import Name, open_output
-from dnakit.io.text import read_table, read_text_table, read_token_table, split_fields, table_rows, write_table
+from dnakit.io import guard
+from dnakit.io.streams import Name, atomic_file, remove
+from dnakit.io.text import read_table, read_text_table, read_token_table, split_fields, table_rows, table_text
 
 MAX_OVERSHOOT_SECONDS = 0.5
 ORIGINAL_SEGMENTS = "original_segments"  # like `segments`, for utterances that were cut out into files
@@ -24,6 +26,9 @@ SPEAKER_TABLES = ("spk2gender", "cmvn.scp", "spk2warp")
 FEATURE_TABLES = ("feats.scp", "recording_feats.scp", "noise.scp", "cmvn.scp", "vad.scp", "utt2num_frames")
 # Kaldi's files that are no tables of keys. They are copied whole.
 WHOLE_FILES = ("frame_shift", "stm", "glm", "rttm")
+ALL_FILES = (
+    "text", "segments", "utt2spk", "spk2utt", *RECORDING_TABLES, *UTTERANCE_TABLES, *SPEAKER_TABLES, *WHOLE_FILES,
+)  # fmt: skip
 log = logging.getLogger("dnakit")
 
 
@@ -106,6 +111,7 @@ class DataDir:
         if "wav.scp" not in names and "feats.scp" not in names:
             raise DnakitError(f"{path}: not a data dir: it has neither wav.scp nor feats.scp")
         data = cls(path=path, tables={name: read_table(path / name) for name in names})
+        guard.note_inputs(path / name for name in ALL_FILES)
         data.whole_files = {name: (path / name).read_bytes() for name in WHOLE_FILES if (path / name).is_file()}
         data.segments = read_segments(path / "segments") if (path / "segments").exists() else None
         if (path / "utt2spk").exists():
@@ -241,20 +247,29 @@ class DataDir:
             merged |= table
 
     def write(self, path: Path) -> None:
-        """Write every table sorted, and remove those of a former data dir that this one lacks."""
+        """Write every table sorted, all or none, and remove those of a former data dir that this one lacks."""
+        check_data_dir_output(path)
         path.mkdir(parents=True, exist_ok=True)
         tables: dict[str, Mapping[str, str | Iterable[str]]] = {**self.tables, "spk2utt": self.spk2utt}
         if self.text is not None:
             tables["text"] = self.text
         if self.segments is not None:
             tables["segments"] = {key: segment.fields() for key, segment in self.segments.items()}
-        for name, table in {**tables, "utt2spk": self.utt2spk}.items():
-            write_table(path / name, table)
-        for name in {"text", "segments", *RECORDING_TABLES, *UTTERANCE_TABLES, *SPEAKER_TABLES} - tables.keys():
-            (path / name).unlink(missing_ok=True)
-        for name, content in self.whole_files.items():
-            with open_output(path / name) as file:
+        tables["utt2spk"] = self.utt2spk
+        contents = {name: table_text(table).encode() for name, table in tables.items()} | self.whole_files
+        with ExitStack() as stack:
+            for name, content in contents.items():
+                file = stack.enter_context(atomic_file(path / name))
                 file.write(content)
+                file.flush()
+        for name in set(ALL_FILES) - contents.keys() - set(WHOLE_FILES):
+            remove(path / name)
+
+
+def check_data_dir_output(path: Path) -> None:
+    """Refuse a folder in which a new data dir would replace an input, or a user's tables."""
+    for name in ALL_FILES:
+        guard.check_output(path / name)
 
 
 def fix_data_dir(path: Path) -> None:
@@ -273,7 +288,8 @@ def fix_data_dir(path: Path) -> None:
     for name in ("utt2spk", "spk2utt", "text", "segments", *data.tables):
         if (path / name).exists():
             shutil.copy2(path / name, backup / name)
-    data.subset(complete).write(path)
+    with guard.guarded(False):
+        data.subset(complete).write(path)
     log.info("kept %d of %d utterances; the originals are in %s", len(complete), len(known), backup)
 
 

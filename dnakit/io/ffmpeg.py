@@ -138,6 +138,12 @@ def _subtype(frame: Any, codec: str) -> str:
     return "FLOAT" if sample_format in ("flt", "dbl") and codec.startswith(("pcm_f", "wavpack")) else "PCM_16"
 
 
+def count_tracks(file: IO[bytes]) -> int:
+    """Of audio."""
+    with _container(joined_files(file)[0], 0) as container:
+        return len(container.streams.audio)
+
+
 class FfmpegSource:
     """Everything comes out in the first frame's channels, and at its rate unless `rate` is given."""
 
@@ -148,7 +154,6 @@ class FfmpegSource:
         self._track = track
         self._parts = joined_files(file)
         with _container(self._parts[0], track) as container:
-            self.num_tracks = len(container.streams.audio)
             codec = container.streams.audio[track].codec_context.name
             # A header may understate the rate and the channels, as in HE-AAC.
             first = next(filter(None, _frames(container, track)), None)

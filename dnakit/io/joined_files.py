@@ -21,6 +21,7 @@ _SIGNATURES = (
     (re.compile(rb"caff\0\x01\0\0desc"), b"caff", 0),
     (re.compile(rb"\.snd\0\0...{4}\0\0\0.\0", re.DOTALL), b".snd", 0),
     (re.compile(rb"FORM.{4}AIF[FC]", re.DOTALL), b"FORM", 0),
+    (re.compile(rb"RF64.{4}WAVEds64", re.DOTALL), b"RF64", 0),
     (re.compile(rb"NIST_1A\n"), b"NIST_1A", 0),
     (re.compile(rb"riff\x2e\x91\xcf\x11\xa5\xd6"), b"riff\x2e\x91", 0),  # Wave64
     (re.compile(rb"wvpk.{12}\0\0\0\0.{5}[\x08-\x0f\x18-\x1f]", re.DOTALL), b"wvpk", 0),  # a block at sample 0

@@ -10,6 +10,7 @@ import numpy as np
 
 from dnakit.errors import DnakitError
 
+FAILURE_MARK = b"\0"  # half a sample, which is all that raw PCM can say
 _HEAD_BYTES = 12
 _WAV = re.compile(rb"RIFF....WAVE", re.DOTALL)
 _OTHER_HEADERS = re.compile(
@@ -58,4 +59,5 @@ def pcm_blocks(file: io.BufferedReader, rate: int, channels: int, name: str) -> 
         if not data:
             break
     if held:
-        raise DnakitError(f"truncated: the raw input ends inside a sample, with {len(held)} byte(s) left over")
+        cause = f"the raw input ends inside a sample, with {len(held)} byte(s) left over"
+        raise DnakitError(f"truncated: {cause}, as when an earlier tool of the pipe fails")

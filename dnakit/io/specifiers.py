@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import is_command
+from dnakit.io.commands import TableEntry, is_command
 
 _READ_FLAGS = {"ark", "scp", "b", "t", "o", "no", "s", "ns", "cs", "ncs", "p", "np", "bg"}
 _WRITE_FLAGS = {"ark", "scp", "b", "t", "f", "nf", "p"}
@@ -89,7 +89,7 @@ def parse_location(location: str) -> Location:
     cols = None
     match = _RANGE.fullmatch(location)
     if match:
-        source = match[1]
+        source = TableEntry(match[1]) if isinstance(location, TableEntry) else match[1]
         row_text, _, col_text = match[2].partition(",")
         rows = _parse_span(row_text, location)
         cols = _parse_span(col_text, location)

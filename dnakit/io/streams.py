@@ -3,9 +3,7 @@
 import io
 import os
 import shutil
-import signal
 import stat
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -14,23 +12,13 @@ from typing import IO, cast
 
 from dnakit import interrupts
 from dnakit.errors import DnakitError
+from dnakit.io import guard
+from dnakit.io.commands import NOT_RUN, is_command, may_run, read_command, write_command
 
-FORBID_COMMANDS = "DNAKIT_FORBID_COMMANDS"
-SIGPIPE = getattr(signal, "SIGPIPE", 13)  # Windows has none
-Name = str | os.PathLike[str]
-
-
-def is_command(name: str) -> bool:
-    """`command |` or `| command`."""
-    return name.rstrip().endswith("|") or name.lstrip().startswith("|")
-
-
-def check_table_entry(location: str) -> None:
-    """Guard a location that came out of a table, and so perhaps from a stranger."""
-    if "\0" in location:
-        raise DnakitError("the path holds a NUL byte")
-    if is_command(location) and os.environ.get(FORBID_COMMANDS, "") not in ("", "0", "false"):
-        raise DnakitError(f"commands in tables are forbidden (--forbid-commands): {location}")
+Name = guard.Name
+# What a tool that fails leaves at the end of its stream. No archive or table can hold it, so the next tool fails too.
+FAILURE_MARK = b"\n\0dnakit-failed \0B"
+EARLIER_FAILURE = "an earlier tool of the pipe failed"
 
 
 def describe(name: Name) -> str:
@@ -38,75 +26,32 @@ def describe(name: Name) -> str:
     return "standard input" if name in ("-", "") else os.fspath(name)
 
 
-def _start(command: str, stdin: int | None, stdout: int | None) -> subprocess.Popen[bytes]:
-    try:
-        return subprocess.Popen(["bash", "-o", "pipefail", "-c", command], stdin=stdin, stdout=stdout)
-    except FileNotFoundError:
-        raise DnakitError(f"command '{command.strip()}' needs bash, which is not on the PATH") from None
-
-
-def _failure(command: str, status: int) -> DnakitError:
-    return DnakitError(f"command '{command.strip()}' failed with exit status {status}")
-
-
-@contextmanager
-def _read_command(command: str) -> Iterator[io.BufferedReader]:
-    process = _start(command, None, subprocess.PIPE)
-    pipe = cast(io.BufferedReader, process.stdout)
-    # `producer | head` ends the producer by SIGPIPE, and so does a reader that has what it needs.
-    harmless = (0, -SIGPIPE, 128 + SIGPIPE)
-    try:
-        yield pipe
-    except DnakitError:
-        pipe.close()
-        with suppress(subprocess.TimeoutExpired):
-            if process.wait(timeout=1) not in harmless:
-                raise _failure(command, process.returncode) from None
-        raise
-    else:
-        pipe.close()
-        if process.wait() not in harmless:
-            raise _failure(command, process.returncode)
-    finally:
-        pipe.close()
-        process.terminate()
-        process.wait()
-
-
 @contextmanager
 def open_input(name: Name) -> Iterator[io.BufferedReader]:
     """Open a file, standard input or `command |`. A Path is always a file."""
     if name in ("-", ""):
+        with suppress(OSError, ValueError):
+            guard.note_inputs([sys.stdin.fileno()])
         yield cast(io.BufferedReader, sys.stdin.buffer)
-    elif isinstance(name, str) and name.rstrip().endswith("|"):
-        with _read_command(name.rstrip()[:-1]) as pipe:
+    elif may_run(name) and os.fspath(name).rstrip().endswith("|"):
+        with read_command(os.fspath(name).rstrip()[:-1]) as pipe:
             yield pipe
     else:
         try:
             file = open(name, "rb")  # noqa: SIM115 - only errors from opening are the user's
-        except OSError as error:
-            raise DnakitError(f"{os.fspath(name)}: cannot read: {error.strerror}") from None
+        except (OSError, ValueError) as error:
+            cause = NOT_RUN if is_command(os.fspath(name)) else getattr(error, "strerror", error)
+            raise DnakitError(f"{os.fspath(name)}: cannot read: {cause}") from None
         with file:
+            guard.note_inputs([file.fileno()])
             yield file
 
 
-@contextmanager
-def _write_command(command: str) -> Iterator[IO[bytes]]:
-    process = _start(command, subprocess.PIPE, None)
-    pipe = cast(IO[bytes], process.stdin)
-    try:
-        yield pipe
-        pipe.close()
-    except BrokenPipeError:
-        if process.wait():
-            raise _failure(command, process.returncode) from None
-        raise
-    finally:
-        with suppress(BrokenPipeError):
-            pipe.close()
-        process.wait()
-    if process.returncode:
-        raise _failure(command, process.returncode)
+def model_file(name: Name) -> Name:
+    """A model's name is never a command, wherever it comes from."""
+    if is_command(os.fspath(name)) and not os.path.isfile(name):
+        raise DnakitError(f"{os.fspath(name)}: a model is a file, and no command is run for one")
+    return name if name == "-" else Path(name)
 
 
 def _is_device(name: Name) -> bool:
@@ -124,6 +69,7 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
     target = Path(os.path.realpath(name))
     partial = target.with_name(f".{target.name[:100]}.{os.getpid()}.partial")
     in_place = _is_device(name)
+    guard.check_output(name)
     interrupts.unfinished[partial] = os.getpid()
     try:
         file = open(name, "ab") if in_place else open(partial, "w+b")  # noqa: SIM115
@@ -137,9 +83,11 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
                 os.fsync(file.fileno())
         interrupts.raise_if_interrupted()
         if not in_place:
+            guard.check_output(name)  # again, since a table's entries are opened as they come
             if target.exists():
                 shutil.copymode(target, partial)
             partial.replace(target)
+            guard.note_tables([Path(name)])
     except OSError as error:
         error.filename = error.filename or os.fspath(name)
         raise
@@ -150,22 +98,46 @@ def atomic_file(name: Name) -> Iterator[IO[bytes]]:
 
 
 @contextmanager
-def open_output(name: Name) -> Iterator[IO[bytes]]:
+def _marking_failure(stream: IO[bytes], mark: bytes) -> Iterator[IO[bytes]]:
+    """What has gone out cannot be taken back, and the shell minds only the last tool's exit status."""
+    try:
+        yield stream
+        stream.flush()
+    except BaseException:
+        with suppress(OSError, ValueError):
+            if stream.tell() if stream.seekable() else not stream.isatty():
+                stream.write(mark)
+                stream.flush()
+        raise
+
+
+@contextmanager
+def open_output(name: Name, failure_mark: bytes = FAILURE_MARK) -> Iterator[IO[bytes]]:
     """Open a file (atomically), standard output or `| command`. A Path is always a file."""
     if name in ("-", ""):
-        yield sys.stdout.buffer
-        sys.stdout.buffer.flush()
-    elif isinstance(name, str) and name.lstrip().startswith("|"):
-        with _write_command(name.lstrip()[1:]) as pipe:
+        with _marking_failure(sys.stdout.buffer, failure_mark) as stream:
+            yield stream
+    elif may_run(name) and os.fspath(name).lstrip().startswith("|"):
+        with write_command(os.fspath(name).lstrip()[1:]) as pipe, _marking_failure(pipe, failure_mark):
             yield pipe
+    elif isinstance(name, str) and is_command(name):
+        raise DnakitError(f"{name}: cannot write: {NOT_RUN}, and one that is written to starts with |")
     else:
         with atomic_file(name) as file:
             yield file
 
 
-def refuse_overwriting(source: Name, target: Name) -> None:
-    if os.path.isfile(source) and os.path.isfile(target) and os.path.samefile(source, target):
-        raise DnakitError(f"{target}: the output would overwrite the input; name another")
+def remove(path: Path) -> None:
+    """An output of an earlier run, if it is there."""
+    guard.check_output(path)
+    path.unlink(missing_ok=True)
+
+
+def output_folder(name: str) -> Path:
+    """For a command that writes several files."""
+    if name == "-" or is_command(name) or name.startswith(("ark:", "ark,", "scp:", "scp,")) or os.path.isfile(name):
+        raise DnakitError(f"{name}: expected a folder, since several files are written")
+    return Path(name)
 
 
 def write_text(name: Name, text: str) -> None:

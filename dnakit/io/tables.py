@@ -8,8 +8,10 @@ from functools import partial
 from typing import Generic, NamedTuple, TypeVar
 
 from dnakit.errors import DnakitError, located
+from dnakit.io import guard
+from dnakit.io.commands import table_entry
 from dnakit.io.specifiers import parse_rspecifier
-from dnakit.io.streams import check_table_entry, describe, open_input
+from dnakit.io.streams import EARLIER_FAILURE, FAILURE_MARK, describe, open_input
 from dnakit.io.text import as_text, table_rows
 from dnakit.progress import progress
 
@@ -37,11 +39,17 @@ class Holder(NamedTuple, Generic[T]):
     inline: Callable[[io.BufferedReader], AbstractContextManager[T]]
 
 
+class PipeError(DnakitError):
+    """No entry is at fault, so the `p` flag does not excuse it."""
+
+
 def _read_key(file: io.BufferedReader) -> str | None:
     key = bytearray()
     while (byte := file.read(1)) and not (key and byte.isspace()):
         if not byte.isspace():
             key += byte
+        if key == b"\0" and file.peek(1).startswith(FAILURE_MARK[2:3]):
+            raise PipeError(EARLIER_FAILURE)
         if key in (b"\0", b"["):
             raise DnakitError("an object with no key; name the file without 'ark:', or list it in an scp")
         if len(key) > MAX_KEY_BYTES or (byte < b" " and not byte.isspace()):
@@ -56,8 +64,8 @@ def _read_key(file: io.BufferedReader) -> str | None:
 
 def _as_utf8(file: io.BufferedReader) -> io.BufferedReader:
     """Text archives that an editor saved as UTF-16 are small enough to convert at once."""
-    if file.peek(2).startswith(b"\0B"):
-        return file  # a binary object with no key, which gets its own message
+    if file.peek(4).startswith((b"\0B", FAILURE_MARK[:4])):
+        return file  # a binary object with no key, or a failure, each of which gets its own message
     text = as_text(file)
     try:
         return file if text.encoding.startswith("utf-8") else io.BufferedReader(io.BytesIO(text.read().encode()))
@@ -74,6 +82,7 @@ class Table(Generic[T]):
         self.specifier = parse_rspecifier(rspecifier)
         self.name = describe(self.specifier.source)
         self.holder = holder
+        guard.note_inputs([self.specifier.source])
         self._rows: list[tuple[str, str, str]] | None = None
         self._wanted: Container[str] | None = None
         self.done = 0
@@ -106,8 +115,7 @@ class Table(Generic[T]):
         return (Entry(where, key, partial(self._open_location, location)) for where, key, location in self.rows())
 
     def _open_location(self, location: str) -> AbstractContextManager[T]:
-        check_table_entry(location)
-        return self.holder.at(location)
+        return self.holder.at(table_entry(location))
 
     @contextmanager
     def _open_inline(self, file: io.BufferedReader) -> Iterator[T]:
@@ -124,6 +132,8 @@ class Table(Generic[T]):
             while not self._lost_position:
                 try:
                     key = _read_key(file)
+                except PipeError as error:
+                    raise DnakitError(f"{self.name}: {error}") from None
                 except DnakitError as error:
                     self.skip_or_raise(DnakitError(f"{self.name}: entry {len(seen) + 1}: {error}"))
                     break

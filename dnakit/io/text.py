@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from typing import cast
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import Name, describe, open_input, write_text
+from dnakit.io.streams import EARLIER_FAILURE, FAILURE_MARK, Name, describe, open_input, write_text
 
 MAX_LINE_CHARS = 1 << 24
 # Only ASCII white space separates fields, as in Kaldi: a no-break space belongs to its word.
@@ -38,6 +38,8 @@ def _unzipped(file: io.BufferedReader, name: Name) -> Iterator[io.BufferedReader
 def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, str]]:
     """Yield (line number, line without its end), one at a time. A `#` comment may be in any code page."""
     with open_input(name) as raw, _unzipped(raw, name) as file:
+        if file.peek(4).startswith(FAILURE_MARK[:4]):
+            raise DnakitError(f"{describe(name)}: {EARLIER_FAILURE}")
         text = as_text(file)
         number = 0
         try:
@@ -45,6 +47,8 @@ def read_lines(name: Name, has_comments: bool = False) -> Iterator[tuple[int, st
                 number += 1
                 if len(line) == MAX_LINE_CHARS:
                     raise DnakitError(f"{describe(name)}:{number}: line of over {MAX_LINE_CHARS} characters")
+                if line.startswith(FAILURE_MARK[1:].decode()):
+                    raise DnakitError(f"{describe(name)}: {EARLIER_FAILURE}")
                 if has_comments and _UNDECODED.search(line):
                     line = re.sub(r"(^|\s)#.*", "", line)
                 if _UNDECODED.search(line):
@@ -110,7 +114,11 @@ def read_transcripts(name: Name) -> dict[str, list[str]]:
     return transcripts
 
 
-def write_table(name: Name, rows: Mapping[str, str | Iterable[str]]) -> None:
-    """Write `key value` lines in Kaldi's order (code points sort as UTF-8 bytes do under LC_ALL=C)."""
+def table_text(rows: Mapping[str, str | Iterable[str]]) -> str:
+    """`key value` lines in Kaldi's order (code points sort as UTF-8 bytes do under LC_ALL=C)."""
     lines = (" ".join([key, *([value] if isinstance(value, str) else value)]) for key, value in sorted(rows.items()))
-    write_text(name, "".join(f"{line}\n" for line in lines))
+    return "".join(f"{line}\n" for line in lines)
+
+
+def write_table(name: Name, rows: Mapping[str, str | Iterable[str]]) -> None:
+    write_text(name, table_text(rows))

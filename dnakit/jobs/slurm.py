@@ -11,7 +11,7 @@ import time
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.streams import FORBID_COMMANDS
+from dnakit.io.commands import FORBID_COMMANDS
 from dnakit.jobs.array import JobArray, check_statuses, wait_for
 from dnakit.jobs.sbatch import sbatch_command
 from dnakit.onnx_runtime import TELEMETRY_OFF

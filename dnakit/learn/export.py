@@ -80,7 +80,7 @@ def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerMo
             dynamo=False,
         )
     model = onnx.load_from_string(buffer.getvalue())
-    if not network.causal and planes.shape[1] % _CHANNEL_BLOCK:
+    if not network.causal:
         _pad_first_layer(model.graph)
     _halve_weights(model.graph)
     return RefinerModel(model.SerializeToString(), network.causal, version, preset)

@@ -10,7 +10,11 @@ import numpy as np
 from dnakit.kernels.jit import kernel
 
 NUM_PLANES = 5
-PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dry_mix": 0.45}}
+PRESETS: dict[str, dict[str, float]] = {
+    "balanced": {"dry_mix": 0.3, "protect": False},
+    "classic": {"protect": False},
+    "neural": {"dry_mix": 0.45, "protect": False},
+}
 _PLANE_SCALE = 0.25  # from nats
 EVIDENCE, HOLD = range(2)
 _SURE = 2.0  # log odds of speech above which a frame counts as evidence; noise alone seldom stays there
@@ -57,7 +61,7 @@ def gated(
     expand: Callable[[np.ndarray], np.ndarray], speech: np.ndarray, over_noise: np.ndarray, floor_db: float,
     hold_frames: int, state: np.ndarray, both_ways: bool,
 ) -> np.ndarray:  # fmt: skip
-    """As `refine.gate.gated`."""
+    """Gains (T, bands) that are turned down where nobody talks. `expand` gives them for an openness (T,)."""
     gains = expand(np.ones(len(over_noise), np.float32))
     opened = _openness(speech, len(gains), hold_frames, state, both_ways)
     if opened.min() == 1:

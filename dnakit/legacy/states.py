@@ -6,6 +6,8 @@
 | audio denoiser state 1 | the same, and no refiner                                                          |
 | audio denoiser state 2 | refiners of version 1 alone; no raised floor at the start without one             |
 | audio denoiser state 3 | DNA's estimates went out before the refiner had seen their frames, so none waits  |
+| audio denoiser state 4 | `classic` was the default; nothing was protected, and a prior meant no refiner    |
+| refined denoiser state 1 | the same                                                                        |
 | array denoiser state 1 | no offsets, no alignment across blocks, no mixer; these start afresh              |
 | fixed delay state 1    | no bytes of a split sample; the header says whether the last chunk was bytes      |
 """
@@ -24,8 +26,8 @@ from dnakit.priors import default_priors_ever
 
 Config = TypeVar("Config", bound=Options)
 Arrays = dict[str, np.ndarray]
-# By method: options that came after the first release, with the value that earlier streams ran under.
-_LATER_OPTIONS: dict[str, dict[str, Any]] = {"dna": {"find_bandwidth": False}}
+# By method: options that came, or changed their default, after the first release, with the value that they had.
+_LATER_OPTIONS: dict[str, dict[str, Any]] = {"dna": {"find_bandwidth": False, "dynamics": True}}
 _REFINED = "refined denoiser state"
 _AUDIO = "audio denoiser state"
 

@@ -192,9 +192,15 @@ class Aligner(Stage[np.ndarray, np.ndarray]):
                 state["lags"][anchor] = -lag
 
     def _note_lost_speech(self, channel: int, samples: np.ndarray) -> None:
+        """The output is as long as the input, so one recorder's speech may not fit. The user must choose whose."""
         if holds_speech(self._detector, samples):
-            seconds = len(samples) / self._rate
-            self._notes[f"left out {seconds:.2f} s of channel {self._numbers[channel]}, beyond the others' ends"] = True
+            what = f"{len(samples) / self._rate:.2f} s of channel {self._numbers[channel]}"
+            if self._named < 0:
+                raise DnakitError(
+                    f"{what} hold speech beyond the others' ends, which the output has no room for; "
+                    "pad the recording's end with silence, or choose whose time to keep with --reference-channel"
+                )
+            self._notes[f"left out {what}, beyond the reference channel's ends"] = True
 
     def _on_one_clock(self, held: np.ndarray, channel: int, length: int) -> np.ndarray:
         lag = self._state["lags"][channel]

@@ -288,8 +288,9 @@ class LiveFront(Front):
         main = len(channels) if state["counts"][_IS_ARRAY] else reference
         order = list(dict.fromkeys([main, *state["members"].tolist()]))
         leaders = np.append(np.where(state["references"] < 0, main, state["references"]), main)
+        left_out = state["members"][len(self._members) :].tolist()
         samples = np.concatenate([channels, beamformed[None]], dtype=np.float32)
-        return self._mixer.process(Sources(samples, order, leaders, reference))
+        return self._mixer.process(Sources(samples, order, leaders, reference, left_out))
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         state = self._state

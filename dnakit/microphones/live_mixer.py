@@ -1,5 +1,6 @@
 """The mixer for streams. Each source's speech detector sleeps until that source is suspect."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,6 +24,7 @@ class Sources(NamedTuple):
     order: list[int]  # the most trusted first
     leaders: np.ndarray  # for each, the source that stands for its place
     reference: int
+    left_out: Sequence[int] = ()  # of the beamformer, so that their greater sensitivity is no reason to mix
 
 
 class LiveMixer(Stage[Sources, np.ndarray]):
@@ -124,8 +126,8 @@ class LiveMixer(Stage[Sources, np.ndarray]):
             return np.eye(len(is_wanted))[first]
         has_woken = self._listen(is_wanted, [first, sources.reference], recent)
         speech = envelopes.band_powers(self._frames.analyse(state["denoised"]))[:, 0]
-        if self._is_named:
-            speech[:-1] *= np.where(is_apart[:-1], 1, suspicion.relative_gains(state, sources.reference))[:, None]
+        is_levelled = ~is_apart[:-1] & (self._is_named | np.isin(np.arange(len(speech) - 1), sources.left_out))
+        speech[:-1] *= np.where(is_levelled, suspicion.relative_gains(state, sources.reference), 1)[:, None]
         links = self._links(sources, has_woken)
         gains = mixer.mix_frame(
             state, links, state["heard"], now, state["band_powers"][:, now], speech, state["chances"]

@@ -13,11 +13,16 @@ from dnakit.spatial.frames import Frames
 
 SPEECH_HERTZ = (200, 3400)
 _DEAD = 1e-7  # of a channel's loud frames' power
-_CLIPPED_SHARE = 0.01
+_CLIPPED_SHARE = 0.003
+_NEAR_PEAK = 0.97  # a codec, or taking off an offset, leaves the flat tops uneven
 # Contrast is how far a channel's loud frames lie above its quiet ones. Steady noise has a few decibels.
 _EVENTFUL_DB = 9
 _TOO_GOOD_DB = 15  # above the other microphones of an array
 _WORTH_A_CHANGE_DB = 3
+# A sound stands so far above a bin's quiet frames, and is lacking where a channel has this share of its usual part.
+_EVENT = 30
+_LACKING = 0.02
+_MOST_LACKING = 0.08  # of the events' energy
 _TOO_QUIET = 0.25  # of the loudest microphone's power over its background
 # In one room, the difference between two microphones' levels swings by less than this.
 _SWING_DB = 26
@@ -28,7 +33,8 @@ _FRAMES_TO_DOUBT = 60
 _COPY = 0.995
 SILENT = "is silent"
 _A_COPY = "is a copy of another"
-HARMLESS = (SILENT, _A_COPY)
+_WORSE = "is noisier than the array's own processed channel"
+HARMLESS = (SILENT, _A_COPY, _WORSE)
 
 
 class Plan(NamedTuple):
@@ -51,8 +57,8 @@ def is_coherent(coherence: float, frames: int) -> bool:
 
 def clipped(samples: np.ndarray) -> np.ndarray:
     """For each channel of (channels, n), whether it spends a notable time at its peak."""
-    peaks = [np.mean(np.abs(signal) > 0.999 * np.abs(signal).max(initial=0)) for signal in samples]
-    return np.array(peaks) > max(_CLIPPED_SHARE, 4 / samples.shape[1])
+    peaks = [np.mean(np.abs(signal) > _NEAR_PEAK * np.abs(signal).max(initial=0)) for signal in samples]
+    return np.array(peaks) > max(_CLIPPED_SHARE, 16 / samples.shape[1])
 
 
 class Survey:
@@ -116,14 +122,24 @@ class Survey:
                     rest.remove(channel)
         return labels
 
+    def _hears_all(self, channel: int, microphone: int) -> bool:
+        """Whether it has all that stands out in the microphone. Playback lacks the talker."""
+        own, heard = (power(part) for part in self._shared(channel, microphone))
+        events = heard * (heard > _EVENT * np.quantile(heard, 0.15, axis=1, keepdims=True)) if heard.size else heard
+        usual = (own * (events > 0)).sum(axis=1, keepdims=True) / (events.sum(axis=1, keepdims=True) + TINY)
+        return bool(events[own < _LACKING * usual * events].sum() < _MOST_LACKING * events.sum())
+
     def _without_outliers(self, members: list[int], is_clipped: np.ndarray, left_out: dict[int, str]) -> list[int]:
-        """No linear filter explains clipping, or what a USB array makes of its signal microphones."""
+        """No linear filter explains clipping, or what a USB array makes of its microphones. That one leads alone."""
         usual_db = np.median(self._contrasts_db[members])
         for channel in members:
             if is_clipped[channel] and not is_clipped[members].all():
                 left_out[channel] = "is clipped, unless it alone holds speech"
             elif len(members) > 2 and self._contrasts_db[channel] > usual_db + _TOO_GOOD_DB:
-                left_out[channel] = "looks processed or like playback, unless it alone holds speech"
+                if self._hears_all(channel, min(members, key=lambda other: abs(self._contrasts_db[other] - usual_db))):
+                    left_out |= {other: _WORSE for other in members if other != channel}
+                    return [channel]
+                left_out[channel] = "looks like playback, unless it alone holds speech"
         return [channel for channel in members if channel not in left_out] or members
 
     def _best_first(self, members: list[int], named: int, earlier: int) -> list[int]:

@@ -54,6 +54,7 @@ def mix_block(
     """One channel from (channels, n) and the beamformers' `outputs`, which are keyed by their reference.
 
     The user chose the level of the reference `named`, so more sensitive microphones beside it are no reason to mix.
+    Nor is one that was left out, such as a microphone whose gain is so high that it clips.
     """
     channels, length = samples.shape
     frames = envelopes.envelope_frames(detector().sample_rate)
@@ -74,8 +75,8 @@ def mix_block(
         if reference in outputs:
             is_cancelled = _lacks_speech(powers[stand_ins[reference]], *_in_frames(detected(reference), frames))
             is_followed[reference] = is_cancelled or is_followed[members].any()
-        if reference == named:
-            sensitivities[members] = suspicion.relative_gains(tracks, place)
+        is_levelled = np.isin(members, list(plan.left_out)) | (reference == named)
+        sensitivities[members] = np.where(is_levelled, suspicion.relative_gains(tracks, place), 1)
     is_followed &= powers.any(axis=(1, 2))
     is_followed[order[0]] = False
     if not is_followed.any():

@@ -89,7 +89,7 @@ class PlaybackDenoiser(AudioStage):
 
     @property
     def _has_removed_a_voice(self) -> bool:
-        return self._remover.has_found_echo
+        return self._remover.has_found_echo or super()._has_removed_a_voice
 
     def _microphones_in(self, block: np.ndarray) -> np.ndarray:
         return np.delete(block, self._made_by["playback_channels"], axis=1)

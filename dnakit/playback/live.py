@@ -104,7 +104,7 @@ def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is
         if done < first:
             continue
         if has_echo:
-            frame = parts.heard, parts.echo, parts.gains, parts.speech
+            frame = parts.heard, parts.echo, parts.gains, parts.speech[0]
             ceiling = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
         else:
             pass_frame(parts.suppressor, hop, samples, output[SAMPLES, done:])
@@ -149,7 +149,7 @@ class LiveCanceller(Canceller):
             echo=lane_array(3, bins),
             planes=blank_planes(1),
             gains=np.zeros((2, 1, NUM_BANDS), np.float32),
-            speech=np.zeros(1, np.float32),
+            speech=np.zeros((1, 1), np.float32),
         )
         kernel = for_these_types(_cancel_frames, self._parts_in_use, 0, np.zeros((2, 0), np.float32), 0, False, False)
         self._call = partial(kernel, self._parts_in_use)

@@ -19,6 +19,7 @@ class PlaybackOptions(Options):
 
     HEADING = "Playback"
     playback_channels: tuple[int, ...] = option((), "The one or two channels that hold the playback, from 0", 0)
+    needs_playback: bool = option(False, "Refuse to run without a playback, as tune's config does if it had one")
     echo_network: str = option("", "From train-refiner --preset=playback; by default one that ships")
 
     def __post_init__(self) -> None:

@@ -134,7 +134,7 @@ class WholeCanceller(Canceller):
             part = samples[first * self.hop : stop * self.hop + stft.overlap]
             start = (_MARGIN + first) * self.hop - round(late)
             cancelled = passes.cancel(stft, self._rate, part, playback, start, both_ways=True)
-            gains, speech = self._model.runner().run(cancelled.planes)
+            gains, [speech] = self._model.runner().run(cancelled.planes)
             speech[ndimage.maximum_filter1d(speech, _LEAD, origin=-(_LEAD // 2)) >= CERTAIN] = 1
             sounding = playback[:, start : start + (stop - first) * self.hop].reshape(2, -1, self.hop).any(axis=(0, 2))
             has_echo = ndimage.maximum_filter1d(sounding, RINGING_FRAMES, origin=RINGING_FRAMES // 2 - 5)

@@ -18,6 +18,7 @@ from dnakit.version import __version__
 # Whisper can repeat a phrase to the end of its window. Its paper's remedy is to sample such a piece again, ever more
 # freely. Its test, that the text compresses well, also catches lists of digits and plain Hindi, so ours is narrower:
 # the text ends in a repeated phrase, and has more tokens than anyone says in that time, or than the window holds.
+# A text that reaches the limit of tokens is a loop too, however it ends.
 _TEMPERATURES = (0.2, 0.4, 0.6, 0.8, 1.0)
 _REPEATED_AT_THE_END = re.compile(r"(.{1,200}?)\1{3,}", re.DOTALL)  # matched backwards
 _CUT_OFF_CHARACTERS = 4
@@ -26,6 +27,8 @@ _LOOP_TOKENS = (16, 420)
 # More than anyone says, so this only ends a loop early. Other scripts can take many tokens for a letter.
 _ENGLISH_TOKENS_A_SECOND = 10
 _SPARE_TOKENS = 20
+_WINDOW_TOKENS = 444  # Whisper's 448, less its prompt
+_NEARLY = 3  # tokens, by which a text may shrink when it is encoded again
 
 
 def _first_line(error: Exception) -> str:
@@ -73,10 +76,14 @@ class HuggingFaceModel:
         """The folder's files or, on the hub, the revision that was loaded."""
         return f"hf:{self._name} {self._revision} {self._generation} {__version__}" if self._revision else ""
 
+    def _most_tokens(self, seconds: float) -> int:
+        is_english = self._generation.get("language") == "en"
+        return int(_ENGLISH_TOKENS_A_SECOND * seconds) + _SPARE_TOKENS if is_english else _WINDOW_TOKENS
+
     def _decode(self, piece: np.ndarray, **sampling: Any) -> str:
         generation = self._generation | sampling
         if generation.get("language") == "en":
-            generation["max_new_tokens"] = _ENGLISH_TOKENS_A_SECOND * len(piece) // RATE + _SPARE_TOKENS
+            generation["max_new_tokens"] = self._most_tokens(len(piece) / RATE)
         arguments = {"generate_kwargs": generation} if generation else {}
         # The same audio gives the same text, and the caller's random numbers are left alone.
         with self._torch.random.fork_rng():
@@ -84,10 +91,13 @@ class HuggingFaceModel:
             return self._pipeline(piece, **arguments)["text"]
 
     def _is_loop(self, text: str, seconds: float) -> bool:
-        if not (self._is_whisper and _REPEATED_AT_THE_END.match(text[-_CUT_OFF_CHARACTERS::-1])):
+        if not self._is_whisper:
             return False
         tokens = len(self._pipeline.tokenizer.encode(text, add_special_tokens=False))
-        return bool(tokens > np.clip(_LOOP_TOKENS_A_SECOND * seconds, *_LOOP_TOKENS))
+        if tokens >= self._most_tokens(seconds) - _NEARLY:
+            return True
+        is_long = tokens > np.clip(_LOOP_TOKENS_A_SECOND * seconds, *_LOOP_TOKENS)
+        return bool(is_long and _REPEATED_AT_THE_END.match(text[-_CUT_OFF_CHARACTERS::-1]))
 
     def _text_of(self, piece: np.ndarray) -> str:
         first = self._decode(piece)

@@ -56,6 +56,11 @@ class _InProcess:
             yield key, text
 
 
+def is_built_in(name: str) -> bool:
+    """Anything else is a command."""
+    return name in BUILT_IN or name.startswith(HUGGING_FACE)
+
+
 def built_in_model(name: str, language: str = "") -> Model | None:
     """Loads the model of this name, if it is one of ours."""
     if name.startswith(HUGGING_FACE):

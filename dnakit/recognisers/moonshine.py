@@ -5,9 +5,12 @@ from typing import Any
 
 import numpy as np
 
+from dnakit.api import find_speech
+from dnakit.io.audio import FULL_SCALE
 from dnakit.recognisers.identity import files_digest
 from dnakit.recognisers.moonshine_files import load_parts, model_folder
 from dnakit.recognisers.pieces import RATE, model_inputs
+from dnakit.version import __version__
 
 _START = 1
 _END = 2
@@ -27,9 +30,9 @@ class Moonshine:
         self._caches = [item.name for item in self._decoder.get_inputs() if item.name.startswith("past_key_values")]
 
     def identity(self) -> str:
-        return f"moonshine {files_digest(self._folder)}"
+        return f"moonshine {files_digest(self._folder)} {__version__}"
 
-    def _greedy(self, samples: np.ndarray) -> bytes:
+    def _greedy(self, samples: np.ndarray, has_speech: bool = False) -> bytes:
         def masks(network: Any) -> dict[str, np.ndarray]:
             """Some exports ask which samples are padding."""
             names = [item.name for item in network.get_inputs() if item.name.endswith("attention_mask")]
@@ -43,6 +46,8 @@ class Moonshine:
         for step in range(math.ceil(_TOKENS_A_SECOND * len(samples) / self.RATE) + 3):
             inputs = {"input_ids": np.array([[token]]), "use_cache_branch": np.array([step > 0])}
             logits, *updated = self._decoder.run(None, inputs | audio | caches)
+            if not step and has_speech:
+                logits[0, -1, _END] = -np.inf
             token = int(logits[0, -1].argmax())
             if token == _END:
                 break
@@ -51,7 +56,18 @@ class Moonshine:
             caches |= {n: v for n, v in zip(self._caches, updated, strict=True) if not step or ".decoder." in n}
         return text
 
+    def _text_of(self, samples: np.ndarray) -> bytes:
+        """It often ends at once on a clip that begins with quiet. Then it is asked again, and must begin.
+
+        Forced to, it also makes words of noise. So it is asked only where there is speech.
+        """
+        text = self._greedy(samples)
+        if text.strip():
+            return text
+        spans = find_speech(samples * FULL_SCALE, RATE)
+        return self._greedy(samples[int(spans[0][0] * RATE) :], has_speech=True) if spans else text
+
     def transcribe(self, samples: np.ndarray) -> str:
         """Samples at 16 kHz, on the int16 scale."""
-        text = b" ".join(map(self._greedy, model_inputs(samples)))
+        text = b" ".join(map(self._text_of, model_inputs(samples)))
         return " ".join(text.decode(errors="replace").replace("\u2581", " ").split())

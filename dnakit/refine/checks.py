@@ -73,7 +73,8 @@ def _check_inputs(model: RefinerModel) -> None:
 def _check_outputs(model: RefinerModel, frames: int) -> None:
     memory = model.blank_memory()
     outputs = model.outputs(np.zeros((model.num_planes, frames, NUM_BANDS), np.float32), memory)
-    expected = [(1, 2, frames, NUM_BANDS), (1, frames), *(array.shape for array in memory.values())]
+    of_voices = (1, model.rules.num_voice_outputs, frames) if model.knows_callers else (1, frames)
+    expected = [(1, model.rules.num_gains, frames, NUM_BANDS), of_voices, *(array.shape for array in memory.values())]
     found = [np.shape(output) if getattr(output, "dtype", None) == np.float32 else None for output in outputs]
     if found != expected:
         raise DnakitError(f"for {frames} frame(s) its network gives the shapes {found}, not floats of {expected}")
@@ -95,6 +96,8 @@ def _check_steps(model: RefinerModel) -> None:
 def check_refiner(model: RefinerModel) -> None:
     """Refuse a network that reaches outside its file, or does not take and give what the refiner needs."""
     check_self_contained(model.graph)
+    if model.knows_callers and not model.causal:
+        raise DnakitError(OTHER_NETWORK)
     _check_inputs(model)
     for frames in _TRIAL_FRAMES:
         _check_outputs(model, frames)

@@ -46,13 +46,13 @@ def refine(
     log_mel: np.ndarray,
     refined: Refined,
     redrawing: Redrawing,
-    limits: GainOptions,
+    dry_mix: float,
     noise_offset: np.ndarray,
 ) -> None:
     """Turn DNA's estimate of `log_mel` (T, F) into the refiner's, in place. `noise_offset` (F,) is carried on."""
     energies = redrawing.energies(log_mel)
     wet = redrawing.log_gains(refined.gains, energies)
-    applied = redrawing.log_gains(_with_dry(refined.gains, limits.dry_mix), energies) if limits.dry_mix else wet
+    applied = redrawing.log_gains(_with_dry(refined.gains, dry_mix), energies) if dry_mix else wet
     unlimited = np.maximum(refined.compressed, np.float32(0.01)) ** np.float32(1 / COMPRESSION)
     likely, cautious = (redrawing.log_gains(gains, energies) for gains in unlimited)
     bands = estimate._bands

@@ -12,7 +12,7 @@ from dnakit.refine import estimates
 from dnakit.refine.inputs import blank_planes
 from dnakit.refine.options import NO_GAIN_LIMITS, EarlierParts, Parts
 from dnakit.refine.redrawn import Redrawing
-from dnakit.refine.refiner import GainSettings, Observed, Refined, Refiner
+from dnakit.refine.refiner import Observed, Refined, Refiner
 from dnakit.stage import Stage, State
 
 _BLOCK_FRAMES = 250
@@ -38,10 +38,10 @@ class RefinedDenoiser(Denoiser[Any]):
         self.options = self._tracker.options
         self._refiner = None
         if refinement:
-            model, _, talker_frames = refinement
-            self.options = replace(self.options, offline=not model.causal, talker_frames=talker_frames)
             self._redrawing = Redrawing(self._features)
-            self._refiner = Refiner(model, self._redrawing.inputs, GainSettings.of(refinement, self._limits))
+            self._refiner = Refiner(refinement, self._redrawing.inputs, self._limits)
+            offline = not self._refiner.causal
+            self.options = replace(self.options, offline=offline, talker_frames=refinement.talker_frames)
 
     def _parts_for(self, made_by: dict[str, Any]) -> Any:
         return self._earlier_parts(made_by) if self._earlier_parts and made_by != self._identity() else self._parts
@@ -79,7 +79,8 @@ class RefinedDenoiser(Denoiser[Any]):
 
     def _finish(self, refined: Refined) -> Estimate:
         noisy, estimate = self._oldest(len(refined.gains))
-        estimates.refine(estimate, noisy, refined, self._redrawing, self._limits, self._state["noise_offset"])
+        assert self._refiner
+        estimates.refine(estimate, noisy, refined, self._redrawing, self._refiner.dry_mix, self._state["noise_offset"])
         return estimate
 
     def _advance(self, log_mel: np.ndarray, tracked: Estimate) -> Estimate:

@@ -5,21 +5,32 @@ it. So only speech that is all but certain holds the gate open, for a while, bef
 that is merely likely passes in part and for as long as it lasts, which saves the onset of a first word.
 """
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from dnakit.kernels.jit import kernel_without_allocation
+from dnakit.refine.inputs import CENTRES, NUM_BANDS, OVER_NOISE, SCALE
 
 OPENNESS, HOLD = range(2)
-# Between these probabilities the gate goes from shut to open. A restaurant reaches the first in one frame of twenty.
-_LIKELY = 0.8
-_CERTAIN = 0.98
 _CLOSING_FRAMES = 20
 # A voice detector hands over clips that begin with a word, and may hold no more than that.
 _OPEN_AT_FIRST = 30
 # Where the future is known, the gate opens so many frames early.
 LEAD_FRAMES = 20
+# A hiss or a burst in so many bands above 2 kHz, which the network keeps and which stands out of the noise.
+_FIRST_HIGH_BAND = int(np.searchsorted(CENTRES, 2000))
+_CONSONANT_BANDS = 8
+_KEPT = 0.7  # a compressed gain: -10 dB
+_ABOVE_NOISE = 1.4 * SCALE  # 6 dB
+_CONSONANT_OPENNESS = 0.7
+
+
+class Thresholds(NamedTuple):
+    """Between these probabilities the gate goes from shut to open."""
+
+    likely: float
+    certain: float
 
 
 def initial_state() -> np.ndarray:
@@ -27,36 +38,35 @@ def initial_state() -> np.ndarray:
 
 
 @kernel_without_allocation
-def follow(speech: np.ndarray, hold_frames: int, state: np.ndarray, openness: np.ndarray) -> None:
+def follow(
+    speech: np.ndarray, thresholds: Thresholds, hold_frames: int, state: np.ndarray, openness: np.ndarray
+) -> None:
     """Raise `openness` (T,) to where the probabilities in `speech` put the gate, from 0 to 1."""
+    likely, certain = thresholds
     for t in range(len(openness)):
-        if speech[t] >= _CERTAIN:
+        if speech[t] >= certain:
             state[OPENNESS] = 1
             state[HOLD] = hold_frames
         elif state[HOLD] > 0:
             state[HOLD] -= 1
         else:
             state[OPENNESS] = max(state[OPENNESS] - 1 / _CLOSING_FRAMES, 0.0)
-        likelihood = min(max((speech[t] - _LIKELY) / (_CERTAIN - _LIKELY), 0.0), 1.0)
+        likelihood = min(max((speech[t] - likely) / (certain - likely), 0.0), 1.0)
         openness[t] = max(openness[t], state[OPENNESS], likelihood**3)
 
 
-def ahead_of_speech(speech: np.ndarray) -> np.ndarray:
+def ahead_of_speech(speech: np.ndarray, thresholds: Thresholds) -> np.ndarray:
     """The openness (T,) that comes of a talker who is about to begin."""
     backwards = np.zeros(len(speech), np.float32)
-    follow(speech[::-1].copy(), LEAD_FRAMES, np.zeros(2), backwards)
+    follow(speech[::-1].copy(), thresholds, LEAD_FRAMES, np.zeros(2), backwards)
     return backwards[::-1].copy()
 
 
-def gated(
-    expand: Callable[[np.ndarray], np.ndarray], speech: np.ndarray, over_noise: np.ndarray, floor_db: float,
-    hold_frames: int, state: np.ndarray, both_ways: bool,
-) -> np.ndarray:  # fmt: skip
-    """Gains (T, bands) that are turned down where nobody talks. `expand` gives them for an openness (T,).
-
-    `speech` may reach further ahead than the plane `over_noise` (T, bands) does.
-    """
-    count = len(over_noise)
-    openness = ahead_of_speech(speech)[:count] if both_ways else np.zeros(count, np.float32)
-    follow(speech, hold_frames, state, openness)
-    return expand(openness)
+@kernel_without_allocation
+def open_for_consonants(compressed: np.ndarray, planes: np.ndarray, openness: np.ndarray) -> None:
+    """A stream is sure of a word only at its vowel. `compressed` (T, bands) are the network's likely gains."""
+    for t in range(len(openness)):
+        count = 0
+        for band in range(_FIRST_HIGH_BAND, NUM_BANDS):
+            count += compressed[t, band] > _KEPT and planes[OVER_NOISE, t, band] > _ABOVE_NOISE
+        openness[t] = max(openness[t], _CONSONANT_OPENNESS * min(count / _CONSONANT_BANDS, 1.0) ** 2)

@@ -6,10 +6,10 @@ import numpy as np
 
 from dnakit.denoise.base import SPEECH_PROBABILITY
 from dnakit.kernels.jit import pasted
-from dnakit.refine import gate
-from dnakit.refine.gains import Shaping, expand
-from dnakit.refine.inputs import FromDna, fill_planes
+from dnakit.refine import caller, singing
+from dnakit.refine.inputs import NUM_PLANES, FromDna, fill_planes
 from dnakit.refine.network_kernel import Ends, run_network
+from dnakit.refine.shaping import Shaper, shape_gains
 
 
 class LiveRefiner(NamedTuple):
@@ -22,14 +22,16 @@ class LiveRefiner(NamedTuple):
     weights: np.ndarray
     ends: Ends
     values: np.ndarray
-    hold_frames: int
-    gate: np.ndarray
-    shaping: Shaping
+    ring: np.ndarray
+    place: np.ndarray
+    keeps_notes: bool
+    singing: np.ndarray
+    shaper: Shaper
     # To work in, for one frame each.
     peaks: np.ndarray
     compressed: np.ndarray
-    speech: np.ndarray
-    openness: np.ndarray
+    voices: np.ndarray
+    scalars: np.ndarray  # (3, 1)
 
 
 @pasted
@@ -43,14 +45,19 @@ def refine_frame(
     gains: np.ndarray,
 ) -> None:
     """`Refiner.process`, for one frame. The network's speech probability replaces DNA's in `scalars`."""
-    fill_planes(
-        refiner.from_dna, energies, log_mel, bands, scalars, refiner.mean, refiner.levels, planes, refiner.peaks
-    )
-    run_network(
-        refiner.operations, refiner.weights, refiner.ends, refiner.values, planes, refiner.compressed, refiner.speech
-    )
-    scalars[0, SPEECH_PROBABILITY] = refiner.speech[0]
-    refiner.openness[0] = 0 if refiner.hold_frames else 1
-    if refiner.hold_frames:
-        gate.follow(refiner.speech, refiner.hold_frames, refiner.gate, refiner.openness)
-    expand(refiner.shaping, refiner.compressed, planes, refiner.openness, gains)
+    peaks = refiner.peaks
+    voices = refiner.voices
+    note_floor = refiner.scalars[0]
+    openness = refiner.scalars[1]
+    knows_callers = len(planes) > NUM_PLANES
+    fill_planes(refiner.from_dna, energies, log_mel, bands, scalars, refiner.mean, refiner.levels, planes, peaks)
+    if refiner.keeps_notes:
+        singing.find_notes(planes, peaks, refiner.singing, note_floor)
+    if knows_callers:
+        caller.show(refiner.ring, refiner.place, peaks, planes)
+    run_network(refiner.operations, refiner.weights, refiner.ends, refiner.values, planes, refiner.compressed, voices)
+    if knows_callers:
+        caller.follow(planes, peaks, refiner.compressed, voices, refiner.ring, refiner.place)
+    scalars[0, SPEECH_PROBABILITY] = voices[caller.CALLER if refiner.shaper.keeps_nearest else caller.ANY_VOICE, 0]
+    openness[0] = 0
+    shape_gains(refiner.shaper, refiner.compressed, voices, planes, note_floor, openness, refiner.scalars[2], gains)

@@ -37,6 +37,11 @@ class RefinerModel:
     def num_planes(self) -> int:
         return self.rules.num_planes
 
+    @property
+    def knows_callers(self) -> bool:
+        """Whether it tells the nearest voice from others. Such a network is causal, and serves files too."""
+        return self.version > 2
+
     @cached_property
     def digest(self) -> str:
         """What stands for it in saved states."""
@@ -63,11 +68,11 @@ class RefinerModel:
     @property
     def runs_in_kernel(self) -> bool:
         """Whether `network_kernel.py` runs it, and not ONNX Runtime."""
-        return self.causal and self.rules.has_kernel
+        return self.causal and self.version > 1
 
     @cached_property
     def kernel_plan(self) -> KernelPlan:
-        return plan_kernel(self.graph)
+        return plan_kernel(self.graph, self.knows_callers)
 
     def runner(self) -> "GraphRunner | KernelRunner":
         """For one recording. All runners of a model share its weights."""
@@ -82,10 +87,10 @@ class GraphRunner:
         self.memory = model.blank_memory()
 
     def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """From planes (planes, T, bands) to compressed gains (2, T, bands) and the speech probability (T,)."""
+        """From planes (planes, T, bands) to compressed gains (gains, T, bands) and probabilities (outputs, T)."""
         gains, speech, *kept = self._model.outputs(planes[: self._model.num_planes], self.memory)
         self.memory = dict(zip(self.memory, kept, strict=True))
-        return gains[0], speech[0]
+        return gains[0], np.atleast_2d(speech[0])
 
 
 class KernelRunner:
@@ -106,7 +111,8 @@ class KernelRunner:
 
     def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         plan = self._model.kernel_plan
-        gains = np.empty((2, planes.shape[1], NUM_BANDS), np.float32)
-        speech = np.empty(planes.shape[1], np.float32)
-        run_network(plan.operations, plan.weights, plan.ends, self.values, planes, gains, speech)
-        return gains, speech
+        rules = self._model.rules
+        gains = np.empty((rules.num_gains, planes.shape[1], NUM_BANDS), np.float32)
+        voices = np.empty((rules.num_voice_outputs, planes.shape[1]), np.float32)
+        run_network(plan.operations, plan.weights, plan.ends, self.values, planes, gains, voices)
+        return gains, voices

@@ -11,12 +11,13 @@ import numpy as np
 from dnakit.kernels.elementary import exp
 from dnakit.kernels.jit import helper, kernel_without_allocation
 from dnakit.kernels.lanes import LANES, Lanes, load, load_row, maximum, minimum, splat, store, total
+from dnakit.refine.caller import NEAREST_GAINS
 from dnakit.refine.inputs import DNA_GAIN, NUM_BANDS
 
 # PRODUCT: target = max(start + source @ weights, least) + added, for each of `rows` rows of `width` values.
-# COPY: target = source. NORMALISE: layer norm, whose scale is at `start` and whose bias is at `added`.
+# ADD: target = source + added. NORMALISE: layer norm, whose scale is at `start` and whose bias is at `added`.
 # CELL: an LSTM's gates at `source` update its cell at `start`, and its output at `target`.
-PRODUCT, COPY, NORMALISE, CELL = range(4)
+PRODUCT, ADD, NORMALISE, CELL = range(4)
 OPERATION = np.dtype(
     [(name, np.int32) for name in ("kind", "source", "start", "added", "target", "weights", "rows", "depth", "width")]
     + [("source_step", np.int32), ("start_step", np.int32), ("least", np.float32)]  # the steps are from row to row
@@ -31,9 +32,9 @@ class Ends(NamedTuple):
     """Where in `values` a frame goes in, and its results come out."""
 
     planes: int  # (NUM_BANDS, planes)
-    gains: int  # (NUM_BANDS / 2, LANES): logits of two gains of two bands, and padding
+    gains: int  # (NUM_BANDS / 2, LANES): logits of each gain of two bands, and padding
     trust: int  # (2,) in DNA's gain
-    speech: int
+    voices: int  # their logits, and after them a shift of the nearest voice's share
 
 
 @helper
@@ -127,9 +128,9 @@ def _cell(operation: np.void, values: np.ndarray) -> None:
 
 @helper
 def _operate(operation: np.void, weights: np.ndarray, values: np.ndarray) -> None:
-    if operation["kind"] == COPY:
+    if operation["kind"] == ADD:
         for i in range(0, operation["width"], LANES):
-            store(values, operation["target"] + i, load(values, operation["source"] + i))
+            _put(operation, values, i, load(values, operation["source"] + i))
     elif operation["kind"] == NORMALISE:
         _normalise(operation, values)
     elif operation["kind"] == CELL:
@@ -151,10 +152,10 @@ def run_network(
     values: np.ndarray,
     planes: np.ndarray,
     gains: np.ndarray,
-    speech: np.ndarray,
+    voices: np.ndarray,
 ) -> None:
-    """From planes (planes, T, bands) to compressed gains (2, T, bands) and the speech probability (T,)."""
-    for t in range(len(speech)):
+    """From planes (planes, T, bands) to compressed gains (gains, T, bands) and probabilities (outputs, T)."""
+    for t in range(voices.shape[1]):
         for plane in range(len(planes)):
             for band in range(NUM_BANDS):
                 values[np.uint64(ends.planes + band * len(planes) + plane)] = planes[plane, t, band]
@@ -162,8 +163,15 @@ def run_network(
             _operate(operations[i], weights, values)
         for kind in range(len(gains)):
             for band in range(NUM_BANDS):
-                gains[kind, t, band] = values[np.uint64(ends.gains + band // 2 * LANES + band % 2 * 2 + kind)]
+                place = ends.gains + band // 2 * LANES + band % 2 * len(gains) + kind
+                gains[kind, t, band] = values[np.uint64(place)]
             for band in range(0, NUM_BANDS, LANES):
-                trusted = load(planes, (DNA_GAIN, t, band)) * values[ends.trust + kind]
-                store(gains, (kind, t, band), _logistic(load(gains, (kind, t, band)) + trusted + 1.0))
-        speech[t] = total(_logistic(splat(values[ends.speech]))) / LANES
+                logits = load(gains, (kind, t, band))
+                if kind < NEAREST_GAINS:
+                    trusted = load(planes, (DNA_GAIN, t, band)) * values[ends.trust + kind]
+                    store(gains, (kind, t, band), _logistic(logits + trusted + 1.0))
+                else:
+                    share = _logistic(logits + (values[ends.voices + len(voices)] + 2.0))
+                    store(gains, (kind, t, band), share * load(gains, (kind - NEAREST_GAINS, t, band)))
+        for output in range(len(voices)):
+            voices[output, t] = total(_logistic(splat(values[ends.voices + output]))) / LANES

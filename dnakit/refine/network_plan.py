@@ -1,4 +1,4 @@
-"""From the weights of the network for streams, `learn/network.py`, to the operations that `network_kernel.py` runs."""
+"""From the weights of a causal network, as `learn/` trains it, to the operations that `network_kernel.py` runs."""
 
 from typing import NamedTuple
 
@@ -7,6 +7,7 @@ import numpy as np
 from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import LANES, padded, to_lanes
 from dnakit.refine import network_kernel
+from dnakit.refine.caller import NUM_FIGURES
 from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES
 from dnakit.refine.onnx_bytes import weights_in
 
@@ -107,7 +108,7 @@ class _Planner:
             start = {"start": target.place, "start_step": target.channels}
             for older, newer in zip(past, [*past[1:], source], strict=True):
                 self._add(
-                    network_kernel.COPY, source=newer.place, target=older.place, width=source.bands * source.channels
+                    network_kernel.ADD, source=newer.place, target=older.place, width=source.bands * source.channels
                 )
         self._over_bands(source, kernel[:, :, -1], target, least=0, added=added, **start)
         return target
@@ -116,17 +117,37 @@ class _Planner:
         """The place of the LSTM's output."""
         given = self._given
         gathered = self._linear(coarse.place, given["gather.0.weight"], given["gather.0.bias"])
-        size = gathered.channels
+        inputs = gathered.channels
+        size = given["lstm.weight_hh_l0"].shape[1]
+        _require(size % LANES == 0 and size <= _LARGEST_MAP // 4)
         # Its input stands just before its last output, so that one product gives the gates.
-        both = self._constant(np.zeros(2 * size))
+        both = self._constant(np.zeros(inputs + size))
         cell = self._constant(np.zeros(size))
-        self._memory += [(place + np.arange(size)).reshape(1, 1, size) for place in (both + size, cell)]
-        scale, bias = (self._constant(given[f"gather.1.{part}"].reshape(size)) for part in ("weight", "bias"))
-        self._add(network_kernel.NORMALISE, source=gathered.place, start=scale, added=bias, target=both, width=size)
-        matrix = np.hstack([given["lstm.weight_ih_l0"], given["lstm.weight_hh_l0"]]).reshape(4 * size, 2 * size)
+        self._memory += [(place + np.arange(size)).reshape(1, 1, size) for place in (both + inputs, cell)]
+        scale, bias = (self._constant(given[f"gather.1.{part}"].reshape(inputs)) for part in ("weight", "bias"))
+        self._add(network_kernel.NORMALISE, source=gathered.place, start=scale, added=bias, target=both, width=inputs)
+        matrix = np.hstack([given["lstm.weight_ih_l0"], given["lstm.weight_hh_l0"]]).reshape(4 * size, inputs + size)
         gates = self._linear(both, matrix, given["lstm.bias_ih_l0"] + given["lstm.bias_hh_l0"])
-        self._add(network_kernel.CELL, source=gates.place, start=cell, target=both + size, width=size)
-        return both + size
+        self._add(network_kernel.CELL, source=gates.place, start=cell, target=both + inputs, width=size)
+        return both + inputs
+
+    def _within_bands(self, coarse: _Map) -> _Map:
+        """An LSTM in each band, whose output is added to its input."""
+        given = self._given
+        size = coarse.channels
+        hidden, cell, summed = (self._map(coarse.bands, size) for _ in range(3))
+        self._memory += [state.place + np.arange(coarse.bands * size).reshape(1, -1, size) for state in (hidden, cell)]
+        gates = self._map(coarse.bands, 4 * size)
+        bias = self._constant((given["band_lstm.bias_ih_l0"] + given["band_lstm.bias_hh_l0"]).reshape(4 * size))
+        self._over_bands(coarse, given["band_lstm.weight_ih_l0"][..., None], gates, start=bias)
+        so_far = {"start": gates.place, "start_step": gates.channels}
+        self._over_bands(hidden, given["band_lstm.weight_hh_l0"][..., None], gates, **so_far)
+        for offset in range(0, coarse.bands * size, size):
+            places = {"source": gates.place + 4 * offset, "start": cell.place + offset, "target": hidden.place + offset}
+            self._add(network_kernel.CELL, **places, width=size)
+        width = coarse.bands * size
+        self._add(network_kernel.ADD, source=coarse.place, added=hidden.place, target=summed.place, width=width)
+        return summed
 
     def _gains(self, fine: _Map, middle: _Map) -> _Map:
         given = self._given
@@ -141,26 +162,28 @@ class _Planner:
         self._over_bands(narrow, kernel, logits, start=self._constant(given["leave.bias"]))
         return logits
 
-    def plan(self) -> KernelPlan:
-        """In the order of `Network.forward`."""
+    def plan(self, knows_callers: bool) -> KernelPlan:
+        """In the order of `Network.forward`, or of `CallNetwork.forward`."""
         given = self._given
-        planes = self._map(NUM_BANDS, NUM_PLANES)
+        planes = self._map(NUM_BANDS, NUM_PLANES + (NUM_FIGURES if knows_callers else 0))
         fine = self._layer("enter", planes, 1, added=self._constant(given["place"][0, :, 0].T))
         middle = self._layer("down_middle", fine)
-        middle = self._layer("middle", middle, 1, added=middle.place)
+        middle = self._layer("middle", middle, 2 if knows_callers else 1, added=middle.place)
         coarse = self._layer("down_coarse", middle)
-        for number, reach in enumerate((2, 5)):
-            coarse = self._layer(f"coarse.{number}", coarse, reach, added=coarse.place)
+        for name, reach in ({"coarse": 4} if knows_callers else {"coarse.0": 2, "coarse.1": 5}).items():
+            coarse = self._layer(name, coarse, reach, added=coarse.place)
         summary = self._over_time(coarse)
-        speech = self._linear(summary, given["voice.weight"], given["voice.bias"])
+        voices = self._linear(summary, given["voice.weight"], given["voice.bias"])
         scattered = self._linear(summary, given["scatter.weight"], given["scatter.bias"], added=coarse.place)
         coarse = coarse._replace(place=scattered.place)
+        if knows_callers:
+            coarse = self._within_bands(coarse)
         middle = self._layer("up_middle", coarse, added=middle.place).unfolded()
         middle = self._layer("mend", middle, 1, added=middle.place)
         logits = self._gains(fine, middle)
         _require(logits[1:] == (NUM_BANDS // 2, LANES))
 
-        ends = network_kernel.Ends(planes.place, logits.place, self._constant(given["trust"]), speech.place)
+        ends = network_kernel.Ends(planes.place, logits.place, self._constant(given["trust"]), voices.place)
         memory = {f"past{number}": places for number, places in enumerate(self._memory)}
         # Room at the end, so that no operation reads beyond the array whatever the sizes of its maps.
         values = np.pad(self._values, (0, _LARGEST_MAP))
@@ -173,9 +196,9 @@ def _require(condition: bool) -> None:
         raise DnakitError(OTHER_NETWORK)
 
 
-def plan_kernel(graph: bytes) -> KernelPlan:
+def plan_kernel(graph: bytes, knows_callers: bool) -> KernelPlan:
     """Refuses a graph whose weights are not those of our network for streams."""
     try:
-        return _Planner(weights_in(graph)).plan()
+        return _Planner(weights_in(graph)).plan(knows_callers)
     except (LookupError, ValueError, ArithmeticError):
         raise DnakitError(OTHER_NETWORK) from None

@@ -16,14 +16,18 @@ class RefinerOptions(Options):
     """Whether the refiner runs, and which."""
 
     HEADING = "How much is removed"
-    refine: bool = option(True, "Correct the gains of dna with the refiner; with your own --prior the default is false")
+    refine: bool = option(True, "Correct the gains of dna with the refiner")
+    keep: str = option("all", "Which voices stay: all, or only the nearest so far", choices=("all", "nearest"))
     refiner: str = option("", "A refiner from train-refiner; by default one that ships")
     caution: float = option(0.0, "From 0 to 1: leave more noise in wherever it might be speech", 0, 1)
     background: float = option(
         NO_BACKGROUND,
-        "Nothing is turned down below this level, in dB under the peak: -45 for classic, unless --gain-floor is given",
+        "Nothing is turned down below this level, in dB under the peak: -45, but off for neural and with --gain-floor",
         -200,
         0,
+    )
+    protect: bool = option(
+        True, "Keep a stream's first consonants, and notes over a quiet background; neural needs neither"
     )
 
 
@@ -34,13 +38,13 @@ class GainOptions(Options):
     HEADING = "How much is removed"
     gain_floor: float = option(
         -30.0,
-        "Least gain in dB: -60 for classic with the refiner, else -30. Without the refiner, features have none",
+        "Least gain in dB: -60, or -30 for neural. Without the refiner it is -30, and features have none",
         -200,
         0,
     )
     dry_mix: float = option(
         0.0,
-        "Share of the untreated input in the output: 0 for classic, 0.45 for neural (0.5 without the refiner)",
+        "Share of the untreated input in the output, as the preset has it. With --keep=nearest, of its noise",
         0,
         1,
     )
@@ -56,6 +60,7 @@ class Refinement(NamedTuple):
     model: RefinerModel
     options: RefinerOptions
     talker_frames: int
+    looks_ahead: bool = False  # for a causal network that serves a file
 
 
 class Parts(NamedTuple):

@@ -7,32 +7,23 @@ import numpy as np
 
 from dnakit.denoise.base import Estimate
 from dnakit.errors import DnakitError
+from dnakit.legacy import first_refiner
+from dnakit.refine import caller, gate, shaping, singing
 from dnakit.refine.gains import Shaping, expand
-from dnakit.refine.inputs import NUM_BANDS, OVER_NOISE, RefinerInputs
+from dnakit.refine.inputs import NUM_BANDS, NUM_PLANES, OVER_NOISE, RefinerInputs
+from dnakit.refine.listener import Listener
 from dnakit.refine.live_frame import LiveRefiner
-from dnakit.refine.model import KernelRunner, RefinerModel
-from dnakit.refine.options import NO_BACKGROUND, GainOptions, Refinement
+from dnakit.refine.model import KernelRunner
+from dnakit.refine.options import GainOptions, Refinement
 from dnakit.stage import Stage, State
 
-# A refiner for files works on blocks of frames, and sees some more on either side.
+# For files it works on blocks of frames, and sees some more on either side.
 _BLOCK = 1000
 _CONTEXT = 60
+_SCOUTED = 6000  # frames in which a file's caller is sought, before any is denoised
 _NATS_PER_DB = float(np.log(10) / 10)
-
-
-class GainSettings(NamedTuple):
-    """How the network's outputs become gains."""
-
-    caution: float
-    floor_db: float
-    hold_frames: int  # for which the gate stays open after a talker; with 0 there is no gate
-    background_db: float = NO_BACKGROUND
-
-    @classmethod
-    def of(cls, refinement: Refinement, limits: GainOptions) -> "GainSettings":
-        return cls(
-            refinement.options.caution, limits.gain_floor, refinement.talker_frames, refinement.options.background
-        )
+_FRAME_SECONDS = 0.01
+_VOICE_SHARE = 0.1  # of other voices stays while the caller speaks, since a recogniser minds holes more
 
 
 class Refined(NamedTuple):
@@ -63,109 +54,192 @@ class Observed(NamedTuple):
 class Refiner(Stage[Observed, Refined]):
     """Band energies and DNA's estimates in, amplitude gains out."""
 
-    _GROWING = ("planes",)
+    _GROWING = ("planes", "peaks", "note_floors")
 
-    def __init__(self, model: RefinerModel, inputs: RefinerInputs, settings: GainSettings) -> None:
-        self.model = model
+    def __init__(self, refinement: Refinement, inputs: RefinerInputs, limits: GainOptions) -> None:
+        self.model = refinement.model
         self._inputs = inputs
-        self._settings = settings
-        self._shaping = Shaping(settings.caution, 10 ** (settings.floor_db / 20), settings.background_db * _NATS_PER_DB)
+        self._refinement = refinement
+        self._limits = limits
+        self._keeps_nearest = refinement.options.keep == "nearest"
         self.reset()
 
     @property
     def causal(self) -> bool:
-        return self.model.causal
+        return self.model.causal and not self._refinement.looks_ahead
 
     @property
     def owed(self) -> int:
         return sum(piece.shape[1] for piece in self._held) - int(self._state["done"][0])
 
+    @property
+    def dry_mix(self) -> float:
+        """The share of the input that is still to be mixed back. For the nearest voice it is in the gains."""
+        return 0.0 if self._keeps_nearest else self._limits.dry_mix
+
+    @property
+    def other_voice_seconds(self) -> float:
+        """For which another voice was turned down."""
+        return float(self._state["others"][shaping.OTHER_FRAMES]) * _FRAME_SECONDS
+
     def _initial_state(self) -> State:
         return {
             **self._inputs.initial_state(),
-            "gate": self.model.rules.initial_gate(),
+            **caller.initial_state(),
+            "gate": first_refiner.initial_gate() if self.model.version == 1 else gate.initial_state(),
+            "others": np.zeros(2),
+            "singing": singing.initial_state(),
             "done": np.zeros(1, np.int64),  # of the held frames, those that are context, whose gains have gone out
+            # Of the frames that are owed.
+            "peaks": np.zeros(0),
+            "note_floors": np.zeros(0, np.float32),
         }
 
     def _start(self) -> None:
         super()._start()
-        self._runner = self.model.runner()
+        self._listener = Listener(self.model, self._state["caller"], self._state["caller_place"])
         # The planes that a block still needs, in pieces that are joined only when it is complete.
-        self._held = [np.zeros((self.model.num_planes, 0, NUM_BANDS), np.float32)]
+        self._held = [np.zeros((min(self.model.num_planes, NUM_PLANES), 0, NUM_BANDS), np.float32)]
 
     def _arrays(self) -> State:
         planes = np.concatenate(self._held, axis=1).swapaxes(0, 1)
-        return self._state | {"planes": planes} | self._runner.memory
+        return self._state | {"planes": planes} | self._listener.runner.memory
 
     def _restore(self, arrays: State) -> None:
         super()._restore(arrays)
         self._held = [arrays["planes"].swapaxes(0, 1)]
-        self._runner.memory = {name: arrays[name] for name in self._runner.memory}
+        self._listener.runner.memory = {name: arrays[name] for name in self._listener.runner.memory}
+        for name in ("peaks", "note_floors"):  # which a state of an earlier release lacks, and does not use
+            self._state[name] = np.pad(self._state[name], (0, self.owed - len(self._state[name])))
 
     def _identity(self) -> dict[str, Any]:
-        names = "caution", "gain_floor", "talker_frames", "background"
-        return {"refiner": self.model.digest, **dict(zip(names, self._settings, strict=True))}
+        options = self._refinement.options
+        return {
+            "refiner": self.model.digest,
+            "gain_floor": self._limits.gain_floor,
+            "talker_frames": self._refinement.talker_frames,
+            "looks_ahead": self._refinement.looks_ahead,
+            **{name: getattr(options, name) for name in ("caution", "background", "keep", "protect")},
+        }
 
     def _check_state(self, arrays: State) -> None:
-        if not 0 <= arrays["done"][0] <= min(len(arrays["planes"]), _CONTEXT) or arrays["levels"][0] < 0:
+        done = arrays["done"][0]
+        is_sound = (
+            0 <= done <= min(len(arrays["planes"]), _CONTEXT)
+            and max(len(arrays["peaks"]), len(arrays["note_floors"])) <= len(arrays["planes"]) - done
+            and arrays["levels"][0] >= 0
+            and 0 <= arrays["caller_place"][0] < caller.DELAY_FRAMES
+        )
+        if not is_sound:
             raise DnakitError("the refiner's state is damaged")
 
+    def _shaper(self) -> shaping.Shaper:
+        options = self._refinement.options
+        limits = Shaping(
+            options.caution,
+            10 ** (self._limits.gain_floor / 20),
+            options.background * _NATS_PER_DB,
+            self._limits.dry_mix,
+            _VOICE_SHARE,
+        )
+        return shaping.Shaper(
+            limits,
+            self.model.rules.thresholds,
+            self._refinement.talker_frames,
+            self._keeps_nearest,
+            opens_for_consonants=options.protect and self.causal,
+            gate=self._state["gate"],
+            others=self._state["others"],
+        )
+
     def for_kernel(self) -> LiveRefiner:
-        """For a model that `runs_in_kernel`. It is valid until the state is replaced."""
-        assert isinstance(self._runner, KernelRunner)
+        """For a stream whose model `runs_in_kernel`. It is valid until the state is replaced."""
+        runner = self._listener.runner
+        assert isinstance(runner, KernelRunner)
         plan = self.model.kernel_plan
+        state = self._state
         return LiveRefiner(
-            self._inputs.table, self._state["mean"], self._state["levels"],
-            plan.operations, plan.weights, plan.ends, self._runner.values,
-            self._settings.hold_frames, self._state["gate"], self._shaping,
+            self._inputs.table, state["mean"], state["levels"],
+            plan.operations, plan.weights, plan.ends, runner.values,
+            state["caller"], state["caller_place"], self._refinement.options.protect, state["singing"], self._shaper(),
             peaks=np.zeros(1),
-            compressed=np.zeros((2, 1, NUM_BANDS), np.float32),
-            speech=np.zeros(1, np.float32),
-            openness=np.zeros(1, np.float32),
+            compressed=np.zeros((self.model.rules.num_gains, 1, NUM_BANDS), np.float32),
+            voices=np.zeros((self.model.rules.num_voice_outputs, 1), np.float32),
+            scalars=np.zeros((3, 1), np.float32),
         )  # fmt: skip
 
-    def _expanded(self, compressed: np.ndarray, planes: np.ndarray, openness: np.ndarray) -> np.ndarray:
-        gains = np.empty(compressed.shape[1:], np.float32)
-        expand(self._shaping, compressed, planes, openness, gains)
-        return gains
+    def _first_version_gains(self, compressed: np.ndarray, speech: np.ndarray, planes: np.ndarray) -> np.ndarray:
+        def expanded(limits: Shaping, openness: np.ndarray) -> np.ndarray:
+            gains = np.empty(compressed.shape[1:], np.float32)
+            expand(limits, compressed, planes, openness, gains)
+            return gains
+
+        shaper = self._shaper()
+        gains = partial(expanded, shaper.shaping)
+        if not shaper.hold_frames:
+            return gains(np.ones(planes.shape[1], np.float32))
+        floor_db = self._limits.gain_floor
+        return first_refiner.gated(
+            gains, speech, planes[OVER_NOISE], floor_db, shaper.hold_frames, shaper.gate, not self.causal
+        )
 
     def _refine(self, planes: np.ndarray, first: int = 0, stop: int | None = None) -> Refined:
         """The frames from `first` to `stop`; the others are context."""
-        compressed, speech = self._runner.run(planes)
+        count = (stop or planes.shape[1]) - first
+        compressed, voices = self._listener.hear(planes, self._state["peaks"], first, first + count)
+        planes = np.ascontiguousarray(planes[: OVER_NOISE + 1, first:stop])  # the later ones are not read again
+        note_floors = self._state["note_floors"][:count].copy()
+        self._state |= {name: self._state[name][count:] for name in ("peaks", "note_floors")}
+        speech = voices[caller.CALLER if self._keeps_nearest else caller.ANY_VOICE]
+        if self.model.version == 1:
+            return Refined(self._first_version_gains(compressed, speech, planes), compressed, speech[:count])
+        openness, company = np.zeros((2, count), np.float32)
         if not self.causal:
-            planes = np.ascontiguousarray(planes[: OVER_NOISE + 1, first:stop])  # the later ones are not read again
-            compressed = np.ascontiguousarray(compressed[:, first:stop])
-            speech = speech[first:]
-        expanded = partial(self._expanded, compressed, planes)
-        _, floor_db, hold_frames, _ = self._settings
-        if hold_frames:
-            gate = self._state["gate"]
-            looks_ahead = not self.causal
-            gains = self.model.rules.gated(
-                expanded, speech, planes[OVER_NOISE], floor_db, hold_frames, gate, looks_ahead
-            )
-        else:
-            gains = expanded(np.ones(planes.shape[1], np.float32))
-        return Refined(gains, compressed, speech[: len(gains)])
+            openness[:] = gate.ahead_of_speech(speech, self.model.rules.thresholds)[:count]
+        gains = np.empty((count, NUM_BANDS), np.float32)
+        shaping.shape_gains(self._shaper(), compressed, voices, planes, note_floors, openness, company, gains)
+        kept = caller.NEAREST_GAINS if self._keeps_nearest else caller.ALL_GAINS
+        return Refined(gains, compressed[kept : kept + 2], speech[:count])
+
+    def _observe(self, frames: Observed) -> None:
+        state = self._state
+        peaks = self._inputs.fill(*frames, state)
+        note_floors = np.zeros(len(peaks), np.float32)
+        if self._refinement.options.protect:
+            singing.find_notes(frames.planes, peaks, state["singing"], note_floors)
+        state["peaks"] = np.concatenate([state["peaks"], peaks])
+        state["note_floors"] = np.concatenate([state["note_floors"], note_floors])
+
+    @property
+    def _seeks_caller(self) -> bool:
+        return self._keeps_nearest and not self._listener.knows_caller
+
+    def _next_block(self, length: int) -> Refined:
+        held = np.concatenate(self._held, axis=1)
+        first = int(self._state["done"][0])
+        stop = first + length
+        planes = held[:, : stop + _CONTEXT]
+        if self._seeks_caller:
+            self._listener.scout(planes[:, :stop], self._state["peaks"])
+        # A causal network has its past in its memory.
+        self._state["done"][0] = 0 if self.model.causal else min(_CONTEXT, stop)
+        self._held = [held[:, stop - self._state["done"][0] :]]
+        return self._refine(planes, first, stop)
 
     def process(self, frames: Observed) -> Refined:
-        self._inputs.fill(*frames, self._state)
+        self._observe(frames)
         if self.causal:
             return self._refine(frames.planes) if len(frames.energies) else _NOTHING
         self._held.append(frames.planes[: self.model.num_planes])
         blocks = []
-        while self.owed >= _BLOCK + _CONTEXT:
-            held = np.concatenate(self._held, axis=1)
-            first = int(self._state["done"][0])
-            stop = first + _BLOCK
-            blocks.append(self._refine(held[:, : stop + _CONTEXT], first, stop))
-            self._held = [held[:, stop - _CONTEXT :]]
-            self._state["done"][0] = _CONTEXT
+        while self.owed >= (length := _SCOUTED if self._seeks_caller else _BLOCK) + _CONTEXT:
+            blocks.append(self._next_block(length))
         return Refined.concatenate(blocks) if blocks else _NOTHING
 
     def flush(self) -> Refined:
-        held = np.concatenate(self._held, axis=1)
-        rest = self._refine(held, int(self._state["done"][0])) if self.owed else _NOTHING
-        self._held = [held[:, :0].copy()]
+        rest = self._next_block(self.owed) if self.owed else _NOTHING
+        self._held = [self._held[0][:, :0].copy()]
         self._state["done"][0] = 0
+        if self.other_voice_seconds:
+            self._notes = {f"another voice was turned down for {self.other_voice_seconds:.1f} s": False}
         return rest

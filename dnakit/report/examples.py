@@ -3,7 +3,6 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator
-from pathlib import Path
 
 import numpy as np
 
@@ -20,7 +19,7 @@ from dnakit.io.streams import open_output
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.report.page import report_page
-from dnakit.report.plots import Example, example_figure, render
+from dnakit.report.plots import Example, example_figure, picture_format, render
 from dnakit.setups.audio import build_audio_denoiser, build_own_denoiser
 from dnakit.setups.features import checked_treatment
 from dnakit.setups.playback import PlaybackSetup
@@ -110,9 +109,9 @@ def data_examples(data: DataDir, method: str, prior: str) -> Iterator[Example]:
         yield make_example(title, noisy, clean, rate, method, prior, Settings())
 
 
-def write_example(example: Example, target: Path) -> None:
+def write_example(example: Example, target: str) -> None:
     """A picture, or a page with audio, as the suffix says."""
-    kind = target.suffix.lower()[1:]
+    kind = picture_format(target)
     if kind not in ("html", "png", "svg", "pdf"):
         raise DnakitError(f"{target}: expected a name that ends in .png, .svg, .pdf or .html")
     data = report_page("", {}, [example]).encode() if kind == "html" else render(example_figure(example), kind)

@@ -3,6 +3,7 @@
 import io
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
@@ -41,6 +42,11 @@ class Example(NamedTuple):
 def plain(text: str) -> str:
     """Matplotlib takes text between dollar signs for a formula, and hides labels that start with `_`."""
     return text.replace("$", r"\$").lstrip("_")
+
+
+def picture_format(target: str) -> str:
+    """As the name's suffix says. Standard output gets a PNG."""
+    return "png" if target == "-" else Path(target).suffix.lower()[1:]
 
 
 def render(figure: Figure, format: str = "png") -> bytes:

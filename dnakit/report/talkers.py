@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from dnakit.errors import DnakitError
 from dnakit.io.rttm import Spoken, read_rttm
 from dnakit.io.streams import open_output
-from dnakit.report.plots import plain, render
+from dnakit.report.plots import picture_format, plain, render
 
 _MOST_RECORDINGS = 20
 _ROW_INCHES = 0.35
@@ -28,8 +28,8 @@ def turns_figure(recordings: dict[str, list[Spoken]]) -> Figure:
     return figure
 
 
-def write_turns(rttm: Path, target: Path) -> None:
-    kind = target.suffix.lower()[1:]
+def write_turns(rttm: Path, target: str) -> None:
+    kind = picture_format(target)
     if kind not in ("png", "svg", "pdf"):
         raise DnakitError(f"{target}: expected a name that ends in .png, .svg or .pdf")
     recordings = read_rttm(rttm)

@@ -4,9 +4,10 @@ import math
 from functools import partial
 from typing import Any, NamedTuple
 
+from dnakit.activity.finder import NEEDS_THE_REFINER
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.enhance.audio_stage import AudioStage, EachChannel
-from dnakit.enhance.blend import BlendedDenoiser
+from dnakit.enhance.blend import BlendedDenoiser, Shares
 from dnakit.enhance.stream import AudioDenoiser
 from dnakit.errors import DnakitError
 from dnakit.gmm.prior import Prior
@@ -15,7 +16,7 @@ from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.priors import default_prior
 from dnakit.refine.options import Parts
-from dnakit.refiners import shipped_refiner
+from dnakit.refiners import shipped_call_refiner, shipped_refiner
 from dnakit.setups.features import build_denoiser, checked_treatment
 from dnakit.setups.playback import PlaybackSetup
 from dnakit.setups.presets import Treatment
@@ -56,18 +57,28 @@ def build_audio_denoiser(treatment: Treatment, sample_rate: float) -> AudioStage
     """For one channel."""
     if not treatment.enhancer:
         return build_own_denoiser(treatment, sample_rate)
-    ours = build_own_denoiser(treatment._replace(given=Settings({**treatment.given, "dry_mix": 0})), sample_rate)
-    return BlendedDenoiser(ours, treatment.enhancer, treatment.blending, treatment.gains.dry_mix)
+    ours = build_own_denoiser(treatment.with_options(dry_mix=0), sample_rate)
+    shares = [Shares(each.blending, each.gains.dry_mix) for each in (treatment, *treatment.under_each_preset())]
+    return BlendedDenoiser(ours, treatment.enhancer, shares)
+
+
+def warm_up(treatment: Treatment) -> None:
+    """Load the kernels, with a denoiser at a rate that any prior fits."""
+    features = treatment.prior and treatment.prior.features
+    build_audio_denoiser(treatment, max(features.sample_frequency if features else 0, 16000))
 
 
 def _guide_for(treatment: Treatment) -> Treatment:
     """Masks must be sharp whatever the preset. A gate would shut out a microphone that faces away."""
     treatment = treatment.without_enhancer()
-    sharp = treatment.given.without(["preset", "dry_mix", "gain_floor", "caution", "background"])
-    ungated = {"talker_frames": 0} if treatment.method == DEFAULT_METHOD else {}
-    guide = treatment._replace(given=Settings({**sharp, **ungated}))
+    sharp = treatment.given.without(["dry_mix", "gain_floor", "caution", "background", "keep"])
+    guide = treatment._replace(given=sharp).with_options(preset="classic")
+    if treatment.method == DEFAULT_METHOD:
+        guide = guide.with_options(talker_frames=0)
+    if treatment.model:
+        guide = guide.with_options(protect=False)
     if treatment.model and not treatment.refiner.refiner:
-        return guide._replace(model=shipped_refiner(treatment.model.causal, "classic"))
+        return guide._replace(model=shipped_refiner(not treatment.offline, "classic"))
     return guide
 
 
@@ -105,6 +116,20 @@ class AudioSetup(NamedTuple):
         of_array = self.beamforming.as_dict() if self.beamforming.beamform else {}
         of_playback = self.playback.identity(self.treatment.offline) if self.playback else {}
         return self.treatment.identity() | of_array | of_playback
+
+    def microphones(self, channels: int) -> list[int]:
+        """Those of a recording's channels that are listened to."""
+        options = self.playback.of_microphones(self.beamforming, channels) if self.playback else self.beamforming
+        return options.chosen_channels(channels)
+
+    def for_finding_speech(self) -> "AudioSetup":
+        """The same recording gives the same segments, whichever preset denoises it."""
+        treatment = self.treatment.without_enhancer()  # which would only cost time
+        if not treatment.model:
+            raise DnakitError(NEEDS_THE_REFINER)
+        if not treatment.refiner.refiner:
+            treatment = treatment._replace(model=shipped_call_refiner())
+        return self._replace(treatment=treatment)
 
     def _with_playback(self, playback: PlaybackSetup, rate: float, channels: int) -> AudioStage:
         from dnakit.playback.denoiser import PlaybackDenoiser

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from dnakit.enhance.enhancer import EnhancerModel, check_enhancer
 from dnakit.errors import DnakitError, located
-from dnakit.io.streams import Name, describe, open_input
+from dnakit.io.streams import Name, describe, model_file, open_input
 
 _MOST_BYTES = 100 << 20
 
@@ -19,7 +19,7 @@ def _checked(graph: bytes) -> EnhancerModel:
 
 def load_enhancer(name: Name) -> EnhancerModel:
     """Read an ONNX file, and check its network before anything is denoised with it."""
-    with open_input(name) as file:
+    with open_input(model_file(name)) as file:
         graph = file.read(_MOST_BYTES + 1)
     with located(describe(name)):
         if len(graph) > _MOST_BYTES:

@@ -75,6 +75,8 @@ class FeatureSetup(NamedTuple):
         refuse_enhancer(treatment.given)
         # A Kaldi GMM does not say what it was trained on.
         features = features or prior.features or FbankOptions(num_mel_bins=max(prior.num_bands, 3))
+        if treatment.refiner.keep == "nearest" and obstacle(features):
+            raise DnakitError(f"keep=nearest cannot serve these features, as {obstacle(features)}")
         if treatment.model and obstacle(features):
             log.warning("the refiner cannot serve these features, as %s; running DNA alone", obstacle(features))
             treatment = treatment._replace(model=None)

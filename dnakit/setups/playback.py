@@ -80,6 +80,8 @@ class PlaybackSetup(NamedTuple):
         if is_fed and options.playback_channels:
             given.fail("playback_channels", "playback and playback-channels both name the playback; choose one")
         if not (is_fed or options.playback_channels):
+            if options.needs_playback:
+                given.fail("needs_playback", "these settings were tuned with a playback; pass --playback")
             if options.echo_network:
                 given.fail("echo_network", "echo-network has no effect without playback or playback-channels")
             return None, given.without(_NAMES)

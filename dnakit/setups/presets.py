@@ -11,13 +11,15 @@ from dnakit.gmm.prior import Prior, prior_digest
 from dnakit.options import Options, Settings, option
 from dnakit.refine.model import RefinerModel
 from dnakit.refine.options import GainOptions, Refinement, RefinerOptions
-from dnakit.refiners import load_refiner, refiner_that_shipped, shipped_refiner
+from dnakit.refiners import load_refiner, refiner_that_shipped, shipped_call_refiner, shipped_refiner
 from dnakit.setups.enhancers import load_enhancer
 
+PRESETS = ("balanced", "classic", "neural")
 # The options that each preset sets where no refiner runs. A refiner's `rules` have its own.
-_UNREFINED_PRESETS: dict[str, dict[str, float]] = {"classic": {}, "neural": {"dry_mix": 0.5}}
+_UNREFINED_PRESETS: dict[str, dict[str, float]] = {"balanced": {}, "classic": {}, "neural": {"dry_mix": 0.5}}
 # And those that it sets over either, where a second enhancer runs.
 _BLENDED_PRESETS: dict[str, dict[str, float]] = {
+    "balanced": {"dry_mix": 0.2, "enhancer_low": 0.5, "enhancer_high": 0.8},
     "classic": {"dry_mix": 0, "enhancer_low": 0.5, "enhancer_high": 0.15},
     "neural": {"dry_mix": 0.2, "enhancer_low": 0.5, "enhancer_high": 0.8},
 }
@@ -29,21 +31,27 @@ class PresetOptions(Options):
 
     HEADING = "How much is removed"
     preset: str = option(
-        "classic",
-        "For a recogniser trained on clean speech, or a gentler one for a recogniser trained on noise",
-        choices=("classic", "neural"),
+        "balanced",
+        "For any recogniser; classic removes more, for one trained on clean speech, and neural removes less",
+        choices=PRESETS,
     )
 
 
+SET_BY_PRESETS = ("gain_floor", "background", "dry_mix", "talker_frames", "protect", "enhancer_low", "enhancer_high")
 TREATMENT_OPTIONS = (PresetOptions, RefinerOptions, GainOptions, EnhancerOptions)
 _TREATMENT_NAMES = [name for kind in TREATMENT_OPTIONS for name in kind.names()]
 
 
+def _has_usual_frames(prior: Prior | None) -> bool:
+    features = prior and prior.features
+    return not features or (features.frame_length, features.frame_shift) == (25, 10)
+
+
 def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
-    """By default the refiner runs only with what it was trained with: `dna` and a shipped prior."""
+    """By default the refiner runs wherever it can."""
     asked = RefinerOptions.from_mapping(given.only(RefinerOptions.names()))
     is_named = "refine" in given or bool(asked.refiner)
-    refines = asked.refine and (is_named or (method == DEFAULT_METHOD and prior is None))
+    refines = asked.refine and (is_named or (method == DEFAULT_METHOD and _has_usual_frames(prior)))
     if refines and method != DEFAULT_METHOD:
         raise DnakitError(f"the refiner corrects the method {DEFAULT_METHOD} alone, not {method}")
     unused = [name for name in asked._changed() if name != "refine"]
@@ -52,13 +60,16 @@ def _refines(method: str, prior: Prior | None, given: Settings) -> bool:
     return refines
 
 
-def _refiner_model(name: str, offline: bool, preset: str) -> RefinerModel:
+def _refiner_model(options: RefinerOptions, offline: bool, preset: str) -> RefinerModel:
+    name = options.refiner
     if not name:
-        return shipped_refiner(not offline, preset)
+        return shipped_call_refiner() if options.keep == "nearest" else shipped_refiner(not offline, preset)
     model = load_refiner(name)
+    if options.keep == "nearest" and not model.knows_callers:
+        raise DnakitError(f"{name}: it tells no voices apart; keep=nearest needs a refiner from train-call-refiner")
     if model.preset == "playback":
         raise DnakitError(f"{name}: trained for echo, so it belongs in echo-network")
-    if model.preset not in ("classic", preset):
+    if model.preset == "neural" and preset != "neural":
         raise DnakitError(f"{name}: trained for preset={model.preset}, so it needs that preset")
     if not (model.causal or offline):
         raise DnakitError(f"{name}: a refiner for files; a stream needs one trained with --causal")
@@ -79,9 +90,11 @@ class Treatment(NamedTuple):
         given.refuse_unknown([*_TREATMENT_NAMES, *method_options(method, {}).names()])
         treatment = cls(method, prior, given, model=None)
         if _refines(method, prior, given):
-            model = _refiner_model(treatment.refiner.refiner, treatment.offline, treatment.preset)
+            model = _refiner_model(treatment.refiner, treatment.offline, treatment.preset)
             treatment = treatment._replace(model=model)
         blending = EnhancerOptions.from_mapping(given.only(EnhancerOptions.names()))
+        if blending.enhancer and treatment.refiner.keep == "nearest":
+            given.fail("enhancer", "an enhancer keeps every voice, so it cannot go with keep=nearest")
         if blending.enhancer:
             treatment = treatment._replace(enhancer=load_enhancer(blending.enhancer))
         for name in given.only(["enhancer_low", "enhancer_high"]) if not blending.enhancer else ():
@@ -98,6 +111,8 @@ class Treatment(NamedTuple):
         values = Settings(presets[self.preset])
         if self.enhancer:
             values.merge(_BLENDED_PRESETS[self.preset])
+        if self.method == DEFAULT_METHOD and not (self.model or self.offline):
+            values["dynamics"] = False  # with no second pass and no refiner, they cost more in babble than they gain
         if "gain_floor" in self.given:
             values.pop("background", None)  # which would hide a deep floor that was asked for
         values.merge(self.given)
@@ -125,7 +140,7 @@ class Treatment(NamedTuple):
 
     @property
     def offline(self) -> bool:
-        return bool(getattr(method_options(self.method, self.of_method), "offline", False))
+        return bool(getattr(method_options(self.method, self.given.without(_TREATMENT_NAMES)), "offline", False))
 
     @property
     def of_tracker(self) -> Settings:
@@ -139,7 +154,7 @@ class Treatment(NamedTuple):
         if not self.model:
             return None
         talker_frames = method_options(self.method, self.of_method).as_dict()["talker_frames"]
-        return Refinement(self.model, self.refiner, talker_frames)
+        return Refinement(self.model, self.refiner, talker_frames, self.offline and self.model.knows_callers)
 
     def identity(self) -> dict[str, object]:
         """All that the output depends on."""
@@ -153,14 +168,36 @@ class Treatment(NamedTuple):
             **(self.blending.as_dict() | {"enhancer": self.enhancer.digest} if self.enhancer else {}),
         }
 
-    def as_saved(self, made_by: dict[str, Any]) -> "Treatment":
-        """What the same options meant when a state was saved, under the default refiner of that time."""
-        if not self.model or self.refiner.refiner:
+    def with_options(self, **options: Any) -> "Treatment":
+        """The same models, with these options over the given ones."""
+        given = Settings(self.given)
+        given.merge(options)
+        return self._replace(given=given)
+
+    def under_each_preset(self) -> "list[Treatment]":
+        """Itself and, if it names no preset, what it means under each. A saved stream may have begun under any."""
+        return [self] if "preset" in self.given else [self.with_options(preset=preset) for preset in PRESETS]
+
+    def _with_model_as_saved(self, digest: str | None) -> "Treatment":
+        if not self.model or self.refiner.refiner or self.refiner.keep == "nearest":
             return self
-        if made_by["refiner"] is None:
+        if digest is None:
             is_asked_for = bool(self.given.only(RefinerOptions.names()))
             return self if is_asked_for else self._replace(model=None)
-        earlier = refiner_that_shipped(made_by["refiner"])
-        if earlier and earlier.causal == self.model.causal:
-            return self._replace(model=earlier)
-        return self
+        earlier = refiner_that_shipped(digest)
+        fits = earlier and (earlier.knows_callers or earlier.causal != self.offline)
+        return self._replace(model=earlier) if fits else self
+
+    def as_saved(self, made_by: dict[str, Any]) -> "Treatment":
+        """What the same options meant when a state was saved, under the defaults of that time."""
+        treatment = self._with_model_as_saved(made_by["refiner"])
+        if treatment.model and "protect" not in made_by:
+            treatment = treatment.with_options(protect=False)
+
+        def agrees(candidate: Treatment) -> bool:
+            settings = candidate.identity()
+            return all(
+                made_by.get(name, settings[name]) == settings[name] for name in SET_BY_PRESETS if name in settings
+            )
+
+        return next(filter(agrees, treatment.under_each_preset()), treatment)

@@ -117,5 +117,5 @@ class Separation:
         separator = Separator(self.meeting, self._setup.options.dereverberate, self._named, masker)
         for number, samples in separator.separate(turns):
             name = f"{self._name}, '{turns[number].talker}' at {turns[number].start:.2f} s"
-            blocks = watched(self._denoiser, [samples[:, None]], name, self._setup.treatment.preset)
+            blocks = watched(self._denoiser, [samples[:, None]], name)
             yield number, np.concatenate(list(blocks))[:, 0]

@@ -18,7 +18,7 @@ from dnakit.errors import DnakitError
 from dnakit.evaluate.scores import Score, paired_difference, pooled_wer
 from dnakit.evaluate.spelling import plain_words
 from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, is_unspaced
-from dnakit.io.audio import AudioTrackOptions
+from dnakit.io.audio import AudioTrackOptions, mixed_down
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import Name
 from dnakit.options import Settings, option
@@ -28,7 +28,7 @@ from dnakit.setups.audio import AudioSetup
 from dnakit.setups.enhancers import load_enhancer
 from dnakit.setups.playback import Playback
 from dnakit.tuning.causes import Hearing, advice, judged
-from dnakit.tuning.oddities import oddity
+from dnakit.tuning.oddities import doubt, oddity
 from dnakit.tuning.trials import Transcriber, Trial, in_noise, load_trials
 
 UNTREATED = "none"
@@ -37,8 +37,9 @@ LADDER: dict[str, dict[str, Any]] = {
     UNTREATED: {"dry_mix": 1.0},
     "light": {"preset": "neural", "dry_mix": 0.7},
     "neural": {"preset": "neural"},
-    "medium": {"preset": "classic", "dry_mix": 0.15},
+    "balanced": {"preset": "balanced"},
     "classic": {"preset": "classic"},
+    "nearest": {"preset": "balanced", "keep": "nearest"},
 }
 # Tried too where the audio has several channels.
 _FOR_ARRAYS: dict[str, dict[str, Any]] = {
@@ -54,6 +55,7 @@ _FOR_ENHANCER: dict[str, dict[str, Any]] = {
     "blend-classic": {"preset": "classic"},
 }
 _FOR_BOTH: dict[str, dict[str, Any]] = {"beamform-blend": {"beamform": True, "preset": "neural"}}
+_KEEP = ("", "all", "nearest")
 _LEAST_WORDS = 200
 _LEAST_UTTERANCES = 10
 log = logging.getLogger("dnakit")
@@ -73,6 +75,7 @@ class TuneOptions(AudioTrackOptions):
     playback: str = option("", "What a loudspeaker played: a folder or table with the keys of wav.scp")
     playback_channels: tuple[int, ...] = option((), "Or the one or two channels that hold it, from 0", 0)
     enhancer: str = option("", "UL-UNAS's or GTCRN's streaming ONNX file, to try it blended with ours too")
+    keep: str = option("", "Keep all voices, or the nearest, in every setting; else both are tried", choices=_KEEP)
     work_dir: str = option("", "Folder that keeps transcripts for a rerun; for the command, CONFIG.work by default")
 
 
@@ -138,6 +141,10 @@ def _settings_to_try(options: TuneOptions, is_array: bool) -> dict[str, dict[str
         blends = _FOR_ENHANCER | (_FOR_BOTH if is_array else {})
         # In full, so that the config works from any folder.
         settings |= {name: blend | {"enhancer": os.path.abspath(options.enhancer)} for name, blend in blends.items()}
+    if options.keep:
+        del settings["nearest"]
+    if options.keep == "nearest":
+        settings |= {name: setting | {"keep": "nearest"} for name, setting in settings.items() if name != UNTREATED}
     return settings | (_FOR_PLAYBACK if options.playback or options.playback_channels else {})
 
 
@@ -156,7 +163,7 @@ def treated(setting: Mapping[str, Any], offline: bool, trial: Trial) -> np.ndarr
     if trial.playback is not None:
         blocks = Playback([trial.playback], trial.rate).beside(blocks, trial.rate, denoiser.add_playback)
     denoised = np.concatenate(list(denoiser.stream(blocks)))
-    return denoised.mean(axis=1) if denoiser.output_channels > 1 else denoised
+    return mixed_down(denoised) if denoiser.output_channels > 1 else denoised
 
 
 def _scores(name: str, hearing: Hearing) -> list[Score]:
@@ -200,7 +207,8 @@ def _with_playback(result: Tuning, options: TuneOptions) -> Tuning:
     if result.chosen != UNTREATED and options.playback_channels:
         return replace(result, options=result.options | {"playback_channels": options.playback_channels})
     if result.chosen != UNTREATED and options.playback:
-        return replace(result, verdict=f"{result.verdict} Pass --playback beside the config.")
+        verdict = f"{result.verdict} Pass --playback beside the config."
+        return replace(result, verdict=verdict, options=result.options | {"needs_playback": True})
     return result
 
 
@@ -221,6 +229,15 @@ def _references(data: DataDir, clean: Mapping[str, Trial], transcriber: Transcri
     if not any(map(plain_words, references.values())):
         raise DnakitError(f"{data.path}: the reference transcripts hold no words")
     return references
+
+
+def _check_output(references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> None:
+    fault = oddity(references, hypotheses, unit)
+    if fault:
+        raise DnakitError(f"no verdict: {fault}")
+    warning = doubt(references, hypotheses, unit)
+    if warning:
+        log.warning("%s", warning)
 
 
 def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions, version: str = "") -> Run:
@@ -252,9 +269,8 @@ def run_trials(folder: Name, recogniser: str | Function, options: TuneOptions, v
         settings = _settings_to_try(options, any(trial.has_several_channels for trial in trials.values()))
         for number, (name, setting) in enumerate(settings.items(), 1):
             hypotheses = transcriber.transcribe(trials, partial(treated, setting, options.offline), name)
-            warning = oddity(references, hypotheses, options.unit) if name == UNTREATED else ""
-            if warning:
-                log.warning("%s", warning)
+            if name == UNTREATED:
+                _check_output(references, hypotheses, options.unit)
             hearings[name] = {key: judged(text, hypotheses[key], options.unit) for key, text in references.items()}
             scores[name] = _scores(name, hearings[name])
             log.info("%d of %d, %s: %s %.1f", number, len(settings), name, measure, pooled_wer(scores[name]))

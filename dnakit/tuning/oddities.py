@@ -13,13 +13,11 @@ _MOST_SURPLUS = 1.5
 
 
 def oddity(references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> str:
-    """A warning, or nothing."""
+    """Why the output cannot be scored, or nothing."""
     said = [plain_words(text, unit=unit) for text in references.values()]
     heard = [plain_words(text, unit=unit) for text in hypotheses.values()]
-    if not any(heard):
-        return "the recogniser gave no word for any untreated file; does it print its transcript?"
     example = " ".join(max(hypotheses.values(), key=len).split())[:100]
-    advice = f"If its output holds more than the transcript, that counts as errors. It printed: {example!r}"
+    advice = f"It must print the transcript alone, and it printed: {example!r}"
     in_references = Counter(word for words in said for word in set(words))
     in_hypotheses = Counter(word for words in heard for word in set(words))
     recurring = [
@@ -29,6 +27,16 @@ def oddity(references: Mapping[str, str], hypotheses: Mapping[str, str], unit: s
     ]
     if recurring:
         return f"the recogniser says '{min(recurring)}' for nearly every file, and the references do not. {advice}"
-    if sum(map(len, heard)) > _MOST_SURPLUS * sum(map(len, said)):
-        return f"the recogniser gives far more words than the references have. {advice}"
+    return ""
+
+
+def doubt(references: Mapping[str, str], hypotheses: Mapping[str, str], unit: str) -> str:
+    """A warning, or nothing. Loud noise, or another voice, can be the cause of either."""
+    said, heard = (
+        sum(len(plain_words(text, unit=unit)) for text in table.values()) for table in (references, hypotheses)
+    )
+    if not heard:
+        return "the recogniser gave no word for any untreated file; does it print its transcript?"
+    if heard > _MOST_SURPLUS * said:
+        return "the recogniser gives far more words than the references have; does it print more than its transcript?"
     return ""

@@ -16,7 +16,7 @@ from dnakit.corpus.access import open_recording
 from dnakit.corpus.embed import lay_out, scale_noise
 from dnakit.corpus.mixing import list_noises, load_noise
 from dnakit.errors import DnakitError, located
-from dnakit.io.audio import FULL_SCALE
+from dnakit.io.audio import mixed_down
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 from dnakit.io.streams import safe_file_name, write_text
@@ -39,7 +39,7 @@ class Trial(NamedTuple):
     @property
     def heard(self) -> np.ndarray:
         """What the recogniser gets of it untreated."""
-        return self.channels.mean(axis=1)
+        return mixed_down(self.channels)
 
     @property
     def has_several_channels(self) -> bool:
@@ -139,8 +139,7 @@ class Transcriber:
                 kept[key] = self._kept(samples, trial.rate)
                 if not kept[key].exists():
                     files[key] = Path(scratch, f"{len(files)}-{safe_file_name(key)}.wav")
-                    excess = max(np.abs(samples).max(initial=0) / FULL_SCALE, 1)  # it must not clip
-                    write_audio(files[key], [samples / excess], trial.rate)
+                    write_audio(files[key], [samples], trial.rate)
             if files:
                 for key, text in progress(self._recogniser.transcribe(files), len(files), f"{label}: recognising"):
                     self._folder.mkdir(parents=True, exist_ok=True)

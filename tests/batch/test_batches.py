@@ -14,7 +14,7 @@ import dnakit
 from dnakit.batch import feature_tables as feats
 from dnakit.batch import workers
 from dnakit.batch.audio_file import WavDenoiser
-from dnakit.batch.resuming import SOURCES
+from dnakit.batch.output_folder import LEDGER
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
 
@@ -53,7 +53,7 @@ def test_every_file_of_a_folder_is_denoised_or_named(cli, here, noisy):
     outcome = cli.run("denoise-wav", "in", "out")
     assert outcome.status == 1 and "1 of 6 files failed" in outcome.err
     assert all(name in outcome.err for name in ("memo.m4a", "notes.txt", ".hidden.wav", "take.mp3.wav"))
-    assert sorted(os.listdir("out")) == [SOURCES, "b.wav", "linked", "no suffix.wav", "take.mp3.wav", "take.wav"]
+    assert sorted(os.listdir("out")) == [LEDGER, "b.wav", "linked", "no suffix.wav", "take.mp3.wav", "take.wav"]
     cli("denoise-wav", "in/take.wav", "new/")
     assert (here / "new/take.wav").read_bytes() == (here / "out/take.wav").read_bytes()
 
@@ -222,7 +222,7 @@ def test_a_file_that_takes_over_an_outputs_name_is_denoised(cli, here, noisy, ha
     write_audio("in/talk.mp3", [noisy[:9000]], 16000)
     cli("denoise-wav", "in", "out")
     if not has_ledger:
-        (here / "out" / SOURCES).unlink()
+        (here / "out" / LEDGER).unlink()
         time.sleep(0.02)  # for a file system's clock to move on
     (here / "talk.wav").rename("in/talk.wav")
     cli("denoise-wav", "--resume", "in", "out")

@@ -19,35 +19,35 @@ _MIDDLE_BANDS = NUM_BANDS // 4
 
 
 class CallNetwork(nn.Module):
-    def __init__(self, causal: bool) -> None:
+    causal = True
+
+    def __init__(self) -> None:
         super().__init__()
-        self.causal = causal
-        ways = 1 if causal else 2
-        self.enter = Layer(NUM_PLANES + NUM_FIGURES, _FINE, 1, causal, halve=True)
+        self.enter = Layer(NUM_PLANES + NUM_FIGURES, _FINE, 1, causal=True, halve=True)
         self.place = nn.Parameter(torch.zeros(1, _FINE, 1, NUM_BANDS // 2))  # tells the bands apart
         self.down_middle = Layer(_FINE, _FINE, halve=True)
-        self.middle = Layer(_FINE, _FINE, 2, causal)
+        self.middle = Layer(_FINE, _FINE, 2, causal=True)
         self.down_coarse = Layer(_FINE, _COARSE, halve=True)
-        self.coarse = Layer(_COARSE, _COARSE, 4, causal)
+        self.coarse = Layer(_COARSE, _COARSE, 4, causal=True)
         self.gather = nn.Sequential(nn.Linear(_COARSE * _COARSE_BANDS, _GATHERED), nn.LayerNorm(_GATHERED))
-        self.lstm = nn.LSTM(_GATHERED, _HIDDEN, batch_first=True, bidirectional=not causal)
-        self.scatter = nn.Linear(ways * _HIDDEN, _COARSE * _COARSE_BANDS)
+        self.lstm = nn.LSTM(_GATHERED, _HIDDEN, batch_first=True)
+        self.scatter = nn.Linear(_HIDDEN, _COARSE * _COARSE_BANDS)
         # The last output raises or lowers the nearest voice's share in all bands at once.
-        self.voice = nn.Linear(ways * _HIDDEN, NUM_VOICE_OUTPUTS + 1)
+        self.voice = nn.Linear(_HIDDEN, NUM_VOICE_OUTPUTS + 1)
         self.band_lstm = nn.LSTM(_COARSE, _COARSE, batch_first=True)
         self.up_middle = Layer(_COARSE, 2 * _FINE)
-        self.mend = Layer(_FINE, _FINE, 1, causal)
+        self.mend = Layer(_FINE, _FINE, 1, causal=True)
         self.up_fine = Layer(_FINE, _FINE)
         self.narrow = nn.Conv2d(_FINE, _FINE // 2, 1)
         self.leave = nn.Conv2d(_FINE // 2, 2 * NUM_GAINS, (1, 3), padding=(0, 1))
         self.trust = nn.Parameter(torch.full((1, 2, 1, 1), 0.5))  # in DNA's gain
 
-    def _within_bands(self, x: Tensor, memory: Memory | None) -> Tensor:
+    def _within_bands(self, x: Tensor, memory: Memory) -> Tensor:
         rows = x.permute(0, 3, 2, 1).reshape(x.shape[0] * _COARSE_BANDS, -1, _COARSE)
         output = recur(self.band_lstm, rows, memory, _COARSE_BANDS)
         return output.reshape(x.shape[0], _COARSE_BANDS, -1, _COARSE).permute(0, 3, 2, 1)
 
-    def forward(self, planes: Tensor, memory: Memory | None = None) -> tuple[Tensor, Tensor]:
+    def forward(self, planes: Tensor, memory: Memory) -> tuple[Tensor, Tensor]:
         """From (N, planes, T, bands) to compressed gains (N, NUM_GAINS, T, bands), and the voices' logits (N, 4, T)."""
         fine = self.enter(planes, memory) + self.place
         middle = self.down_middle(fine)

@@ -75,7 +75,7 @@ class _Trainer:
         torch.manual_seed(options.seed)
         self._options = options
         self._device = torch.device(options.device)
-        self._network = CallNetwork(causal=True).to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
+        self._network = CallNetwork().to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
         self._average = deepcopy(self._network)
         self._optimiser = Optimiser(self._network, torch.float32)
         self.step = 0
@@ -109,7 +109,7 @@ class _Trainer:
         return {name: value.item() for name, value in parts.items()}
 
     def model(self) -> RefinerModel:
-        return replace(export(deepcopy(self._average).cpu(), "auto"), steps=self.step, hours=self.seconds / 3600)
+        return replace(export(deepcopy(self._average).cpu(), "balanced"), steps=self.step, hours=self.seconds / 3600)
 
     def save(self, path: Path) -> None:
         saved = {

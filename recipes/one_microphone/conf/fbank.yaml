@@ -1,0 +1,2 @@
+sample-frequency: 16000
+num-mel-bins: 23
