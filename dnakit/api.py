@@ -154,7 +154,7 @@ def denoise_audio(
     settings = for_whole_recordings(method, options).without(["channels"])
     setup = AudioSetup.check(method, prior, settings, played is not None)
     denoiser = setup.build(sample_rate, channels.shape[1])
-    blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
+    blocks = played.fed_to(denoiser, [channels]) if played else [channels]
     denoised = np.concatenate(list(watched(denoiser, blocks, "denoise_audio")))
     return denoised if np.ndim(samples) == 2 and not setup.beamforming.beamform else denoised[:, 0]
 
@@ -179,11 +179,11 @@ def find_speech(
     cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
     setup = AudioSetup.check(DEFAULT_METHOD, None, settings.without(SegmentOptions.names()), played is not None)
     denoiser = setup.for_finding_speech().build(sample_rate, channels.shape[1])
-    blocks = played.beside([channels], sample_rate, denoiser.add_playback) if played else [channels]
+    blocks = played.fed_to(denoiser, [channels]) if played else [channels]
     segmenter = Segmenter(cutting, denoiser._frame_seconds)
     spans = []
     for _ in watched(denoiser, blocks, "find_speech", is_wanted=False):
-        spans += segmenter.add(denoiser._speech_probability)
+        spans += segmenter.add(denoiser._settled_speech)
     return [*spans, *segmenter.finish(len(channels) / sample_rate)]
 
 

@@ -78,9 +78,12 @@ class SpeechFinder(AudioStage):
     def clear_playback(self) -> None:
         self.denoiser.clear_playback()
 
+    def pause_playback(self, is_paused: bool = True) -> None:
+        self.denoiser.pause_playback(is_paused)
+
     def _listen(self, is_last: bool) -> None:
         self.probability = self.denoiser._speech_probability
-        events = self._events.process(self.probability.tolist())
+        events = self._events.process(self.denoiser._settled_speech.tolist())
         events += self._events.flush() if is_last else []
         origin, now = (self._state["heard"] / self.sample_rate).tolist()
         self.events = [event._replace(seconds=min(origin + event.seconds, now)) for event in events]

@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import nullcontext
+from itertools import tee
 
 import numpy as np
 
@@ -27,7 +28,7 @@ log = logging.getLogger("dnakit")
 
 
 def _heard(denoiser: AudioStage, output: np.ndarray) -> Heard:
-    return Heard(denoiser._speech_probability, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
+    return Heard(denoiser._settled_speech, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
 
 
 def _overheard(blocks: Iterable[np.ndarray], detector: AudioStage, listener: Listener) -> Iterator[np.ndarray]:
@@ -101,17 +102,15 @@ class WavDenoiser:
         is_wanted: bool = True,
     ) -> Iterator[np.ndarray]:
         denoiser, detector = stages
-
-        def add_playback(samples: np.ndarray) -> None:
-            for stage in filter(None, stages):
-                stage.add_playback(samples)
-
-        if detector:
-            detector.reset()
-        if playback:
-            blocks = playback.beside(blocks, denoiser.sample_rate, add_playback)
         if detector and listener:
+            detector.reset()
+            if playback:
+                own, copy = tee(playback.blocks)
+                blocks = playback._replace(blocks=copy).fed_to(detector, blocks)
+                playback = playback._replace(blocks=own)
             blocks = _overheard(blocks, detector, listener)
+        if playback:
+            blocks = playback.fed_to(denoiser, blocks)
         if denoiser.output_channels > 1 and not self._has_hinted:
             blocks = self._hinting(blocks, int(denoiser.sample_rate), name)
         for output in watched(denoiser, blocks, name, is_wanted):

@@ -55,6 +55,11 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
         """As in the `estimate`, but of any channel."""
         return self.estimate.speech_probability
 
+    @property
+    def _settled_speech(self) -> np.ndarray:
+        """The same for events. Frames that may be echo are held back, and come with a later call."""
+        return self._speech_probability
+
     def _microphones_in(self, block: np.ndarray) -> np.ndarray:
         return block
 
@@ -66,6 +71,13 @@ class AudioStage(Stage[np.ndarray, np.ndarray]):
     def add_playback(self, samples: np.ndarray) -> None:
         """Only for a denoiser that was made with `playback=True`."""
         raise DnakitError("this denoiser takes no playback; make it with playback=True")
+
+    def playback_wanted(self, count: int) -> int:
+        """The samples that a file of playback should give before so many more of the microphone."""
+        return count
+
+    def pause_playback(self, is_paused: bool = True) -> None:
+        """Say that the loudspeaker stops, or goes on."""
 
     def clear_playback(self) -> None:
         """Drop the playback that is queued, if there is any."""

@@ -77,6 +77,10 @@ class FixedDelay(Stage[Any, Any]):
         """Drop what is queued, as when an agent is interrupted."""
         self.denoiser.clear_playback()
 
+    def pause_playback(self, is_paused: bool = True) -> None:
+        """Say that the loudspeaker stops, or goes on."""
+        self.denoiser.pause_playback(is_paused)
+
     @overload
     def process(self, chunk: Bytes, playback: Bytes | np.ndarray | None = None) -> bytes: ...
     @overload

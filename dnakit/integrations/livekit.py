@@ -5,15 +5,20 @@ Users import `dnakit.livekit`.
 
 import time
 from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
 from dnakit.activity.events import START, Events
 from dnakit.activity.options import EventOptions
 from dnakit.errors import DnakitError
-from dnakit.integrations.agents import Line, Outgoing, prepare
+from dnakit.integrations.ear import Ear, calibrated, rescaled
+from dnakit.integrations.filtering import Filtering
+from dnakit.integrations.outgoing import Outgoing
+from dnakit.integrations.plug import Plug
 from dnakit.optional import import_peer
-from dnakit.options import Settings
+from dnakit.options import Options, Settings, option
 
 import_peer("livekit.agents", "livekit")
 
@@ -21,38 +26,8 @@ from livekit import rtc  # noqa: E402
 from livekit.agents import vad  # noqa: E402
 from livekit.agents.voice import io  # noqa: E402
 
-_PREFIX_SECONDS = 0.5  # of audio before the speech, in an event's frames
+_USUAL_THRESHOLD = 0.5
 _UPDATE_SECONDS = 0.05  # the length of a room's frames, unless the user chose another
-
-
-class _Tap(io.AudioOutput):
-    def __init__(self, output: io.AudioOutput, outgoing: Outgoing) -> None:
-        capabilities = io.AudioOutputCapabilities(pause=True)
-        super().__init__(
-            label="dnakit", capabilities=capabilities, next_in_chain=output, sample_rate=output.sample_rate
-        )
-        self._outgoing = outgoing
-
-    async def capture_frame(self, frame: rtc.AudioFrame) -> None:
-        await super().capture_frame(frame)
-        self._outgoing.add(bytes(frame.data), frame.sample_rate, frame.num_channels)
-        await self.next_in_chain.capture_frame(frame)
-
-    def flush(self) -> None:
-        super().flush()
-        self.next_in_chain.flush()
-
-    def clear_buffer(self) -> None:
-        self._outgoing.clear()
-        self.next_in_chain.clear_buffer()
-
-    def pause(self) -> None:
-        self._outgoing.is_paused = True
-        super().pause()
-
-    def resume(self) -> None:
-        self._outgoing.is_paused = False
-        super().resume()
 
 
 class DnakitPlayback:
@@ -62,31 +37,49 @@ class DnakitPlayback:
         self._outgoing = Outgoing()
 
     def tap(self, output: io.AudioOutput) -> io.AudioOutput:
-        """After the session has started: `session.output.audio = playback.tap(session.output.audio)`."""
+        """After the session has started: `playback.tap(session.output.audio)`. Returns the same output.
+
+        It is tapped in place, because a greeting in `on_enter` has by then taken hold of it.
+        """
         if output is None:
             raise DnakitError("the session has no audio output yet; tap it after session.start")
-        return _Tap(output, self._outgoing)
+        outgoing = self._outgoing
+        tapped = vars(output).setdefault("_dnakit_taps", [])
+        if outgoing in tapped:
+            return output
+        tapped.append(outgoing)
+        capture_frame = output.capture_frame
+
+        async def overheard(frame: rtc.AudioFrame) -> None:
+            outgoing.add(bytes(frame.data), frame.sample_rate, frame.num_channels)
+            await capture_frame(frame)
+
+        vars(output).update(
+            capture_frame=overheard,
+            clear_buffer=partial(_both, outgoing.clear, output.clear_buffer),
+            pause=partial(_both, outgoing.pause, output.pause),
+            resume=partial(_both, outgoing.resume, output.resume),
+        )
+        return output
 
 
-def _line_for(frame: rtc.AudioFrame, line: Line | None, outgoing: Outgoing | None, options: dict[str, Any]) -> Line:
+def _both(first: Callable[[], None], second: Callable[[], None]) -> None:
+    first()
+    second()
+
+
+def _check_channels(frame: rtc.AudioFrame) -> None:
     if frame.num_channels != 1:
         raise DnakitError(f"expected frames of one channel, got {frame.num_channels}; set num_channels=1")
-    if line and line.rate == frame.sample_rate:
-        return line
-    if line:
-        line.close()
-    return Line(frame.sample_rate, outgoing, options)
 
 
 class DnakitFilter(rtc.FrameProcessor[rtc.AudioFrame]):
     """The `noise_cancellation` of one participant's audio. `options` are those of `dnakit denoise-wav`."""
 
     def __init__(self, playback: DnakitPlayback | None = None, **options: Any) -> None:
-        self._outgoing = playback._outgoing if playback else None
-        self._options = options
-        self._line: Line | None = None
+        self._plug = Plug(playback._outgoing if playback else None, options)
+        self._filtering: Filtering | None = None
         self._is_enabled = True
-        prepare(self._outgoing, options)
 
     @property
     def enabled(self) -> bool:
@@ -99,28 +92,50 @@ class DnakitFilter(rtc.FrameProcessor[rtc.AudioFrame]):
             self._close()  # as it now hears nothing, what it holds would be stale
 
     def _process(self, frame: rtc.AudioFrame) -> rtc.AudioFrame:
-        self._line = _line_for(frame, self._line, self._outgoing, self._options)
-        denoised = bytearray(self._line.process(bytes(frame.data)))
+        _check_channels(frame)
+        if self._filtering is None or self._filtering.rate != frame.sample_rate:
+            self._close()
+            self._filtering = Filtering(self._plug, frame.sample_rate)
+        denoised = bytearray(self._filtering.process(bytes(frame.data)))
         return rtc.AudioFrame(denoised, frame.sample_rate, 1, frame.samples_per_channel)
 
     def _close(self) -> None:
-        if self._line:
-            self._line.close()
-        self._line = None
+        if self._filtering:
+            self._filtering.close()
+        self._filtering = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class _LiveKitOptions(Options):
+    """By the names and with the defaults of LiveKit's own detector."""
+
+    activation_threshold: float = option(_USUAL_THRESHOLD, "The probability that starts speech", 0.01, 0.99)
+    min_speech_duration: float = option(0.05, "Seconds of speech that start a turn", 0.01, 10)
+    min_silence_duration: float = option(0.25, "Seconds of silence that end it", 0.01, 600)
+    prefix_padding_duration: float = option(0.5, "Seconds of audio before the speech, in an event's frames", 0, 60)
+
+    def of_events(self) -> Settings:
+        threshold = rescaled(self.activation_threshold, _USUAL_THRESHOLD, EventOptions.threshold)
+        lengths = {"min_speech": self.min_speech_duration, "min_pause": self.min_silence_duration}
+        return Settings({"threshold": min(threshold, 0.999), **lengths})
 
 
 class DnakitVAD(vad.VAD):
-    """`options` are `threshold`, `min_speech`, `min_pause` and those of the denoiser.
+    """`options` are those of LiveKit's detector, or `threshold`, `min_speech` and `min_pause`, and the denoiser's.
 
-    It needs the `playback` only where no `DnakitFilter` has taken that out.
+    Behind a `DnakitFilter` it needs neither `playback` nor a denoiser's options, and then follows the kept voice.
     """
 
     def __init__(self, playback: DnakitPlayback | None = None, **options: Any) -> None:
         super().__init__(capabilities=vad.VADCapabilities(update_interval=_UPDATE_SECONDS))
-        self._outgoing = playback._outgoing if playback else None
-        self._of_events = EventOptions.from_mapping(Settings(options).only(EventOptions.names()))
-        self._options = Settings(options).without(EventOptions.names())
-        prepare(self._outgoing, self._options, finds_speech=True)
+        settings = Settings(options)
+        theirs = _LiveKitOptions.from_mapping(settings.only(_LiveKitOptions.names()))
+        of_events = theirs.of_events()
+        of_events.merge(settings.only(EventOptions.names()))
+        self._of_events = EventOptions.from_mapping(of_events)
+        self._prefix_seconds = theirs.prefix_padding_duration
+        of_denoiser = settings.without([*EventOptions.names(), *_LiveKitOptions.names()])
+        self._plug = Plug(playback._outgoing if playback else None, of_denoiser, finds_speech=True)
 
     @property
     def provider(self) -> str:
@@ -138,17 +153,17 @@ class DnakitVAD(vad.VAD):
 class _Turns:
     """Since the last flush. All times are seconds from then."""
 
-    def __init__(self, options: EventOptions, line: Line) -> None:
-        self.line = line
-        self._events = Events(options, line.frame_seconds)
+    def __init__(self, owner: DnakitVAD, ear: Ear) -> None:
+        self.ear = ear
+        self._prefix_seconds = owner._prefix_seconds
+        self._events = Events(owner._of_events, ear.hop / ear.rate)
         self._held: deque[tuple[float, rtc.AudioFrame]] = deque()  # with the time of its end
         self._samples = 0
         self._start = self._end = 0.0
 
     def hear(self, frame: rtc.AudioFrame) -> list[vad.VADEvent]:
         began = time.perf_counter()
-        self.line.process(bytes(frame.data))
-        probabilities = self.line.probability.tolist()
+        probabilities = self.ear.hear(bytes(frame.data))
         self._samples += frame.samples_per_channel
         now = self._samples / frame.sample_rate
         self._held.append((now, frame))
@@ -165,19 +180,21 @@ class _Turns:
                 lengths = {"speech_duration": seconds - self._start, "silence_duration": now - seconds}
                 found.append(event(vad.VADEventType.END_OF_SPEECH, **lengths, frames=frames))
         is_speaking = self._events.is_speaking
-        while not is_speaking and self._held[0][0] < self._events.settled - _PREFIX_SECONDS:
+        while not is_speaking and self._held[0][0] < min(self._events.settled - self._prefix_seconds, now):
             self._held.popleft()
         silence = self._events.silence
+        # A session interrupts its agent by this, so the closing pause must not turn an "oh" into half a second.
+        spoken = self._events.settled - self._start if is_speaking else 0.0
         inference = event(
             vad.VADEventType.INFERENCE_DONE,
-            speech_duration=now - self._start if is_speaking else 0.0,
+            speech_duration=spoken,
             silence_duration=0.0 if is_speaking else now - self._end,
             frames=[frame],
-            probability=min(max(probabilities, default=0.0), 1.0),
+            probability=calibrated(max(probabilities, default=0.0), _USUAL_THRESHOLD),
             inference_duration=time.perf_counter() - began,
             speaking=is_speaking,
             raw_accumulated_silence=silence,
-            raw_accumulated_speech=now - self._start if is_speaking and not silence else 0.0,
+            raw_accumulated_speech=0.0 if silence else spoken,
         )
         return [*found, inference]
 
@@ -185,16 +202,18 @@ class _Turns:
 class _Stream(vad.VADStream):
     async def _main_task(self) -> None:
         owner = self._vad
-        line = turns = None
+        ear = turns = None
+        await owner._plug.ready()
         try:
             async for frame in self._input_ch:
                 if not isinstance(frame, rtc.AudioFrame):
                     turns = None  # a flush forgets the turn, but not the noise
                     continue
-                line = _line_for(frame, line, owner._outgoing, owner._options)
-                turns = turns if turns and turns.line is line else _Turns(owner._of_events, line)
+                _check_channels(frame)
+                ear = ear if ear and ear.rate == frame.sample_rate else Ear(owner._plug, frame.sample_rate)
+                turns = turns if turns and turns.ear is ear else _Turns(owner, ear)
                 for event in turns.hear(frame):
                     self._event_ch.send_nowait(event)
         finally:
-            if line:
-                line.close()
+            if ear:
+                ear.close()

@@ -1,17 +1,22 @@
 """For Pipecat: an audio filter, a voice detector, and a tap on the bot's voice. Users import `dnakit.pipecat`."""
 
+import asyncio
 import logging
 from collections import deque
 from typing import Any
 
-from dnakit.activity.options import EventOptions
-from dnakit.integrations.agents import Line, Outgoing, prepare
+from dnakit.enhance.stft import Stft
+from dnakit.features.options import FbankOptions
+from dnakit.integrations.ear import LAG_FRAMES, Ear, calibrated
+from dnakit.integrations.filtering import Filtering
+from dnakit.integrations.outgoing import PCM, Outgoing
+from dnakit.integrations.plug import Plug
 from dnakit.optional import import_peer
 
 import_peer("pipecat", "pipecat")
 
 from pipecat.audio.filters.base_audio_filter import BaseAudioFilter  # noqa: E402
-from pipecat.audio.vad.vad_analyzer import VADAnalyzer, VADParams  # noqa: E402
+from pipecat.audio.vad.vad_analyzer import VADAnalyzer, VADParams, VADState  # noqa: E402
 from pipecat.frames.frames import (  # noqa: E402
     FilterControlFrame,
     FilterEnableFrame,
@@ -21,9 +26,9 @@ from pipecat.frames.frames import (  # noqa: E402
 )
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor  # noqa: E402
 
-_STEP_SECONDS = 0.02
-# Our probability dips between syllables, where Pipecat would start to count anew. So it gets the highest of a while.
-_HELD_FRAMES = 10
+_STEP_FRAMES = 2
+_CATCH_UP = 4  # times as fast as the call, after speech was held back
+_USUAL_CONFIDENCE = VADParams().confidence
 log = logging.getLogger("dnakit")
 
 
@@ -47,20 +52,19 @@ class DnakitFilter(BaseAudioFilter):
     """A transport's `audio_in_filter`, for one channel. `options` are those of `dnakit denoise-wav`."""
 
     def __init__(self, playback: DnakitPlayback | None = None, **options: Any) -> None:
-        self._outgoing = playback._outgoing if playback else None
-        self._options = options
-        self._line: Line | None = None
+        self._plug = Plug(playback._outgoing if playback else None, options)
+        self._filtering: Filtering | None = None
         self._is_enabled = True
-        prepare(self._outgoing, options)
 
     async def start(self, sample_rate: int) -> None:
         await self.stop()
-        self._line = Line(sample_rate, self._outgoing, self._options)
+        await asyncio.to_thread(self._plug.is_ready_soon)
+        self._filtering = Filtering(self._plug, sample_rate)
 
     async def stop(self) -> None:
-        if self._line:
-            self._line.close()
-        self._line = None
+        if self._filtering:
+            self._filtering.close()
+        self._filtering = None
 
     async def process_frame(self, frame: FilterControlFrame) -> None:
         if isinstance(frame, FilterEnableFrame):
@@ -70,12 +74,12 @@ class DnakitFilter(BaseAudioFilter):
 
     async def filter(self, audio: bytes) -> bytes:
         """While it is disabled it goes on listening, so that it knows the noise and the echo afterwards."""
-        denoised = self._line.process(audio) if self._line else audio
+        denoised = self._filtering.process(audio) if self._filtering else audio
         return denoised if self._is_enabled else audio
 
 
 class DnakitVADAnalyzer(VADAnalyzer):
-    """It needs the `playback` only where no `DnakitFilter` has taken that out."""
+    """Behind a `DnakitFilter` it needs neither `playback` nor `options`, and then follows the voice that is kept."""
 
     def __init__(
         self,
@@ -85,30 +89,58 @@ class DnakitVADAnalyzer(VADAnalyzer):
         playback: DnakitPlayback | None = None,
         **options: Any,
     ) -> None:
-        super().__init__(sample_rate=sample_rate, params=params or VADParams(confidence=EventOptions().threshold))
-        self._outgoing = playback._outgoing if playback else None
-        self._options = options
-        self._line: Line | None = None
-        self._recent: deque[float] = deque(maxlen=_HELD_FRAMES)
-        prepare(self._outgoing, self._options, finds_speech=True)
+        super().__init__(sample_rate=sample_rate, params=params)
+        self._plug = Plug(playback._outgoing if playback else None, options, finds_speech=True)
+        self._ear: Ear | None = None
+        self._forget()
+
+    def _forget(self) -> None:
+        self._unjudged = bytearray()  # audio whose probabilities Pipecat has not had
+        self._probabilities = deque([0.0] * LAG_FRAMES)
+        self._state = VADState.QUIET
+        self._is_replaying = False
 
     def set_sample_rate(self, sample_rate: int) -> None:
         super().set_sample_rate(sample_rate)
-        if self._line:
-            self._line.close()
-        self._line = Line(self.sample_rate, self._outgoing, self._options)
-        self._recent.clear()
+        if self._ear:
+            self._ear.close()
+        self._ear = Ear(self._plug, self.sample_rate)
+        self._forget()
 
     def num_frames_required(self) -> int:
-        return round(_STEP_SECONDS * self.sample_rate)
+        return _STEP_FRAMES * Stft(self.sample_rate, FbankOptions()).hop if self.sample_rate else 0
+
+    def _hear(self, audio: bytes) -> None:
+        if self._ear:
+            self._probabilities.extend(self._ear.hear(audio))
 
     def voice_confidence(self, buffer: bytes) -> float:
-        if self._line:
-            self._line.process(buffer)
-            self._recent.extend(self._line.probability.tolist())
-        return min(max(self._recent, default=0.0), 1.0)
+        if not self._is_replaying:
+            self._hear(buffer)
+        count = _STEP_FRAMES if self._is_replaying else len(self._probabilities)
+        return calibrated(max((self._probabilities.popleft() for _ in range(count)), default=0.0), _USUAL_CONFIDENCE)
+
+    async def analyze_audio(self, buffer: bytes) -> VADState:
+        """Pipecat judges the volume too, so the audio waits for as long as its probabilities do."""
+        await self._plug.ready()
+        await asyncio.to_thread(self._hear, buffer)
+        self._unjudged += buffer
+        size = _STEP_FRAMES * self._ear.hop * PCM.itemsize if self._ear else len(self._unjudged) + 1
+        self._is_replaying = True
+        try:
+            for _ in range(_CATCH_UP * (len(buffer) // size + 1)):
+                if len(self._unjudged) < size or len(self._probabilities) < _STEP_FRAMES:
+                    break
+                before = self._state
+                self._state = await super().analyze_audio(bytes(self._unjudged[:size]))
+                del self._unjudged[:size]
+                if (before, self._state) == (VADState.STARTING, VADState.SPEAKING):
+                    break  # so that a short answer is not over before anyone has been told
+        finally:
+            self._is_replaying = False
+        return self._state
 
     async def cleanup(self) -> None:
-        if self._line:
-            self._line.close()
+        if self._ear:
+            self._ear.close()
         await super().cleanup()

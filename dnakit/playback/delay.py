@@ -199,3 +199,10 @@ def follow(finder: Finder, linear: Linear, playback: np.ndarray, start: int, hea
 
 def accept(finder: Finder, delay: float) -> None:
     finder.status[[IS_FOUND, DELAY, LOOKS_WITHOUT]] = 1, delay, 0
+
+
+def forget(finder: Finder) -> None:
+    """The playback has been moved, so what was summed of it is void."""
+    for array in (finder.played, finder.weights, finder.cross, finder.chance):
+        array[:] = 0
+    finder.status[[IS_FOUND, QUIET_FRAMES]] = 0

@@ -6,6 +6,7 @@ import numpy as np
 
 from dnakit.denoise.base import SPEECH_PROBABILITY, Estimate
 from dnakit.enhance.audio_stage import AudioStage
+from dnakit.enhance.doubt import Doubts
 from dnakit.errors import DnakitError, located
 from dnakit.playback.remover import PlaybackRemover
 from dnakit.stage import Stage, State
@@ -18,7 +19,7 @@ class PlaybackDenoiser(AudioStage):
     """
 
     _FORMAT = "playback denoiser state"
-    _GROWING = ("ceiling",)
+    _GROWING = ("ceiling", "doubts")
 
     def __init__(
         self, remover: PlaybackRemover, last: AudioStage, channels: int, passed: list[int], made_by: dict[str, Any]
@@ -30,20 +31,27 @@ class PlaybackDenoiser(AudioStage):
         self._last = last
         self._passed = slice(None) if len(passed) == channels else passed
         self._made_by = made_by
+        self._doubts = Doubts(last._frame_seconds)
         self.reset()
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
-        return {"remover": self._remover, "last": self._last}
+        return {"remover": self._remover, "last": self._last, "held": self._doubts}
 
     def _identity(self) -> dict[str, Any]:
         return self._made_by
 
     def _initial_state(self) -> State:
-        return {"ceiling": np.zeros(0, np.float32)}  # the remover's, from the next frame of `last` on
+        """The remover's, from the next frame of `last` on."""
+        return dict.fromkeys(self._GROWING, np.zeros(0, np.float32))
+
+    def _restore(self, arrays: State) -> None:
+        super()._restore(arrays)
+        # An earlier release had no doubts.
+        self._state["doubts"] = np.resize(np.append(arrays["doubts"], np.float32(0)), len(arrays["ceiling"]))
 
     def _start(self) -> None:
         super()._start()
-        self._ceiling_of_frames = self._state["ceiling"]
+        self._probability = self._settled = self._state["ceiling"]
 
     @property
     def causal(self) -> bool:
@@ -63,7 +71,7 @@ class PlaybackDenoiser(AudioStage):
     def estimate(self) -> Estimate:
         """Of the frames that the last call finished, after the echo was taken out."""
         estimate = Estimate.concatenate([self._last.estimate])
-        estimate._scalars[:, SPEECH_PROBABILITY] = self._capped(estimate.speech_probability)
+        estimate._scalars[:, SPEECH_PROBABILITY] = np.minimum(estimate.speech_probability, self._probability)
         return estimate
 
     @property
@@ -72,20 +80,30 @@ class PlaybackDenoiser(AudioStage):
 
     @property
     def _speech_probability(self) -> np.ndarray:
-        return self._capped(self._last._speech_probability)
+        return self._probability
 
-    def _capped(self, probability: np.ndarray) -> np.ndarray:
-        """The denoiser heeds no level, so it may take the faintest trace of an echo for speech."""
-        return np.minimum(probability, self._ceiling_of_frames)
+    @property
+    def _settled_speech(self) -> np.ndarray:
+        return self._settled
 
-    def _take_ceiling(self) -> None:
-        ceiling = np.concatenate([self._state["ceiling"], self._remover.ceiling])
+    def _of_frames(self, name: str, new: np.ndarray, otherwise: float) -> np.ndarray:
+        """From a value for each sample to one for each frame that the last call finished."""
+        values = np.concatenate([self._state[name], new])
         denoiser = self._last_denoiser
         used = denoiser._frames_finished * denoiser._hop
-        if used > len(ceiling):  # the last frames reach past the end
-            ceiling = np.pad(ceiling, (0, used - len(ceiling)), constant_values=ceiling[-1] if len(ceiling) else 1)
-        self._ceiling_of_frames = ceiling[: used : denoiser._hop]
-        self._state["ceiling"] = ceiling[used:]
+        if used > len(values):  # the last frames reach past the end
+            values = np.pad(values, (0, used - len(values)), constant_values=values[-1] if len(values) else otherwise)
+        self._state[name] = values[used:]
+        return values[: used : denoiser._hop]
+
+    def _judge_frames(self) -> None:
+        # The denoiser heeds no level, so it may take the faintest trace of an echo for speech.
+        probability = np.minimum(self._last._speech_probability, self._of_frames("ceiling", self._remover.ceiling, 1))
+        doubts = self._of_frames("doubts", self._remover.doubts, 0)
+        self._settled = self._doubts.process((probability, doubts))
+        if self._doubts.acquittals:
+            self._remover.acquit()
+        self._probability = probability
 
     @property
     def _has_removed_a_voice(self) -> bool:
@@ -94,27 +112,46 @@ class PlaybackDenoiser(AudioStage):
     def _microphones_in(self, block: np.ndarray) -> np.ndarray:
         return np.delete(block, self._made_by["playback_channels"], axis=1)
 
-    def add_playback(self, samples: np.ndarray) -> None:
-        """Queue what the loudspeaker is given, (n,) or (n, 2), before its echo reaches `process`. Any thread may."""
+    def _add(self, samples: np.ndarray, beside: int) -> None:
         if self._made_by["playback_channels"]:
             raise DnakitError("the playback comes in playback_channels, so no other can be added")
         with located("the playback"):
-            self._remover.feed.add(samples)
+            self._remover.feed.add(samples, beside)
+
+    def add_playback(self, samples: np.ndarray) -> None:
+        """Queue what the loudspeaker is given, (n,) or (n, 2), before its echo reaches `process`. Any thread may.
+
+        At most five minutes may wait.
+        """
+        self._add(samples, 0)
 
     def clear_playback(self) -> None:
         """Drop what is queued, as when an agent is interrupted and the rest is never played."""
         self._remover.feed.clear()
 
+    def pause_playback(self, is_paused: bool = True) -> None:
+        """Say that the loudspeaker stops, or goes on. A pause that is not told is found, about a second later."""
+        self._remover.feed.is_paused = is_paused
+
+    def playback_wanted(self, count: int) -> int:
+        return self._remover.wanted(count)
+
+    @property
+    def playback_seconds(self) -> float:
+        """Of the playback that waits."""
+        return self._remover.feed.waiting / self.sample_rate
+
     def process(self, samples: np.ndarray, playback: np.ndarray | None = None) -> np.ndarray:
         """Take the next samples, and perhaps the playback of the same time. Returns those that are ready."""
         if playback is not None:
-            self.add_playback(playback)
+            self._add(playback, len(samples))
         output = self._last.process(self._remover.process(samples)[:, self._passed])
-        self._take_ceiling()
+        self._judge_frames()
         return output
 
     def flush(self) -> np.ndarray:
         output = self._last._process_last(self._remover.flush()[:, self._passed])
-        self._take_ceiling()
-        self._state["ceiling"] = np.zeros(0, np.float32)
+        self._judge_frames()
+        self._settled = np.concatenate([self._settled, self._doubts.flush()])
+        self._state = self._initial_state()
         return output

@@ -1,20 +1,22 @@
-"""Playback that arrives apart from the microphone, perhaps at another rate, and waits for its turn."""
+"""Playback that arrives apart from the microphone, perhaps at another rate: what waits, and what was played."""
 
-import math
+import threading
 from collections import deque
+from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from dnakit.errors import DnakitError
 from dnakit.features.extract import checked_samples
 from dnakit.playback.options import check_channels
+from dnakit.playback.reel import Reel
+from dnakit.playback.resampler import Resampler
 from dnakit.stage import Stage, State
 
-_CROSSINGS = 16  # of the resampler's sinc, to either side
-_KAISER = 7.0
-_STEP = 4096  # samples that are resampled at a time
-_TAKEN, _GIVEN = range(2)
+MOST_WAITING_SECONDS = 300
+# Of a longer silence no more is kept, so that it pushes no sound out of the history.
+_KEPT_SILENCE_SECONDS = 2.5
+_NOW, _SOUND_ENDS = range(2)
 
 
 def mid_and_side(samples: np.ndarray) -> np.ndarray:
@@ -31,97 +33,126 @@ def mid_and_side(samples: np.ndarray) -> np.ndarray:
     return rows
 
 
-def _polyphase(up: int, down: int) -> np.ndarray:
-    """(up, taps): for each fraction of an input sample, a windowed sinc over the last inputs."""
-    cutoff = min(up / down, 1)
-    half = math.ceil(_CROSSINGS / cutoff)
-    distances = np.arange(2 * half) - (half - 1) - np.arange(up)[:, None] / up
-    window = np.i0(_KAISER * np.sqrt(1 - np.square(distances / half))) / np.i0(_KAISER)
-    return (cutoff * np.sinc(cutoff * distances) * window).astype(np.float32)
-
-
 class Feed(Stage[int, np.ndarray]):
-    """`add` may be called from another thread. Each sample of the microphone then takes one, or silence if none waits.
+    """The playback on one clock. `now` moves on with the microphone, and is moved when the echo says that it is wrong.
 
-    The resampler is our own, since its state must be saved. It makes the playback at most 2 ms late.
+    `add` and `clear` may be called from another thread. Where nothing waits, the loudspeaker is taken to be silent.
     """
 
-    _GROWING = ("queue",)
+    _GROWING = ("queue", "history")
 
     def __init__(self, playback_rate: int, rate: int) -> None:
-        self._playback_rate = playback_rate
-        common = math.gcd(playback_rate, rate)
-        self._up = rate // common
-        self._down = playback_rate // common
-        self._filters = _polyphase(self._up, self._down) if rate != playback_rate else np.ones((1, 1), np.float32)
+        self._resampler = Resampler(playback_rate, rate, rows=2)
+        self._rate = rate
+        self._kept_silence = round(_KEPT_SILENCE_SECONDS * rate)
+        self._lock = threading.Lock()
         self.reset()
 
-    def _initial_state(self) -> State:
-        return {
-            "queue": np.zeros((2, 0), np.float32),
-            "unsampled": np.zeros((2, self._filters.shape[1] - 1), np.float32),
-            "resampled": np.zeros(2, np.int64),
-        }
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None}
+
+    def __setstate__(self, attributes: dict[str, Any]) -> None:
+        vars(self).update(attributes, _lock=threading.Lock())
+
+    def _children(self) -> dict[str, Stage[Any, Any]]:
+        return {"resampler": self._resampler}
 
     def _start(self) -> None:
         super()._start()
-        self._inbox: deque[np.ndarray | None] = deque()  # None empties the queue
+        self.reel = Reel(np.zeros((2, 0), np.float32))
+        self.now = 0
+        self.is_paused = False
+        self.has_been_cleared = False  # since the reader last set this back
+        self.changed_from: float = np.inf  # likewise: the earliest sample of the reel that has been replaced
+        self._sound_ends = 0  # what follows on the reel is silence of our own
+        self._inbox: deque[np.ndarray] = deque()  # at the playback's rate
+        self._in_inbox = 0
+        self._is_to_clear = False
 
     def _arrays(self) -> State:
-        self._empty_inbox()
-        return self._state
+        self.look_ahead(self.waiting + 1)
+        return {
+            "queue": self.reel.read(self.now, self.reel.stop).copy(),
+            "history": self.reel.read(self.reel.start, self.now).copy(),
+            "clock": np.array([self.now, self._sound_ends, self.is_paused], np.int64),
+        }
 
     def _check_state(self, arrays: State) -> None:
-        taken, given = arrays["resampled"].tolist()
-        if given != -(-taken * self._up // self._down):
+        if not 0 <= arrays["clock"][_NOW] < 1 << 50:
             raise DnakitError("the state's counts are damaged")
 
-    def add(self, samples: np.ndarray) -> None:
-        self._inbox.append(mid_and_side(samples))
-
-    def clear(self) -> None:
-        self._inbox.append(None)
-
-    def _resampled(self, rows: np.ndarray) -> np.ndarray:
-        taken, given = self._state["resampled"].tolist()
-        both = np.concatenate((self._state["unsampled"], rows), axis=1)
-        stop = -(-(taken + rows.shape[1]) * self._up // self._down)
-        newest, phases = np.divmod(np.arange(given, stop) * self._down, self._up)
-        windows = sliding_window_view(both, self._filters.shape[1], axis=1)[:, newest - taken]
-        self._state["unsampled"] = both[:, rows.shape[1] :]
-        self._state["resampled"][:] = taken + rows.shape[1], stop
-        return (windows * self._filters[phases]).sum(axis=2)
-
-    def _empty_inbox(self) -> None:
-        parts = [self._state["queue"]]
-        while self._inbox:
-            rows = self._inbox.popleft()
-            if rows is None:
-                parts = [parts[0][:, :0]]
-            elif self._up == self._down:
-                parts.append(rows)
-            else:
-                parts += [self._resampled(rows[:, first : first + _STEP]) for first in range(0, rows.shape[1], _STEP)]
-        parts = [part for part in parts if part.size] or parts[:1]  # most often that leaves one, which is not copied
-        self._state["queue"] = np.concatenate(parts, axis=1) if len(parts) > 1 else parts[0]
+    def _restore(self, arrays: State) -> None:
+        self.now, sound_ends, is_paused = arrays["clock"].tolist()
+        self.is_paused = bool(is_paused)
+        self.reel = Reel(np.hstack([arrays["history"], arrays["queue"]]), self.now - arrays["history"].shape[1])
+        # An earlier release kept no clock, and no silence.
+        self._sound_ends = min(max(sound_ends, self.reel.start), self.reel.stop) if self.now else self.reel.stop
 
     @property
     def late_seconds(self) -> float:
         """By which the resampler holds the playback back."""
-        return self._filters.shape[1] // 2 / self._playback_rate
+        return self._resampler.late_seconds
 
     @property
     def waiting(self) -> int:
-        """Samples at the microphone's rate, as of the last `process`."""
-        return self._state["queue"].shape[1]
+        """Samples at the microphone's rate."""
+        on_reel = 0 if self._is_to_clear else max(self._sound_ends - self.now, 0)
+        return on_reel + self._in_inbox * self._rate // self._resampler.rate
+
+    def add(self, samples: np.ndarray, beside: int = 0) -> None:
+        """`beside` is the length of the microphone's chunk that comes with it, and will take as much."""
+        rows = mid_and_side(samples)
+        seconds = (self.waiting - beside) / self._rate + rows.shape[1] / self._resampler.rate
+        if seconds > MOST_WAITING_SECONDS:
+            raise DnakitError(
+                f"{seconds:.0f} s would wait, where {MOST_WAITING_SECONDS} are the most; add it as it is played"
+            )
+        with self._lock:
+            self._inbox.append(rows)
+            self._in_inbox += rows.shape[1]
+
+    def clear(self) -> None:
+        with self._lock:
+            self._inbox.clear()
+            self._in_inbox = 0
+            self._is_to_clear = True
+
+    def _cut(self, time: int) -> None:
+        if time < self.reel.stop:
+            self.reel.forget_from(time)
+            self.changed_from = min(self.changed_from, time)
+
+    def _next_rows(self, count: int) -> np.ndarray:
+        rows = self._inbox.popleft()
+        if rows.shape[1] > count:
+            self._inbox.appendleft(rows[:, count:])
+        self._in_inbox -= min(rows.shape[1], count)
+        return rows[:, :count]
+
+    def look_ahead(self, count: int) -> None:
+        """Have so many samples from `now` on the reel, if they are there. The rest waits unread, at no cost."""
+        with self._lock:
+            if self._is_to_clear:
+                self._cut(self.now)
+                self._sound_ends = min(self._sound_ends, self.now)
+                self._is_to_clear = False
+                self.has_been_cleared = True
+            while self._inbox and (lacking := self.now + count - max(self._sound_ends, self.now)) > 0:
+                self._cut(max(self._sound_ends, self.now))  # new sound need not wait behind our silence
+                self.reel.append(self._resampler.process(self._next_rows(self._resampler.needed_for(lacking))))
+                self._sound_ends = self.reel.stop
+
+    def move_to(self, time: int) -> None:
+        self.now = min(max(time, self.reel.start), self.reel.stop)
 
     def process(self, count: int) -> np.ndarray:
-        """The next (2, count) samples."""
-        self._empty_inbox()
-        rows = self._state["queue"][:, :count]
-        self._state["queue"] = self._state["queue"][:, count:]
-        return rows if rows.shape[1] == count else np.pad(rows, ((0, 0), (0, count - rows.shape[1])))
-
-    def flush(self) -> np.ndarray:
-        self._empty_inbox()
-        return self.process(self.waiting)
+        """The next (2, count) samples, until the next call."""
+        self.look_ahead(count)
+        if self.is_paused:
+            return np.zeros((2, count), np.float32)
+        first = self.now
+        silence = min(first + count, self._sound_ends + self._kept_silence) - self.reel.stop
+        if silence > 0:
+            self.reel.append(np.zeros((2, silence), np.float32))
+        self.move_to(first + count)
+        return self.reel.read(first, first + count)

@@ -10,7 +10,8 @@ from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
 from dnakit.kernels.lanes import lane_array
 from dnakit.kernels.numba_private import for_these_types
 from dnakit.playback import delay, linear, matching
-from dnakit.playback.canceller import CEILING, MICROPHONE, NUM_ROWS, PLAYBACK, RINGING_FRAMES, SAMPLES, Canceller
+from dnakit.playback.canceller import CEILING, CONFIRMED, MICROPHONE, MOVED, NUM_ROWS, PLAYBACK, RINGING_FRAMES, SAMPLES, TIMING, UNKNOWN, Canceller
+from dnakit.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
 from dnakit.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES, Finder, follow_frame
 from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
 from dnakit.playback.planes import Planes, fill_planes, make_planes
@@ -24,10 +25,17 @@ _CATCH_UP_FRAMES = 40  # about what it takes to find a delay
 _PAST_FRAMES = 220  # the longest delay, the catching up, and the taps' reach
 _ROOM_FRAMES = 50  # for new samples, so that the past is moved only now and then
 _STRAYED_SECONDS = 0.003  # of the filter from the finder's delay
-_AUDIBLE = 100.0  # a peak of the playback that is more than a loopback's hiss
-_SEARCH_FRAMES = 200  # of audible playback, by which even the latest echo has been found
-_IN_DOUBT = 0.7  # at the default threshold, this probability lets speech go on, but starts none
-_AUDIBLE_FRAMES, _FRAMES_IN_DOUBT = range(2)
+# The prediction is confirmed by the phases of the bins that it should rule, in deviations from chance. It is
+# contradicted where it should rule many, and their phases do not agree.
+_FIRST_BIN = 6
+_TINY = 1e-12
+_AGREEMENT_RATE = 0.3
+_CONFIRMING = 3.0
+_MANY_BINS = 25.0
+_DISAGREEING = 0.15
+_FRAMES_UNTIL_LOST = 5
+_AGREEMENT, _RULED, _CONTRADICTIONS, _FRAMES, _LOST_AT, _LOST_FOR, _LOSSES, _RETIMED = range(8)
+_NUM_WATCHED = 8
 _EMPTY = np.zeros(0, np.float32)
 
 
@@ -44,7 +52,7 @@ class _Parts(NamedTuple):
     playback: np.ndarray
     lead: int  # samples by which the first tap should lie ahead of the delay
     strayed: float
-    search: np.ndarray
+    watch: np.ndarray
     # One frame's, to work in.
     heard: np.ndarray
     echo: np.ndarray
@@ -62,20 +70,34 @@ def _learn_frame(parts: _Parts, start: int) -> None:
 
 
 @helper
-def _ceiling_without_echo(parts: _Parts, start: int) -> float:
-    """While the first prompt's echo may yet be found, what is heard may be that. An agent would interrupt itself."""
-    search = parts.search
-    if parts.finder.status[IS_FOUND]:
-        return 1.0
-    search[_FRAMES_IN_DOUBT] = max(search[_FRAMES_IN_DOUBT] - 1, 0)
-    if search[_AUDIBLE_FRAMES] >= _SEARCH_FRAMES:
-        return 1.0
-    for n in range(start, start + parts.finder.hop):
-        if abs(parts.playback[linear.MID, n]) > _AUDIBLE:
-            search[_AUDIBLE_FRAMES] += 1
-            search[_FRAMES_IN_DOUBT] = len(parts.finder.played)
-            break
-    return _IN_DOUBT if search[_FRAMES_IN_DOUBT] else 1.0
+def _timing(parts: _Parts, is_new: bool) -> int:
+    """Whether the frame's predicted echo is in the microphone. A talker beside it does not hide that."""
+    agreement = ruled = squares = 0.0
+    for k in range(_FIRST_BIN, delay.BINS):
+        heard = complex(parts.heard[0, k], parts.heard[1, k])
+        echo = complex(parts.echo[ECHO_REAL, k], parts.echo[ECHO_IMAGINARY, k])
+        power = heard.real**2 + heard.imag**2 + _TINY
+        predicted = echo.real**2 + echo.imag**2 + _TINY
+        weight = min(predicted / power, 1.0)
+        agreement += weight * (heard * echo.conjugate()).real / np.sqrt(power * predicted)
+        ruled += weight
+        squares += weight * weight
+    watch = parts.watch
+    watch[_AGREEMENT] += _AGREEMENT_RATE * (agreement - watch[_AGREEMENT])
+    watch[_RULED] += _AGREEMENT_RATE * (ruled - watch[_RULED])
+    share = watch[_AGREEMENT] / (watch[_RULED] + _TINY)
+    is_confirmed = agreement > _CONFIRMING * np.sqrt(squares + 1) and share > 2 * _DISAGREEING
+    if not (is_confirmed or is_new):
+        if watch[_RULED] > _MANY_BINS and share < _DISAGREEING:
+            watch[_LOST_AT] = watch[_LOST_AT] if watch[_CONTRADICTIONS] else watch[_FRAMES]
+            watch[_CONTRADICTIONS] += 1
+        return UNKNOWN
+    was_lost = watch[_CONTRADICTIONS] >= _FRAMES_UNTIL_LOST
+    watch[_CONTRADICTIONS] = 0
+    if was_lost:
+        watch[_LOST_FOR] = watch[_FRAMES] - watch[_LOST_AT]
+        watch[_LOSSES] += 1
+    return MOVED if was_lost or is_new else CONFIRMED
 
 
 @kernel_without_allocation
@@ -103,14 +125,18 @@ def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is
             _learn_frame(parts, start + done)
         if done < first:
             continue
+        parts.watch[_FRAMES] += 1
         if has_echo:
+            timing = _timing(parts, catches_up and done == first)
             frame = parts.heard, parts.echo, parts.gains, parts.speech[0]
             ceiling = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
         else:
             pass_frame(parts.suppressor, hop, samples, output[SAMPLES, done:])
-            ceiling = _ceiling_without_echo(parts, start + done)
+            ceiling = 1.0
+            timing = MOVED if catches_up and done == first else UNKNOWN
         for n in range(done, done + hop):
             output[CEILING, n] = ceiling
+            output[TIMING, n] = timing
     return output.shape[1]
 
 
@@ -144,7 +170,7 @@ class LiveCanceller(Canceller):
             playback=samples[PLAYBACK],
             lead=linear.DIRECT_LAG * (stft.hop // 2),
             strayed=_STRAYED_SECONDS * self._rate,
-            search=np.zeros(2, np.int64),
+            watch=np.zeros(_NUM_WATCHED),
             heard=lane_array(2, bins),
             echo=lane_array(3, bins),
             planes=blank_planes(1),
@@ -167,7 +193,7 @@ class LiveCanceller(Canceller):
             "tail": suppressor.tail,
             "background": suppressor.background,
             "suppressed": suppressor.levels,
-            "search": self._parts_in_use.search,
+            "watch": self._parts_in_use.watch,
             "samples": samples,
             "span": np.array([self._past, self._past]),  # of `samples`, whose output is owed
         }
@@ -191,7 +217,7 @@ class LiveCanceller(Canceller):
             and 0 < arrays["used"][0] <= arrays["weights"].shape[1]
             and 0 <= arrays["track"][SLOT] < len(arrays["played"])
             and 0 <= status[delay.FRAMES] < 1 << 53
-            and all(-self.hop <= value <= most for value in (arrays["track"][SHIFT], status[DELAY]))
+            and all(-self.hop <= value <= most for value in (arrays["track"][SHIFT], status[DELAY], arrays["watch"][_RETIMED]))
         ):
             raise DnakitError("the state's counts are damaged")
 
@@ -213,6 +239,36 @@ class LiveCanceller(Canceller):
         """In samples, while there is an echo."""
         status = self._parts_in_use.finder.status
         return float(status[DELAY]) if status[IS_FOUND] else None
+
+    @property
+    def losses(self) -> int:
+        """How often the echo was lost and found again."""
+        return int(self._parts_in_use.watch[_LOSSES])
+
+    @property
+    def last_loss(self) -> tuple[float, float]:
+        """When that last happened and for how long, in seconds."""
+        start, length = self._parts_in_use.watch[[_LOST_AT, _LOST_FOR]] * self.hop / self._rate
+        return start, length
+
+    @property
+    def lost_since(self) -> float | None:
+        """The second since which the echo has not been where it was."""
+        is_lost = self._parts_in_use.watch[_CONTRADICTIONS] >= _FRAMES_UNTIL_LOST
+        return self.last_loss[0] if is_lost else None
+
+    @property
+    def held_length(self) -> int:
+        return int(self._state["span"][1])
+
+    def last_heard(self, count: int) -> np.ndarray:
+        return self._state["samples"][MICROPHONE, self.held_length - count : self.held_length]
+
+    def retime(self, playback: np.ndarray, late: int) -> None:
+        """Take this for the `held_length` of playback so far. Its echo is so many samples late."""
+        self._state["samples"][PLAYBACK, : self.held_length] = playback
+        delay.forget(self._parts_in_use.finder)
+        self._parts_in_use.watch[_RETIMED] = max(late, 1)
 
     def _aim(self, start: int, proposed: float) -> bool:
         """Go to the proposed delay, unless it is the talker's own voice. The frame at `start` is the newest."""
@@ -243,8 +299,13 @@ class LiveCanceller(Canceller):
             start = self._past
         samples[:, stop : stop + rows.shape[1]] = rows
         stop += rows.shape[1]
-        output = np.empty((2, self._stft.num_frames(stop - start) * self.hop), np.float32)
-        done = self._call(start, output, 0, False, False)
+        output = np.empty((3, self._stft.num_frames(stop - start) * self.hop), np.float32)
+        watch = self._parts_in_use.watch
+        is_new = False
+        if watch[_RETIMED] and output.shape[1]:
+            is_new = self._aim(start, watch[_RETIMED])
+            watch[_RETIMED] = 0
+        done = self._call(start, output, 0, False, is_new)
         while done < output.shape[1]:
             is_new = self._aim(start + done, self._parts_in_use.finder.status[PROPOSED])
             done = self._call(start, output, done, True, is_new)

@@ -1,38 +1,37 @@
 """A recording's playback, out of each of its microphones."""
 
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, cast
 
 import numpy as np
 
 from dnakit.errors import DnakitError, located
 from dnakit.features.extract import checked_samples
-from dnakit.playback.canceller import CEILING, MICROPHONE, NUM_ROWS, PLAYBACK, SAMPLES, Canceller, Findings
+from dnakit.playback.canceller import CEILING, MICROPHONE, NUM_ROWS, PLAYBACK, SAMPLES, TIMING, Canceller, Findings
 from dnakit.playback.delay import MOST_SECONDS
-from dnakit.playback.feed import Feed, mid_and_side
+from dnakit.playback.feed import Feed
+from dnakit.playback.follower import Follower
 from dnakit.playback.live import LiveCanceller
 from dnakit.playback.options import PlaybackOptions
+from dnakit.playback.pieces import FUTURE_SECONDS, Pieces
 from dnakit.playback.whole import WholeCanceller
 from dnakit.refine.model import RefinerModel
 from dnakit.stage import Stage, State
 
-# A file's playback is read this far beyond its microphone.
-AHEAD_SECONDS = MOST_SECONDS + 0.1
+_LAST_SECONDS = MOST_SECONDS + 0.1  # of a file's playback beyond its microphone, which an early echo needs
 _SECONDS_UNTIL_WARNING = 30  # of playback, in a stream
-# A loudspeaker's clock that runs fast makes the queue grow and the delay shrink. Skipping some playback mends that.
-_LEAST_DELAY_SECONDS = 0.008
-_SKIPPED_SECONDS = 0.02
-_SECONDS_BETWEEN_SKIPS = 5
-_SOUNDED, _SINCE_SKIP, _IS_TOLD = range(3)
-_NO_ECHO = f"no echo of the playback was found within {MOST_SECONDS:g} s of it"
+_NOTABLE_LOSS_SECONDS = 0.1
+_MOST_LOSSES_TOLD = 20
+_SOUNDED, _, _IS_TOLD = range(3)
+_NO_ECHO = "no echo of the playback was found"
 
 
 class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     """From (n, channels) to the same, in which each of `cancelled` has lost its echo and the other channels are silent.
 
     Unless the options name channels that hold the playback, it comes through `feed`. For each sample that a call
-    returned, `ceiling` has the most that the probability of speech may be.
+    returned, `ceiling` has the most that the probability of speech may be, and `doubts` is for `enhance.doubt`.
     """
 
     def __init__(
@@ -53,13 +52,19 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         self._first = self._cancellers[cancelled[0]]
         self.hop = self._first.hop
         self.feed = Feed(round(playback_rate), round(rate))
+        self._timing: Pieces | Follower
+        if offline:
+            self._timing = Pieces(self.feed, len(cancelled), rate)
+        else:
+            self._timing = Follower(self.feed, cast("list[LiveCanceller]", list(self._cancellers.values())), rate)
         self.reset()
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
-        return {"feed": self.feed} | {f"canceller{number}": stage for number, stage in self._cancellers.items()}
+        cancellers = {f"canceller{number}": stage for number, stage in self._cancellers.items()}
+        return {"feed": self.feed, "timing": self._timing, **cancellers}
 
     def _initial_state(self) -> State:
-        return {"playback_counts": np.zeros(3, np.int64)}
+        return {"playback_counts": np.zeros(3, np.int64), "losses_told": np.zeros(1, np.int64)}
 
     @property
     def causal(self) -> bool:
@@ -71,7 +76,7 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
 
     @property
     def owed(self) -> int:
-        return self._first.owed
+        return self._first.owed + self._timing.owed
 
     def _findings(self) -> list[Findings]:
         """Of the microphones that have an echo."""
@@ -81,28 +86,17 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     def has_found_echo(self) -> bool:
         return bool(self._findings())
 
-    def _playback_in(self, samples: np.ndarray) -> np.ndarray:
-        if self._playback_channels:
-            with located("the playback"):
-                return mid_and_side(samples[:, self._playback_channels])
-        rows = self.feed.process(len(samples))
-        if self.feed.waiting > _SKIPPED_SECONDS * self._rate and isinstance(self._first, LiveCanceller):
-            self._skip_if_behind(self._first, len(samples))
-        return rows
+    def wanted(self, count: int) -> int:
+        """The playback that a file should give before so many more samples of the microphone."""
+        return count + (0 if self.causal else round(FUTURE_SECONDS * self._rate)) - self.feed.waiting
 
-    def _skip_if_behind(self, canceller: LiveCanceller, count: int) -> None:
-        counts = self._state["playback_counts"]
-        counts[_SINCE_SKIP] += count
-        late = canceller.echo_delay
-        findings = canceller.findings
-        is_shrinking = (
-            findings and late is not None and late / self._rate < min(_LEAST_DELAY_SECONDS, findings.most_delay / 2)
-        )
-        if is_shrinking and counts[_SINCE_SKIP] > _SECONDS_BETWEEN_SKIPS * self._rate:
-            self.feed.process(round(_SKIPPED_SECONDS * self._rate))
-            counts[_SINCE_SKIP] = 0
+    def acquit(self) -> None:
+        """Speech that was in doubt has been given to the user."""
+        if isinstance(self._timing, Follower):
+            self._timing.acquit()
 
     def _joined(self, outputs: list[np.ndarray]) -> np.ndarray:
+        """Of each canceller."""
         if self._channels == 1:
             self.ceiling = outputs[0][CEILING]
             return outputs[0][SAMPLES, :, None]
@@ -123,23 +117,64 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         elif counts[_SOUNDED] > _SECONDS_UNTIL_WARNING * self._rate:
             self._notes[_NO_ECHO] = True
 
-    def process(self, samples: np.ndarray) -> np.ndarray:
-        samples = np.asarray(samples) if isinstance(samples, list) else samples
-        if self._channels == 1:
-            samples = checked_samples(samples)[:, None]
-            heard = [samples[:, 0]]
-        elif np.shape(samples)[1:] != (self._channels,):
-            raise DnakitError(f"expected samples of shape (n, {self._channels}), got {np.shape(samples)}")
-        else:
-            heard = [checked_samples(samples[:, channel]) for channel in self._cancellers]
-        rows = np.empty((NUM_ROWS, len(samples)), np.float32)
-        rows[PLAYBACK] = self._playback_in(samples)
+    def _tell_of_losses(self, canceller: LiveCanceller) -> None:
+        told = self._state["losses_told"]
+        if canceller.losses > told[0]:
+            told[0] = canceller.losses
+            start, length = canceller.last_loss
+            if length >= _NOTABLE_LOSS_SECONDS and len(self._notes) < _MOST_LOSSES_TOLD:
+                self._notes[f"lost the echo at {start:.1f} s, and found it again after {length:.1f} s"] = False
+            elif length >= _NOTABLE_LOSS_SECONDS:
+                self._notes["the echo is lost again and again; later times are not listed"] = True
+
+    def _cancelled(self, microphones: np.ndarray, playback: np.ndarray) -> list[np.ndarray]:
+        rows = np.empty((NUM_ROWS, microphones.shape[1]), np.float32)
+        rows[PLAYBACK] = playback
         outputs = []
-        for canceller, microphone in zip(self._cancellers.values(), heard, strict=True):
+        for canceller, microphone in zip(self._cancellers.values(), microphones, strict=True):
             rows[MICROPHONE] = microphone
             outputs.append(canceller.process(rows))
         if not self._state["playback_counts"][_IS_TOLD]:
             self._tell_early(rows[PLAYBACK])
+        return outputs
+
+    def _steps(self, microphones: np.ndarray, follower: Follower) -> Iterator[list[np.ndarray]]:
+        """The follower decides at fixed times, so that any chunking gives the same. TIMING becomes the doubts."""
+        while True:
+            part = microphones[:, : follower.until_step]
+            microphones = microphones[:, part.shape[1] :]
+            outputs = self._cancelled(part, self.feed.process(part.shape[1]))
+            outputs[0][TIMING] = follower.doubts(outputs[0][TIMING])
+            follower.advance(part.shape[1])
+            self._tell_of_losses(cast(LiveCanceller, self._first))
+            yield outputs
+            if not microphones.shape[1]:
+                return
+
+    def _microphones(self, samples: np.ndarray) -> np.ndarray:
+        samples = np.asarray(samples) if isinstance(samples, list) else samples
+        if self._channels == 1:
+            return checked_samples(samples)[None]
+        if np.shape(samples)[1:] != (self._channels,):
+            raise DnakitError(f"expected samples of shape (n, {self._channels}), got {np.shape(samples)}")
+        microphones = np.array([checked_samples(samples[:, channel]) for channel in self._cancellers])
+        if self._playback_channels:
+            with located("the playback"):
+                self.feed.add(samples[:, self._playback_channels], beside=len(samples))
+        return microphones
+
+    def _of_pieces(self, rows: np.ndarray) -> list[np.ndarray]:
+        return self._cancelled(rows[:-2], rows[-2:])
+
+    def process(self, samples: np.ndarray) -> np.ndarray:
+        microphones = self._microphones(samples)
+        if isinstance(self._timing, Pieces):
+            outputs = self._of_pieces(self._timing.process(microphones))
+            self.doubts = np.zeros(outputs[0].shape[1], np.float32)
+        else:
+            steps = list(self._steps(microphones, self._timing))
+            outputs = steps[0] if len(steps) == 1 else list(map(np.hstack, zip(*steps, strict=True)))
+            self.doubts = outputs[0][TIMING]
         return self._joined(outputs)
 
     def _delays(self) -> str:
@@ -159,12 +194,24 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         after = sum(found.power_after for found in findings)
         removed = f"; where nobody talks, {10 * math.log10(before / after):.0f} dB were removed" if after else ""
         self._notes[f"took out the playback's echo, {self._delays()}{removed}"] = False
+        if isinstance(self._timing, Pieces) and self._timing.count:
+            self._notes[f"the playback does not keep the microphone's time; {self._timing.count} piece(s) were moved"] = False
+        if isinstance(self._first, LiveCanceller) and self._first.lost_since is not None:
+            self._notes[f"lost the echo at {self._first.lost_since:.1f} s, and did not find it again"] = True
+
+    def _last_outputs(self) -> list[np.ndarray]:
+        if not isinstance(self._timing, Pieces):
+            return [canceller.flush() for canceller in self._cancellers.values()]
+        outputs = self._of_pieces(self._timing.flush())
+        last = np.pad(self.feed.process(min(self.feed.waiting, round(_LAST_SECONDS * self._rate))), ((1, 0), (0, 0)))
+        for canceller in self._cancellers.values():
+            cast(WholeCanceller, canceller).add_last_playback(last)
+        rests = (canceller.flush() for canceller in self._cancellers.values())
+        return list(map(np.hstack, zip(outputs, rests, strict=True)))
 
     def flush(self) -> np.ndarray:
-        ahead = np.pad(self.feed.flush()[:, : round(AHEAD_SECONDS * self._rate)], ((1, 0), (0, 0)))
-        for canceller in self._cancellers.values():
-            if isinstance(canceller, WholeCanceller):
-                canceller.add_last_playback(ahead)
-        output = self._joined([canceller.flush() for canceller in self._cancellers.values()])
+        output = self._joined(self._last_outputs())
+        self.doubts = np.zeros(len(output), np.float32)
+        self.feed.clear()
         self._sum_up()
         return output

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from dnakit.enhance.audio_stage import AudioStage
 from dnakit.errors import DnakitError, located
 from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
@@ -16,6 +17,7 @@ from dnakit.refiners import load_refiner, shipped_refiner
 if TYPE_CHECKING:
     from dnakit.playback.remover import PlaybackRemover
 
+_BLOCK_SECONDS = 10
 _NAMES = PlaybackOptions.names()
 
 
@@ -38,11 +40,9 @@ class Playback(NamedTuple):
             yield stream.resample_chunk(np.zeros((0, block.shape[1]), np.float32), last=True)
 
     def beside(
-        self, blocks: Iterable[np.ndarray], rate: float, add: Callable[[np.ndarray], None]
+        self, blocks: Iterable[np.ndarray], rate: float, add: Callable[[np.ndarray], None], wanted: Callable[[int], int]
     ) -> Iterator[np.ndarray]:
-        """Passes the microphone's blocks on. Before each, `add` gets as much playback, and at the end some more."""
-        from dnakit.playback.remover import AHEAD_SECONDS
-
+        """Passes the microphone's samples on. Before each block, `add` gets the playback that is `wanted` for it."""
         source = self.at(rate)
         held = np.zeros((0, 1), np.float32)
 
@@ -60,10 +60,15 @@ class Playback(NamedTuple):
                 held = held[given:]
                 count -= given
 
+        longest = round(_BLOCK_SECONDS * rate)
         for block in blocks:
-            give(len(block))
-            yield block
-        give(round(AHEAD_SECONDS * rate))
+            for part in np.split(block, range(longest, len(block), longest)):
+                give(wanted(len(part)))
+                yield part
+
+    def fed_to(self, stage: AudioStage, blocks: Iterable[np.ndarray]) -> Iterator[np.ndarray]:
+        """`beside`, for a denoiser that was made to take playback."""
+        return self.beside(blocks, stage.sample_rate, stage.add_playback, stage.playback_wanted)
 
 
 class PlaybackSetup(NamedTuple):

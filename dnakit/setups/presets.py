@@ -182,7 +182,7 @@ class Treatment(NamedTuple):
         if not self.model or self.refiner.refiner or self.refiner.keep == "nearest":
             return self
         if digest is None:
-            is_asked_for = bool(self.given.only(RefinerOptions.names()))
+            is_asked_for = bool(self.given.only(RefinerOptions.names()).without(["protect"]))
             return self if is_asked_for else self._replace(model=None)
         earlier = refiner_that_shipped(digest)
         fits = earlier and (earlier.knows_callers or earlier.causal != self.offline)

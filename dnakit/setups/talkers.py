@@ -72,7 +72,7 @@ class Separation:
         self._named = of_channels.named_among(chosen)
         remover = setup.playback and setup.playback.build(rate, channels, chosen, offline=True)
         if remover:
-            blocks = remover.stream(playback.beside(blocks, rate, remover.feed.add) if playback else blocks)
+            blocks = remover.stream(playback.beside(blocks, rate, remover.feed.add, remover.wanted) if playback else blocks)
         rows = (np.array([checked_samples(block[:, channel]) for channel in chosen]) for block in blocks)
         self.meeting = Meeting(rows, rate, chosen, self._named, SpeechDetectors(True, rate), FileTape)
         self.seconds = self.meeting.length / rate

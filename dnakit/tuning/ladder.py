@@ -161,7 +161,7 @@ def treated(setting: Mapping[str, Any], offline: bool, trial: Trial) -> np.ndarr
     denoiser = _denoiser(items, trial.rate, trial.channels.shape[1], trial.playback is not None)
     blocks: Iterable[np.ndarray] = [trial.channels]
     if trial.playback is not None:
-        blocks = Playback([trial.playback], trial.rate).beside(blocks, trial.rate, denoiser.add_playback)
+        blocks = Playback([trial.playback], trial.rate).fed_to(denoiser, blocks)
     denoised = np.concatenate(list(denoiser.stream(blocks)))
     return mixed_down(denoised) if denoiser.output_channels > 1 else denoised
 

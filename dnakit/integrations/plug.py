@@ -1,0 +1,86 @@
+"""A plug's options, checked at once, and its kernels, which are made ready off the event loop."""
+
+import asyncio
+import threading
+from concurrent import futures
+from typing import Any
+
+from numba.core import event
+
+from dnakit.denoise.registry import DEFAULT_METHOD
+from dnakit.errors import DnakitError
+from dnakit.integrations.line import Line
+from dnakit.integrations.outgoing import Outgoing
+from dnakit.options import Settings
+from dnakit.setups.audio import AudioSetup
+
+_USUAL_RATE = 16000
+_POLL_SECONDS = 0.02
+_WORKER = futures.ThreadPoolExecutor(1, "dnakit-warm-up")
+_warm_ups: dict[str, futures.Future[None]] = {}
+
+
+class _Compiling(event.Listener):
+    """Set by the first kernel that is not in the cache."""
+
+    def __init__(self) -> None:
+        self.has_begun = threading.Event()
+
+    def on_start(self, _: event.Event) -> None:
+        self.has_begun.set()
+
+    def on_end(self, _: event.Event) -> None:
+        pass
+
+
+_compiling = _Compiling()
+
+
+def _is_on_a_loop() -> bool:
+    try:
+        asyncio.get_running_loop()
+    except RuntimeError:
+        return False
+    return True
+
+
+class Plug:
+    """Made outside an event loop, as when a worker starts, it is ready when it returns."""
+
+    def __init__(self, outgoing: Outgoing | None, options: dict[str, Any], finds_speech: bool = False) -> None:
+        settings = Settings(options)
+        method = settings.pop("method", DEFAULT_METHOD)
+        prior = settings.pop("prior", None)
+        self._setup = AudioSetup.check(method, prior, settings, is_fed=outgoing is not None)
+        if self._setup.treatment.offline:
+            raise DnakitError("a call needs a causal denoiser, and this one looks ahead")
+        if self._setup.beamforming.beamform:
+            raise DnakitError("a call has one channel, so beamform has nothing to combine")
+        if finds_speech:
+            self._setup = self._setup.for_finding_speech()
+        self._outgoing = outgoing
+        self.is_plain = not (outgoing or options)
+        key = repr(self._setup.identity())
+        if key not in _warm_ups:
+            _warm_ups[key] = _WORKER.submit(self._warm_up)
+        self._warm = _warm_ups[key]
+        if not _is_on_a_loop():
+            self._warm.result()
+
+    def _warm_up(self) -> None:
+        with event.install_listener("numba:compile", _compiling):
+            line = Line(self._setup, _USUAL_RATE, None)
+            line.process(bytes(_USUAL_RATE))
+
+    def is_ready_soon(self) -> bool:
+        """Waits for kernels that are loaded from the cache, but not for the compiler."""
+        while not (self._warm.done() or _compiling.has_begun.is_set()):
+            futures.wait([self._warm], _POLL_SECONDS)
+        return self._warm.done()
+
+    async def ready(self) -> None:
+        await asyncio.shield(asyncio.wrap_future(self._warm))
+
+    def line(self, rate: int) -> Line:
+        self._warm.result()
+        return Line(self._setup, rate, self._outgoing)
