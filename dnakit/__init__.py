@@ -30,12 +30,15 @@ if TYPE_CHECKING:
     from dnakit.microphones.denoiser import ArrayDenoiser
     from dnakit.playback.denoiser import PlaybackDenoiser
     from dnakit.priors import default_prior, load_prior, save_prior, train_prior
+    from dnakit.transcription.cues import Cue
+    from dnakit.transcription.samples import transcribe
     from dnakit.tuning.ladder import Tuning, tune
 
 __all__ = [
     "METHODS",
     "ArrayDenoiser",
     "AudioDenoiser",
+    "Cue",
     "Denoiser",
     "DnakitError",
     "Estimate",
@@ -63,6 +66,7 @@ __all__ = [
     "save_prior",
     "separate_talkers",
     "train_prior",
+    "transcribe",
     "tune",
 ]
 
@@ -82,6 +86,8 @@ _HOMES = {
     "enhance.stream": ("AudioDenoiser",),
     "denoise.base": ("Denoiser", "Estimate"),
     "denoise.registry": ("METHODS",),
+    "transcription.cues": ("Cue",),
+    "transcription.samples": ("transcribe",),
     "tuning.ladder": ("Tuning", "tune"),
     "errors": ("DnakitError",),
     "features.cepstra": ("fbank_to_mfcc",),

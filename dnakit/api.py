@@ -16,6 +16,7 @@ from dnakit.io.streams import Name
 from dnakit.options import Settings
 from dnakit.setups.features import FeatureSetup, resolve_prior
 from dnakit.setups.presets import Treatment
+from dnakit.talkers.turns import Turn
 
 if TYPE_CHECKING:
     from dnakit.enhance.stream import AudioDenoiser
@@ -106,7 +107,7 @@ def create_audio_denoiser(
     return cast("AudioDenoiser | ArrayDenoiser | PlaybackDenoiser", setup.build(sample_rate, int(channels)))
 
 
-def _as_channels(samples: np.ndarray) -> np.ndarray:
+def as_channels(samples: np.ndarray) -> np.ndarray:
     is_table = getattr(samples, "ndim", 1) == 2 or isinstance(samples, list)
     samples = np.asarray(samples) if is_table else checked_samples(samples)
     if samples.ndim == 2 and 0 < len(samples) <= 8 < samples.shape[1]:
@@ -117,7 +118,7 @@ def _as_channels(samples: np.ndarray) -> np.ndarray:
     return channels
 
 
-def _as_playback(samples: np.ndarray | None, rate: float | None, sample_rate: float) -> "Playback | None":
+def as_playback(samples: np.ndarray | None, rate: float | None, sample_rate: float) -> "Playback | None":
     from dnakit.setups.audio import check_rate
     from dnakit.setups.playback import Playback
 
@@ -127,7 +128,7 @@ def _as_playback(samples: np.ndarray | None, rate: float | None, sample_rate: fl
         return None
     with located("playback"):
         check_rate(sample_rate if rate is None else rate)
-        channels = np.column_stack([checked_samples(channel) for channel in _as_channels(samples).T])
+        channels = np.column_stack([checked_samples(channel) for channel in as_channels(samples).T])
     return Playback([channels], rate or sample_rate)
 
 
@@ -149,8 +150,8 @@ def denoise_audio(
     from dnakit.enhance.watch import watched
     from dnakit.setups.audio import AudioSetup
 
-    channels = _as_channels(samples)
-    played = _as_playback(playback, playback_rate, sample_rate)
+    channels = as_channels(samples)
+    played = as_playback(playback, playback_rate, sample_rate)
     settings = for_whole_recordings(method, options).without(["channels"])
     setup = AudioSetup.check(method, prior, settings, played is not None)
     denoiser = setup.build(sample_rate, channels.shape[1])
@@ -173,8 +174,8 @@ def find_speech(
     from dnakit.enhance.watch import watched
     from dnakit.setups.audio import AudioSetup
 
-    channels = _as_channels(samples)
-    played = _as_playback(playback, playback_rate, sample_rate)
+    channels = as_channels(samples)
+    played = as_playback(playback, playback_rate, sample_rate)
     settings = for_whole_recordings(DEFAULT_METHOD, options)
     cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
     setup = AudioSetup.check(DEFAULT_METHOD, None, settings.without(SegmentOptions.names()), played is not None)
@@ -196,6 +197,13 @@ class Utterance(NamedTuple):
     samples: np.ndarray
 
 
+def as_turns(turns: Iterable[tuple[Any, ...]] | None) -> list[Turn]:
+    try:
+        return [Turn(str(talker), float(start), float(end), *channel) for talker, start, end, *channel in turns or ()]
+    except (TypeError, ValueError):
+        raise DnakitError("expected turns as (talker, start, end), in seconds") from None
+
+
 def separate_talkers(
     samples: np.ndarray,
     sample_rate: float,
@@ -215,14 +223,10 @@ def separate_talkers(
     Mended and found utterances are sorted by talker and then by time.
     """
     from dnakit.setups.talkers import Separation, SeparationSetup
-    from dnakit.talkers.turns import Turn
 
-    channels = _as_channels(samples)
-    try:
-        given = [Turn(str(talker), float(start), float(end), *channel) for talker, start, end, *channel in turns or ()]
-    except (TypeError, ValueError):
-        raise DnakitError("expected turns as (talker, start, end), in seconds") from None
-    played = _as_playback(playback, playback_rate, sample_rate)
+    channels = as_channels(samples)
+    given = as_turns(turns)
+    played = as_playback(playback, playback_rate, sample_rate)
     setup = SeparationSetup.check(method, prior, Settings(options), played is not None)
     separation = Separation(setup, [channels], sample_rate, channels.shape[1], "separate_talkers", played)
     if turns is None:

@@ -61,8 +61,7 @@ def test_batches_have_the_types_and_shapes_of_lhotses(cuts):
 
 
 def test_the_transform_is_lazy_and_survives_a_manifest(cuts, here):
-    mixed = cuts[0].mix(cuts[1], snr=20).with_id("mixed")
-    originals = [*cuts, mixed]
+    originals = list(cuts)
     (here / "a.wav").rename(here / "away.wav")
     denoise(lhotse.CutSet(originals), preset="neural").to_file(here / "cuts.jsonl")
     (here / "away.wav").rename(here / "a.wav")
@@ -122,13 +121,13 @@ NEXT_STEPS = {
 @pytest.mark.parametrize("step", NEXT_STEPS.values(), ids=NEXT_STEPS)
 def test_a_cut_stays_denoised_through_what_comes_next(cuts, step, caplog):
     for cut in (cuts[0], cuts[0].pad(5), cuts[0].append(cuts[1])):
-        assert pause_level(step(denoise(cut))) < 0.2 * pause_level(step(cut))
+        assert pause_level(step(denoise(cut, preset="classic"))) < 0.2 * pause_level(step(cut))
     assert not caplog.text
 
 
-def test_a_true_mix_comes_with_a_warning(cuts, caplog):
-    denoise(cuts[0].mix(cuts[1], snr=20))
-    assert "denoise it last" in caplog.text
+def test_a_true_mix_is_refused(cuts):
+    with pytest.raises(dnakit.DnakitError, match="make one recording of it first"):
+        denoise(cuts[0].mix(cuts[1], snr=20))
 
 
 def test_the_denoiser_works_at_the_rate_that_it_is_given(cuts):

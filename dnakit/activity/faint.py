@@ -60,9 +60,9 @@ class FaintVoices:
         if probability < _POSSIBLE:
             return False
         sure = [level for probability, level in self._held if probability >= _SURE]
-        if level < _PLAIN_CALLER and len(self._held) < _HELD_FRAMES:
-            if sum(level >= _PLAIN_CALLER for level in sure) < _PLAIN_FRAMES:
-                return True
+        is_plain = level >= _PLAIN_CALLER or sum(level >= _PLAIN_CALLER for level in sure) >= _PLAIN_FRAMES
+        if not is_plain and len(self._held) < _HELD_FRAMES:
+            return True
         self._caller = max(sure, default=None)
         return False
 

@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -102,7 +102,7 @@ def _copied(scratch: str, where: str, key: str, audio: Audio) -> Recording:
     return Recording(key, Path(name), where, is_copy=True)
 
 
-def _of_table(source: str, job: int, num_jobs: int, scratch: str) -> Inputs:
+def _of_table(source: str, job: int, num_jobs: int, stack: ExitStack) -> Inputs:
     data = None
     if is_data_dir(source):
         data = DataDir.read(source)
@@ -112,6 +112,7 @@ def _of_table(source: str, job: int, num_jobs: int, scratch: str) -> Inputs:
     else:
         table = audio_table(source if is_table(source) else f"scp:{source}")
     if not table.specifier.is_script:
+        scratch = stack.enter_context(tempfile.TemporaryDirectory())
         copies = (recording for _, recording in table.map(partial(_copied, scratch, table.name)))
         return Inputs(table.name, table=table, archive=copies)
     listed = [Recording(key, location, where) for where, key, location in table.rows()]
@@ -127,12 +128,12 @@ def open_inputs(source: str, target: str, job: int = 1, num_jobs: int = 1, separ
         raise DnakitError(f"{source}: --num-jobs shares out a data dir; for anything else use --nj")
     if os.path.isdir(source) and Path(source).resolve() == Path(target).resolve():
         raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
-    with tempfile.TemporaryDirectory() as scratch:
+    with ExitStack() as stack:
         if not holds_many(source):
             inputs = Inputs(source, [Recording(key_of_file(source), source)])
         elif os.path.isdir(source) and not is_data_dir(source):
             inputs = Inputs(source, _in_folder(Path(source), Path(target), separator), folder=Path(source))
         else:
-            inputs = _of_table(source, job, num_jobs, scratch)
+            inputs = _of_table(source, job, num_jobs, stack)
         guard.note_inputs(file for recording in inputs.listed for file in files_behind(recording.source))
         yield inputs

@@ -10,7 +10,7 @@ from dnakit.batch.inputs import Inputs, Recording, refuse_equal_keys
 from dnakit.batch.output_folder import OutputFolder
 from dnakit.batch.utterance_files import Plan, UtteranceWriter
 from dnakit.batch.workers import CorpusOptions
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, located
 from dnakit.io.datadir import (
     FEATURE_TABLES,
     ORIGINAL_SEGMENTS,
@@ -21,15 +21,18 @@ from dnakit.io.datadir import (
 )
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
 from dnakit.io.streams import Name
-from dnakit.talkers.turns import Turn
+from dnakit.talkers.turns import Turn, check_talker_count
 
 log = logging.getLogger("dnakit")
 
 
-def _rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[Turn]]:
+def rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[Turn]]:
     guides = {key: [Turn(*turn) for turn in turns] for key, turns in read_rttm(rttm).items()}
     if not guides:
         raise DnakitError(f"{rttm}: no SPEAKER lines")
+    for key, turns in guides.items():
+        with located(f"{rttm}: recording '{key}'"):
+            check_talker_count(turns)
     if not is_share and len(guides) == len(keys) == 1 and keys[0] not in guides:
         log.info("%s: taking its one recording, '%s', for '%s'", rttm, *guides, *keys)
         return dict(zip(keys, guides.values(), strict=True))
@@ -42,13 +45,13 @@ def _rough_turns(rttm: Name, keys: list[str], is_share: bool) -> dict[str, list[
     return guides
 
 
-def _names_talkers(data: DataDir) -> bool:
+def names_talkers(data: DataDir) -> bool:
     """The segments of `find-speech` do not: there, each recording is its one speaker."""
     speakers = data.utt2spk
     return any(speakers[key] not in (key, segment.recording) for key, segment in (data.segments or {}).items())
 
 
-def _given_turns(data: DataDir) -> dict[str, dict[str, Turn]]:
+def given_turns(data: DataDir) -> dict[str, dict[str, Turn]]:
     given: dict[str, dict[str, Turn]] = {}
     for key, segment in (data.segments or {}).items():
         turn = Turn(data.utt2spk[key], segment.start, segment.end, segment.channel)
@@ -81,16 +84,16 @@ class BatchSeparator:
         inputs = self._inputs
         data = inputs.data
         # Segments with transcripts must stay as they are, whoever they name.
-        keeps_keys = bool(data and data.segments is not None and not rttm and (_names_talkers(data) or data.text))
+        keeps_keys = bool(data and data.segments is not None and not rttm and (names_talkers(data) or data.text))
         if data and keeps_keys:
             for key in sorted(data.table("wav.scp").keys() - data.reco2utt.keys()):
                 log.warning("%s: no segment lies in '%s'; left out", data.path, key)
             inputs.listed = [recording for recording in inputs.listed if recording.key in data.reco2utt]
-            return _given_turns(data), {}, _carried(data, keeps_keys)
+            return given_turns(data), {}, _carried(data, keeps_keys)
         if data and "rttm" in data.whole_files and ORIGINAL_SEGMENTS not in data.tables:
             rttm = rttm or data.path / "rttm"
         keys = [recording.key for recording in inputs.all()]
-        rough = _rough_turns(rttm, keys, is_share) if rttm and keys else {}
+        rough = rough_turns(rttm, keys, is_share) if rttm and keys else {}
         return {}, rough, _carried(data, keeps_keys) if data else DataDir()
 
     def write(self, target: Path, rttm: str, is_share: bool) -> None:

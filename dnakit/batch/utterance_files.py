@@ -76,12 +76,16 @@ class UtteranceWriter(NamedTuple):
             for key, turn in sorted(plan.given.items()):
                 with located(f"utterance '{key}'"):
                     checked[key] = separation.checked(turn)
+            separation.note_unclaimed(list(checked.values()))
             return checked
         turns = separation.from_diariser(plan.rough, self.mend) if plan.rough else separation.found()
         # As an RTTM holds them. A diariser's names mean nothing beyond their recording.
         prefix = f"{recording}-"
         named = (
-            Turn(prefix + turn.talker.removeprefix(prefix), round(turn.start, 3), round(turn.end, 3)) for turn in turns
+            turn._replace(
+                talker=prefix + turn.talker.removeprefix(prefix), start=round(turn.start, 3), end=round(turn.end, 3)
+            )
+            for turn in turns
         )
         return dict(sorted((made_up_key(turn), turn) for turn in named if turn.start < turn.end))
 

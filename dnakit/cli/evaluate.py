@@ -5,7 +5,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 from dnakit.cli.command import UsageError, command
 from dnakit.errors import located
@@ -17,6 +17,7 @@ from dnakit.options import Options, option
 if TYPE_CHECKING:
     from dnakit.evaluate.wer import ErrorCounts
 
+T = TypeVar("T")
 Transcripts = Mapping[str, Sequence[str]]
 
 
@@ -26,50 +27,98 @@ class WerOptions(Options):
         "strict", "A missing hypothesis fails, is left out, or is empty", choices=("strict", "present", "all")
     )
     unit: str = option("word", UNIT_HELP, choices=UNITS)
+    normalise: str = option(
+        "auto",
+        "Ignore case, punctuation and how numbers are written, as tune does. auto: except for Kaldi's tables",
+        choices=("auto", "true", "false"),
+    )
     text: bool = option(False, "Accepted, as in Kaldi, and has no effect")
     ref_data: str = option("", "The data dir that says who spoke the references, and when. It gives the cpWER")
     hyp_data: str = option("", "The same for the hypotheses, as separate-talkers wrote it; by default --ref-data")
 
 
-def _attributed(references: Transcripts, hypotheses: Transcripts, options: WerOptions) -> "ErrorCounts":
-    from dnakit.evaluate.attributed import by_talker, count_attributed
+def _attributed(references: Transcripts, hypothesis: str, options: WerOptions) -> "ErrorCounts":
+    from dnakit.evaluate.attributed import Talkers, by_talker, count_attributed
+    from dnakit.evaluate.spelling import plain_words
     from dnakit.evaluate.wer import count_errors
     from dnakit.io.datadir import DataDir
+    from dnakit.transcription import scoring
+
+    def in_words(talkers: Talkers) -> Talkers:
+        if options.normalise == "false":
+            return {name: in_units(words, options.unit) for name, words in talkers.items()}
+        return {name: plain_words(" ".join(words), unit=options.unit) for name, words in talkers.items()}
 
     if not options.ref_data:
         raise UsageError("--hyp-data needs --ref-data")
-    said = by_talker(references, DataDir.read(options.ref_data))
-    separated = DataDir.read(options.hyp_data or options.ref_data)
-    heard = by_talker(hypotheses, separated)
-    with located(str(separated.path)):
-        untranscribed = count_errors(dict.fromkeys(separated.utt2spk, ()), hypotheses, options.mode).absent
-        counts = count_attributed({key: talkers for key, talkers in said.items() if talkers}, heard, options.mode)
+    said = {key: in_words(own) for key, own in by_talker(references, DataDir.read(options.ref_data)).items() if own}
+    untranscribed = 0
+    if not options.hyp_data and scoring.is_transcript(hypothesis, references):
+        heard = {key: scoring.of_talkers(cues) or {"": []} for key, cues in scoring.read_recordings(hypothesis).items()}
+        heard = _paired(said, heard)
+    else:
+        hypotheses = read_text_table(table_file(hypothesis))
+        separated = DataDir.read(options.hyp_data or options.ref_data)
+        heard = by_talker(hypotheses, separated)
+        with located(str(separated.path)):
+            untranscribed = count_errors(dict.fromkeys(separated.utt2spk, ()), hypotheses, options.mode).absent
+    with located(options.hyp_data or hypothesis):
+        counts = count_attributed(said, {key: in_words(own) for key, own in heard.items()}, options.mode)
     counts.absent += untranscribed
     return counts
 
 
-@command("REF-RSPECIFIER HYP-RSPECIFIER", options=WerOptions)
+def _paired(references: Mapping[str, object], of_files: dict[str, T]) -> dict[str, T]:
+    """One file is about the one recording, whatever it is called."""
+    return dict(zip(references, of_files.values(), strict=True)) if len(references) == len(of_files) == 1 else of_files
+
+
+def _of_files(name: str) -> dict[str, list[str]]:
+    from dnakit.transcription import scoring
+
+    return {key: scoring.as_read(cues) for key, cues in scoring.read_recordings(name).items()}
+
+
+@command("REF HYP", options=WerOptions)
 def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None:
     """Print the word and sentence error rates, as Kaldi's compute-wer does.
 
+    Each is a table such as ark:text, or a file or a folder that transcribe wrote.
     With --ref-data it prints the cpWER of meetings: each talker's words are joined, and talkers are paired at best.
     """
     from dnakit.evaluate.wer import count_errors
+    from dnakit.transcription.scoring import is_reference_transcript, is_transcript, spelt_as_tune_does
 
-    references = read_transcripts(table_file(reference))
-    hypotheses = read_text_table(table_file(hypothesis))
+    log = logging.getLogger("dnakit")
+    said = _of_files(reference) if is_reference_transcript(reference, hypothesis) else {}
+    references: Transcripts = said or read_transcripts(table_file(reference))
     texts = [" ".join(words) for words in references.values()]
     if options.unit == "word" and counts_characters(texts, "auto"):
-        logging.getLogger("dnakit").info("counting words, as Kaldi does; for this script --unit=auto counts characters")
-    references = {key: in_units(words, options.unit) for key, words in references.items()}
-    hypotheses = {key: in_units(words, options.unit) for key, words in hypotheses.items()}
+        log.info("counting words, as Kaldi does; for this script --unit=auto counts characters")
     label = "CER" if counts_characters(texts, options.unit) else "WER"
     if options.ref_data or options.hyp_data:
-        print(_attributed(references, hypotheses, options).kaldi_lines(f"cp{label}").splitlines()[0])
+        print(_attributed(references, hypothesis, options).kaldi_lines(f"cp{label}").splitlines()[0])
         return
-    with located(table_file(hypothesis)):
+    heard = _of_files(hypothesis) if is_transcript(hypothesis, references) else {}
+    hypotheses: Transcripts = heard or read_text_table(table_file(hypothesis))
+    if said or heard:
+        hypotheses = _paired(references, dict(hypotheses))
+    if options.normalise == "true" or (options.normalise == "auto" and (said or heard)):
+        references, hypotheses = spelt_as_tune_does(references, hypotheses, options.unit)
+    else:
+        if options.normalise == "auto" and _styles(references) != _styles(hypotheses):
+            log.info("case and punctuation count, as in Kaldi, and the two differ in them; see --normalise=true")
+        references = {key: in_units(words, options.unit) for key, words in references.items()}
+        hypotheses = {key: in_units(words, options.unit) for key, words in hypotheses.items()}
+    with located(hypothesis if heard else table_file(hypothesis)):
         counts = count_errors(references, hypotheses, options.mode)
     sys.stdout.write(counts.kaldi_lines(label))
+
+
+def _styles(transcripts: Transcripts) -> tuple[bool, bool, bool]:
+    """Whether there are capitals, small letters and punctuation."""
+    text = "".join(word for words in transcripts.values() for word in words)
+    return text != text.lower(), text != text.upper(), any(mark in text for mark in ",?!")
 
 
 @command("DATA FOLDER")

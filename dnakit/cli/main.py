@@ -26,6 +26,9 @@ _GROUPS = {
         "denoise-feats": "denoise log-Mel features",
         "plot": "draw what a denoiser does to one file, or who spoke when",
     }),
+    "transcribe": ("Transcripts", {
+        "transcribe": "write who said what, as subtitles, JSON or text",
+    }),
     "speech": ("Where the speech is", {
         "find-speech": "cut long recordings at their pauses, as Kaldi's segments",
     }),
@@ -43,7 +46,7 @@ _GROUPS = {
         "mix-meetings": "make meetings of a corpus, to test with",
         "separate-with-peer": "cut out the segments of meetings with another method",
         "simulate-diariser": "write segments as an RTTM with a diariser's faults",
-        "transcribe": "run a built-in recogniser over a data dir",
+        "score-talker-counts": "print how often the count of talkers is right in real recordings",
         "score-meetings": "print the cpWER of separated meetings by scene",
     }),
     "playback": ("Testing denoise-wav --playback", {

@@ -122,21 +122,6 @@ def simulate_diariser(source: str, target: str) -> None:
     write_text(target, rttm_text(as_a_diariser_errs(DataDir.read(source))))
 
 
-@dataclass(frozen=True, kw_only=True)
-class TranscribeOptions(JobOptions):
-    recogniser: str = option("moonshine", "moonshine, pocketsphinx, or hf:MODEL such as hf:openai/whisper-base")
-    language: str = option("", "For hf: models, such as en")
-
-
-@command("DATA TEXT", options=TranscribeOptions)
-def transcribe(source: str, target: str, *, options: TranscribeOptions) -> None:
-    """Write what a built-in recogniser hears in each utterance of a data dir."""
-    from dnakit.experiment import meetings
-
-    data = DataDir.read(source).share(options.job, options.num_jobs)
-    meetings.transcribe(options.recogniser, options.language, data, target)
-
-
 @command("DATA RECOGNISER SYSTEM...")
 def score_meetings(source: str, recogniser: str, *systems: str) -> None:
     """Print the cpWER by scene of each separated data dir, whose transcripts are in SYSTEM/RECOGNISER/parts."""
@@ -144,3 +129,12 @@ def score_meetings(source: str, recogniser: str, *systems: str) -> None:
     from dnakit.report.text_tables import format_table
 
     print(format_table(meeting_results(DataDir.read(source), list(map(Path, systems)), recogniser)))
+
+
+@command("FOLDER")
+def score_talker_counts(source: str) -> None:
+    """Print how often the count of talkers is right in the folder `data` of github.com/BrownsugarZeer/Multi_SSL."""
+    from dnakit.evaluate.talker_counts import talker_counts
+    from dnakit.report.text_tables import format_table
+
+    print(format_table(talker_counts(Path(source))))

@@ -1,29 +1,14 @@
-"""Transcribing separated meetings, and their results by scene."""
+"""The results of separated meetings, by scene."""
 
 from collections.abc import Collection, Iterator, Sequence
 from pathlib import Path
 
-from dnakit.corpus.access import utterance_audio
 from dnakit.errors import DnakitError
 from dnakit.evaluate.attributed import add_attributed, by_talker
 from dnakit.evaluate.spelling import spelt_alike
 from dnakit.evaluate.wer import ErrorCounts, percent
-from dnakit.io import guard
 from dnakit.io.datadir import DataDir, group_by_value
-from dnakit.io.text import read_text_table, write_table
-from dnakit.recognisers.interface import BUILT_IN, built_in_model
-from dnakit.recognisers.pieces import RATE
-
-
-def transcribe(recogniser: str, language: str, data: DataDir, target: str) -> None:
-    """As a `text` table."""
-    guard.check_output(target)
-    model = built_in_model(recogniser, language)
-    if model is None:
-        raise DnakitError(f"--recogniser={recogniser}: expected {', '.join(BUILT_IN)} or hf:MODEL")
-    transcripts = {key: model.transcribe(samples).split() for key, samples, _ in utterance_audio(data, RATE)}
-    Path(target).parent.mkdir(parents=True, exist_ok=True)
-    write_table(target, transcripts)
+from dnakit.io.text import read_text_table
 
 
 def read_transcripts(folder: Path, keys: Collection[str]) -> dict[str, list[str]]:

@@ -5,6 +5,7 @@ import threading
 import time
 from collections import deque
 from itertools import islice
+from typing import ClassVar
 from weakref import WeakSet
 
 from dnakit.enhance.fixed_delay import Bytes
@@ -20,7 +21,7 @@ log = logging.getLogger("dnakit")
 class Filtered:
     """A filter's last output, and the probabilities of speech in it. A detector knows its own call by the bytes."""
 
-    _all: WeakSet["Filtered"] = WeakSet()
+    _all: ClassVar[WeakSet["Filtered"]] = WeakSet()
     _lock = threading.Lock()
 
     def __init__(self, line: Line) -> None:

@@ -85,12 +85,16 @@ def match(first: np.ndarray, second: np.ndarray, rate: float, is_drifting: bool 
 class Aligner(Stage[np.ndarray, np.ndarray]):
     """From (channels, n) to the same, on one clock and without DC offsets. It works `block` samples at a time.
 
-    `numbers` are the user's for the channels. The clock is that of the channel `named`, if that is not -1.
+    `numbers` are the user's for the channels. The clock is that of the channel `named`, if that is not -1. If the
+    output `may_grow`, it goes on until the last recorder has ended.
     """
 
     _GROWING = ("unaligned",)
 
-    def __init__(self, detector: Detector, numbers: list[int], named: int, rate: float, block: int) -> None:
+    def __init__(
+        self, detector: Detector, numbers: list[int], named: int, rate: float, block: int, may_grow: bool = False
+    ) -> None:
+        self._may_grow = may_grow
         self._detector = detector
         self._numbers = numbers
         self._named = named
@@ -99,6 +103,10 @@ class Aligner(Stage[np.ndarray, np.ndarray]):
         self._block = block
         self._margin = block // 2  # on either side: the largest lag
         self.reset()
+
+    def _start(self) -> None:
+        super()._start()
+        self.lags_of_blocks: list[np.ndarray] = []  # since the start, or since a state was loaded
 
     def _initial_state(self) -> State:
         channels = len(self._numbers)
@@ -228,6 +236,7 @@ class Aligner(Stage[np.ndarray, np.ndarray]):
             if lag > 0 and not state["past"][0]:
                 self._note_lost_speech(channel, held[channel, : round(lag)])
         output = np.array([self._on_one_clock(held, channel, length) for channel in range(len(held))])
+        self.lags_of_blocks.append(state["lags"].copy())
         state["lags"] += state["drifts"] * length
         return output
 
@@ -249,7 +258,13 @@ class Aligner(Stage[np.ndarray, np.ndarray]):
         held = self._state["unaligned"]
         self._remove_offsets(held.shape[1])
         output = self._aligned(held, self.owed) if self.owed else held[:, :0]
-        for channel in np.flatnonzero(self._state["lags"] < -_ACOUSTIC_SECONDS * self._rate).tolist():
-            self._note_lost_speech(channel, held[channel, round(self._state["lags"][channel]) :])
+        lags = self._state["lags"]
+        late = np.flatnonzero(lags < -_ACOUSTIC_SECONDS * self._rate).tolist()
+        if late and self._may_grow:
+            rest = [self._stretch(held, row, lag + self.owed, round(-lags.min())) for row, lag in enumerate(lags)]
+            output = np.hstack([output, rest])
+        else:
+            for channel in late:
+                self._note_lost_speech(channel, held[channel, round(lags[channel]) :])
         self._state = self._initial_state()
         return output

@@ -10,9 +10,21 @@ from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
 from dnakit.kernels.lanes import lane_array
 from dnakit.kernels.numba_private import for_these_types
 from dnakit.playback import delay, linear, matching
-from dnakit.playback.canceller import CEILING, CONFIRMED, MICROPHONE, MOVED, NUM_ROWS, PLAYBACK, RINGING_FRAMES, SAMPLES, TIMING, UNKNOWN, Canceller
-from dnakit.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
+from dnakit.playback.canceller import (
+    CEILING,
+    CONFIRMED,
+    MICROPHONE,
+    MOVED,
+    NUM_ROWS,
+    PLAYBACK,
+    RINGING_FRAMES,
+    SAMPLES,
+    TIMING,
+    UNKNOWN,
+    Canceller,
+)
 from dnakit.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES, Finder, follow_frame
+from dnakit.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
 from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
 from dnakit.playback.planes import Planes, fill_planes, make_planes
 from dnakit.playback.suppressor import Suppressor, make_suppressor, pass_frame, remove_frame
@@ -217,7 +229,10 @@ class LiveCanceller(Canceller):
             and 0 < arrays["used"][0] <= arrays["weights"].shape[1]
             and 0 <= arrays["track"][SLOT] < len(arrays["played"])
             and 0 <= status[delay.FRAMES] < 1 << 53
-            and all(-self.hop <= value <= most for value in (arrays["track"][SHIFT], status[DELAY], arrays["watch"][_RETIMED]))
+            and all(
+                -self.hop <= value <= most
+                for value in (arrays["track"][SHIFT], status[DELAY], arrays["watch"][_RETIMED])
+            )
         ):
             raise DnakitError("the state's counts are damaged")
 

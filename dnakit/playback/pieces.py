@@ -83,6 +83,8 @@ class Pieces(Stage[np.ndarray, np.ndarray]):
         chance = 2 * np.quantile(new, 0.1) + 0.01
         begins = hop * max(int(np.append(0, np.cumsum(np.maximum(old, chance) - new)).argmax()) - _RINGING_FRAMES, 0)
         count = min(len(heard) - begins + max(delay, 0), held.shape[1])
+        if end > self._search.heard and counts[_HAS_MATCHED]:
+            count = min(count, end + delay - self._search.heard)  # what has been heard is not played again
         silence = feed.now - delay - end if counts[_HAS_MATCHED] else held.shape[1]
         feed.look_ahead(max(end + delay - feed.now, 0))
         feed.move_to(end + delay)

@@ -195,7 +195,9 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
         removed = f"; where nobody talks, {10 * math.log10(before / after):.0f} dB were removed" if after else ""
         self._notes[f"took out the playback's echo, {self._delays()}{removed}"] = False
         if isinstance(self._timing, Pieces) and self._timing.count:
-            self._notes[f"the playback does not keep the microphone's time; {self._timing.count} piece(s) were moved"] = False
+            self._notes[
+                f"the playback does not keep the microphone's time; {self._timing.count} piece(s) were moved"
+            ] = False
         if isinstance(self._first, LiveCanceller) and self._first.lost_since is not None:
             self._notes[f"lost the echo at {self._first.lost_since:.1f} s, and did not find it again"] = True
 

@@ -16,6 +16,9 @@ _HEARD_SECONDS = 4.0
 _NEW_SECONDS = 10  # of playback are read and analysed for one look, at most, so that none takes long
 _AUDIBLE_POWER = 30.0**2
 _LEAST_UNHEARD = 0.15  # seconds' worth of the playback's usual energy
+# What follows later than this is a new prompt, whose echo may come before much of it has been queued.
+_TAIL_SECONDS = 0.5
+_NEW_WEIGHT = 15
 _USUAL_RATE = 0.02  # for each look
 _QUIET_MICROPHONE = 2.0
 _WORTH_THE_WAY = 1.5  # times the evidence of a nearer place
@@ -41,7 +44,7 @@ class Search(Stage[Any, Any]):
         super()._start()
         self._contours = np.zeros((0, NUM_BANDS), np.float32)
         self._first_frame = 0  # of those
-        self._heard = 0  # the playback up to here is accounted for
+        self.heard = 0  # the playback up to here is accounted for
         self._summed = 0  # and from there up to here it has this energy
         self._unheard = 0.0
         self._usual_power = _AUDIBLE_POWER
@@ -50,7 +53,7 @@ class Search(Stage[Any, Any]):
         self._follow_feed()
         return {
             "contours": self._contours,
-            "search_places": np.array([self._first_frame, self._heard, self._summed], np.int64),
+            "search_places": np.array([self._first_frame, self.heard, self._summed], np.int64),
             "search_powers": np.array([self._unheard, self._usual_power]),
         }
 
@@ -60,7 +63,7 @@ class Search(Stage[Any, Any]):
 
     def _restore(self, arrays: State) -> None:
         self._contours = arrays["contours"]
-        self._first_frame, self._heard, self._summed = arrays["search_places"].tolist()
+        self._first_frame, self.heard, self._summed = arrays["search_places"].tolist()
         self._unheard, self._usual_power = arrays["search_powers"].tolist()
 
     @property
@@ -80,12 +83,12 @@ class Search(Stage[Any, Any]):
 
     def heard_until(self, time: int) -> None:
         """The echo of the playback up to this sample has come, or never will."""
-        self._heard = self._summed = time
+        self.heard = self._summed = time
         self._unheard = 0.0
 
     def forget_the_past(self) -> None:
         now = self._feed.now
-        self._reel.forget_before(max(min(self._heard, now) - round(_HEARD_SECONDS * self._rate), now - self._past))
+        self._reel.forget_before(max(min(self.heard, now) - round(_HEARD_SECONDS * self._rate), now - self._past))
 
     def learn_level(self, time: int) -> None:
         """From the playback whose echo is just being heard."""
@@ -102,7 +105,8 @@ class Search(Stage[Any, Any]):
             first = max(self._summed, self._reel.start)
             self._summed = max(min(self._reel.stop, first + round(_NEW_SECONDS * self._rate)), first)
             samples = self._reel.read(first, self._summed)[MID]
-            self._unheard += float(samples @ samples)
+            tail, new = np.split(samples, [max(self.heard + round(_TAIL_SECONDS * self._rate) - first, 0)])
+            self._unheard += float(tail @ tail + _NEW_WEIGHT * (new @ new))
         return self._unheard >= enough
 
     def _update_contours(self) -> None:
@@ -127,7 +131,7 @@ class Search(Stage[Any, Any]):
         return found._replace(first=first + found.first)
 
     def seek(self, heard: np.ndarray, expected: int) -> Place | None:
-        """Where the `window` of `heard` samples lies in the playback. Of a repeated sound, the `expected` place wins."""
+        """Where the `window` of `heard` samples lies in the playback. Of repeats, the `expected` place wins."""
         if heard.std() < _QUIET_MICROPHONE:
             return None
         self._update_contours()
@@ -137,4 +141,6 @@ class Search(Stage[Any, Any]):
             return None
         places.append(self.near(heard, expected))
         least = max(SURE, max(place.evidence for place in places) / _WORTH_THE_WAY)
-        return min((place for place in places if place.evidence >= least), key=lambda place: abs(place.first - expected))
+        return min(
+            (place for place in places if place.evidence >= least), key=lambda place: abs(place.first - expected)
+        )

@@ -76,11 +76,18 @@ class Seeker:
         """The samples by which a candidate may be off."""
         return _REACH_HOPS * self.hop
 
+    def _faded(self, samples: np.ndarray) -> np.ndarray:
+        """Two edges that cut into loud sounds would match each other."""
+        faded = samples.copy()
+        faded[: self.hop] *= self._window[: self.hop]
+        faded[-self.hop :] *= self._window[self.hop :]
+        return faded
+
     def checked(self, heard: np.ndarray, played: np.ndarray) -> Place:
         """`played` has `reach` more samples at either end, and the place counts from after the first of those."""
         size = fft.next_fast_len(len(played), real=True)
         low, high = (round(hertz * size / self._rate) for hertz in _HERTZ)
-        cross = fft.rfft(played, size)[low:high] * fft.rfft(heard, size)[low:high].conj()
+        cross = fft.rfft(self._faded(played), size)[low:high] * fft.rfft(self._faded(heard), size)[low:high].conj()
         whitened = np.pad(cross / (np.abs(cross) + 1e-20), (low, 0))
         correlation = np.abs(fft.irfft(whitened, size)[: 2 * self.reach + 1])
         chance = np.sqrt(2 * (high - low)) / size

@@ -4,8 +4,9 @@ In each block, more classes than there can be talkers start a spatial mixture, w
 shared by all bins. Classes that never have a frame to themselves go, and those that share a place become one.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -13,11 +14,13 @@ from scipy.cluster import hierarchy
 
 from dnakit.spatial.algebra import TINY
 from dnakit.spatial.mixture import Mixture
+from dnakit.talkers.directions import direction_weights
 from dnakit.talkers.meeting import Meeting, Window
 from dnakit.talkers.mending import mended
 from dnakit.talkers.places import SAME_PLACE, Place, background_in, directions_in, signatures, united
 from dnakit.talkers.separation import shares
-from dnakit.talkers.turns import Turn, joined, runs
+from dnakit.talkers.turns import Turn, runs
+from dnakit.talkers.utterances import PADDING_SECONDS, SHORTEST_PAUSE_SECONDS, as_utterances
 
 _BLOCK_SECONDS = 60
 _BAND_HERTZ = (300, 6000)  # below it, all places sound alike to a small array
@@ -36,9 +39,8 @@ _HEARD_SHARE = 0.15
 _SURE_SHARE = 0.45
 _LEAST_ALONE_FRAMES = 25
 _LEAST_SURE_FRAMES = 12
-_PAUSE_SECONDS = 1.5
-_PADDING_SECONDS = 0.25
-_LONGEST_SECONDS = 30
+_STRETCH_PAUSE_SECONDS = 0.75  # over which a faint stretch counts as part of a sure one
+_SURE_COUNT_SECONDS = 2.0  # that each talker has to themselves
 
 
 def _clusters(window: Window, is_speech: np.ndarray, most: int) -> np.ndarray:
@@ -62,6 +64,12 @@ def _clusters(window: Window, is_speech: np.ndarray, most: int) -> np.ndarray:
     return weights
 
 
+def _frames_alone(share: np.ndarray) -> np.ndarray:
+    """A class for one talker's hisses, say, has many moments to itself, but no turn. Those do not count."""
+    has_floor = shares(share, _FLOOR_FRAMES) > _FLOOR_SHARE
+    return (has_floor & (share > _ALONE_SHARE)).sum(axis=1)
+
+
 class _Block:
     """A mixture over some frames of the meeting."""
 
@@ -70,6 +78,9 @@ class _Block:
         band = slice(low, high, _BIN_STEP)
         self.window = meeting.window(first, stop, band, dereverberate)
         self.is_speech = meeting.speech_probability[first:stop] > _SPEECH
+        self.least = 0  # talkers, where only their directions told them apart
+        self.is_disputed = False  # whether it has more talkers than directions
+        self._hertz = meeting.frames.hertz[band]
         self._meeting = meeting
         self._mixture = Mixture(self.window.spectra, self.window.speech)
 
@@ -93,14 +104,25 @@ class _Block:
 
     def discover(self, least: int) -> np.ndarray:
         """The shares of the talkers who are found, at least `least` where there is speech enough."""
+        share = self._by_floor(least)
+        weights = direction_weights(self.window.spectra, self._hertz, self.is_speech)
+        self.is_disputed = 0 < len(weights) < len(share)
+        if len(weights) > 1 and (len(weights) == least if least else len(weights) > len(share)):
+            self.least = len(weights)
+            return share if len(share) == least and self._each_has_floor(share) else self.fit(weights)
+        return share
+
+    @staticmethod
+    def _each_has_floor(share: np.ndarray) -> bool:
+        return bool(_frames_alone(share).min() >= _LEAST_ALONE_FRAMES)
+
+    def _by_floor(self, least: int) -> np.ndarray:
         weights = _clusters(self.window, self.is_speech, max(_MOST_CLASSES, least + 2))
         for _ in range(_ROUNDS):
             share = self.fit(weights)
             places = united(self.places(share, range(len(share))), least, SAME_PLACE)
             weights = np.array([share[place.members].sum(axis=0) for place in places])
-            # A class for one talker's hisses, say, has many moments to itself, but no turn.
-            has_floor = shares(weights, _FLOOR_FRAMES) > _FLOOR_SHARE
-            alone = (has_floor & (weights > _ALONE_SHARE)).sum(axis=1)
+            alone = _frames_alone(weights)
             kept = max(np.count_nonzero(alone >= _LEAST_ALONE_FRAMES), least, 1)
             weights = weights[np.argsort(-alone, kind="stable")[:kept]]
             if len(weights) == len(share):
@@ -109,18 +131,29 @@ class _Block:
         return self.fit(weights)
 
 
+def _stretches(meeting: Meeting, is_heard: np.ndarray, pause_seconds: float) -> Iterator[tuple[int, int]]:
+    pause = round(pause_seconds * meeting.frames.per_second)
+    return runs(ndimage.binary_closing(np.pad(is_heard, pause), np.ones(pause))[pause:-pause])
+
+
 def _turns(meeting: Meeting, talker: str, first: int, share: np.ndarray) -> Iterator[Turn]:
     """Where the talker is heard, around some frames in which that is sure. `share` starts at frame `first`."""
-    pause = round(_PAUSE_SECONDS * meeting.frames.per_second / 2)
-    is_heard = ndimage.binary_closing(np.pad(share > _HEARD_SHARE, pause), np.ones(pause))[pause:-pause]
-    for start, stop in runs(is_heard):
+    is_heard = share > _HEARD_SHARE
+    for start, stop in _stretches(meeting, is_heard, _STRETCH_PAUSE_SECONDS):
         if np.count_nonzero(share[start:stop] > _SURE_SHARE) >= _LEAST_SURE_FRAMES:
-            yield _padded(meeting, talker, first + start, first + stop)
+            for begins, ends in _stretches(meeting, is_heard[start:stop], SHORTEST_PAUSE_SECONDS):
+                yield _padded(meeting, talker, first + start + begins, first + start + ends)
+
+
+def _hints(meeting: Meeting, talkers: Sequence[str], first: int, share: np.ndarray) -> Iterator[Turn]:
+    for talker, row in zip(talkers, share, strict=True):
+        for start, stop in runs(row > _HEARD_SHARE):
+            yield Turn(talker, meeting.time_of(first + start), meeting.time_of(first + stop))
 
 
 def _padded(meeting: Meeting, talker: str, first: int, stop: int) -> Turn:
-    end = min(meeting.time_of(stop) + _PADDING_SECONDS, meeting.length / meeting.rate)
-    return Turn(talker, max(meeting.time_of(first) - _PADDING_SECONDS, 0), end)
+    end = min(meeting.time_of(stop) + PADDING_SECONDS, meeting.length / meeting.rate)
+    return Turn(talker, max(meeting.time_of(first) - PADDING_SECONDS, 0), end)
 
 
 def _block_turns(meeting: Meeting, talkers: Sequence[str], first: int, share: np.ndarray) -> list[Turn]:
@@ -142,50 +175,55 @@ def _is_within(meeting: Meeting, turns: Sequence[Turn], first: int, count: int) 
     return is_within
 
 
-def _cut_short(meeting: Meeting, turn: Turn) -> list[Turn]:
-    """Recognisers take about half a minute at a time. The cut is where speech is least likely."""
-    if turn.end - turn.start <= _LONGEST_SECONDS:
-        return [turn]
-    quarter = (turn.end - turn.start) / 4
-    first, stop = (meeting.frame_at(time) for time in (turn.start + quarter, turn.end - quarter))
-    cut = meeting.time_of(
-        first + int(ndimage.uniform_filter1d(meeting.speech_probability[first:stop], _SHARE_FRAMES).argmin())
-    )
-    return _cut_short(meeting, turn._replace(end=cut)) + _cut_short(meeting, turn._replace(start=cut))
-
-
-def _as_utterances(meeting: Meeting, turns: Iterable[Turn]) -> list[Turn]:
-    whole = joined(turns, _PAUSE_SECONDS - 2 * _PADDING_SECONDS)
-    return [piece for turn in whole for piece in _cut_short(meeting, turn)]
-
-
 def _blocks(meeting: Meeting, dereverberate: bool) -> Iterator[_Block]:
     for first, stop in meeting.blocks(round(_BLOCK_SECONDS * meeting.frames.per_second)):
         if (meeting.speech_probability[first:stop] > _SPEECH).any():
             yield _Block(meeting, first, stop, dereverberate)
 
 
-def find_turns(meeting: Meeting, num_talkers: int, dereverberate: bool) -> list[Turn]:
+class Found(NamedTuple):
+    """`hints` are where each talker is heard at all. The count `is_sure` if each is heard alone, from a direction."""
+
+    turns: list[Turn]
+    hints: list[Turn]
+    is_sure: bool
+
+
+def find_turns(meeting: Meeting, num_talkers: int, dereverberate: bool) -> Found:
     """Talkers are named 1, 2 and so on, in the order in which they first speak. A `num_talkers` of 0 is unknown."""
+    has_places = len(meeting.usable_channels) > 1
+    least = num_talkers if has_places else 1
     places: list[Place] = []
     turns: list[Turn] = []
-    count = 0
+    hints: list[Turn] = []
+    alone: list[int] = []  # frames, of each class
+    is_disputed = []
     for block in _blocks(meeting, dereverberate):
         is_one = num_talkers == 1 or len(block.window.channels) == 1
         share = block.is_speech[None].astype(float) if is_one else block.discover(num_talkers)
-        numbers = range(count, count + len(share))
-        count += len(share)
+        numbers = range(len(alone), len(alone) + len(share))
+        alone += _frames_alone(share).tolist()
         turns += _block_turns(meeting, list(map(str, numbers)), block.window.first, share)
-        places = united(places + block.places(share, numbers), num_talkers, SAME_PLACE)
-    if num_talkers or len(meeting.usable_channels) < 2:
-        places = united(places, num_talkers, -np.inf)
+        hints += _hints(meeting, list(map(str, numbers)), block.window.first, share)
+        least = max(least, block.least)
+        is_disputed.append(block.is_disputed)
+        places = united(places + block.places(share, numbers), least, SAME_PLACE)
+    if num_talkers or not has_places:
+        places = united(places, least, -np.inf)
     place_of = {str(member): number for number, place in enumerate(places) for member in place.members}
     order = list(dict.fromkeys(place_of[turn.talker] for turn in sorted(turns, key=lambda turn: turn.start)))
-    digits = len(str(len(order)))
-    named = (turn._replace(talker=f"{order.index(place_of[turn.talker]) + 1:0{digits}d}") for turn in turns)
-    return _as_utterances(meeting, named)
+    names = {place: f"{number:0{len(str(len(order)))}d}" for number, place in enumerate(order, 1)}
+
+    def named(found: list[Turn]) -> list[Turn]:
+        return [turn._replace(talker=names[place_of[turn.talker]]) for turn in found if place_of[turn.talker] in names]
+
+    frames = [sum(alone[member] for member in places[place].members) for place in order]
+    are_heard_alone = min(frames, default=0) >= _SURE_COUNT_SECONDS * meeting.frames.per_second
+    is_sure = len(order) < 2 or (are_heard_alone and not all(is_disputed))
+    return Found(as_utterances(meeting, named(turns)), named(hints), is_sure)
 
 
 def mend_turns(meeting: Meeting, guide: Sequence[Turn], dereverberate: bool) -> list[Turn]:
     """A diariser's turns, with the edges, overlaps and labels that the array hears."""
-    return _as_utterances(meeting, mended(guide, find_turns(meeting, 0, dereverberate)))
+    found = find_turns(meeting, 0, dereverberate)
+    return as_utterances(meeting, mended(guide, found.turns, found.hints))

@@ -5,6 +5,7 @@ from itertools import pairwise
 from typing import NamedTuple, Protocol
 
 import numpy as np
+from scipy import ndimage
 
 from dnakit.errors import DnakitError
 from dnakit.microphones import envelopes, suspicion
@@ -19,6 +20,8 @@ from dnakit.spatial.frames import Frames
 _FRAME_SECONDS = 0.064
 _OVERLAP = 4
 _MASKED_HERTZ = 8000  # the denoiser sees no more
+_LEVEL_HERTZ = (200, 3600)
+_SPEECH = 0.5  # probability
 _LEVELS = 255  # of a stored mask
 _CONTEXT_FRAMES = 64
 _DYNAMIC_RANGE = 1e-3  # a channel's background counts as no less than this share of its loud frames
@@ -48,7 +51,7 @@ class Meeting:
     """From blocks (channels, n). `numbers` are the user's for the channels, and `notes` say which are warnings."""
 
     def __init__(
-        self, blocks: Iterable[np.ndarray], rate: float, numbers: list[int], named: int, detector: Detector,
+        self, blocks: Iterable[np.ndarray], rate: float, numbers: list[int], detector: Detector,
         new_tape: Callable[[], Tape],
     ) -> None:  # fmt: skip
         self.rate = rate
@@ -59,16 +62,20 @@ class Meeting:
         self._samples = new_tape()
         self._masks = new_tape()
         self.length = 0
-        aligner = Aligner(detector, numbers, named, rate, self._block * self.frames.hop)
+        aligner = Aligner(detector, numbers, -1, rate, self._block * self.frames.hop, may_grow=True)
         for block in aligner.stream(blocks):
             self._samples.append(block.T)
             self.length += block.shape[1]
         if not self.length:
             raise DnakitError("no samples")
         self.notes = aligner._all_notes()
+        self._lags = np.array(aligner.lags_of_blocks)
         self.num_frames = (self.length + self.frames.size - 1) // self.frames.hop
         self._is_usable = np.zeros((-(-self.num_frames // self._block), len(numbers)), bool)  # in each block
         self.speech_probability = np.zeros(self.num_frames, np.float32)
+        self._is_listener = np.zeros_like(self._is_usable)
+        self.levels = np.zeros((len(numbers), self.num_frames), np.float32)  # in dB
+        self.holds_speech = np.zeros(self.levels.shape, bool)  # of the channels that between them hear all
         backgrounds = np.array([self._survey(number) for number in range(len(self._is_usable))])
         # A channel that is dead for most of the time must not seem the quietest while it works.
         self.scales = np.ma.median(np.ma.masked_equal(backgrounds * self._is_usable, 0), axis=0).filled(1)
@@ -79,6 +86,11 @@ class Meeting:
 
     def time_of(self, frame: int) -> float:
         return min(max((frame - _OVERLAP // 2 + 1) / self.frames.per_second, 0), self.length / self.rate)
+
+    def lag(self, seconds: float, channel: int | None = None) -> float:
+        """By which that channel's clock, or the first one's, is ahead of the meeting's at this time."""
+        block = min(int(max(seconds, 0) * self.frames.per_second / self._block), len(self._lags) - 1)
+        return float(self._lags[block, 0 if channel is None else self.numbers.index(channel)] / self.rate)
 
     def sample_of(self, frame: int) -> int:
         """Where a frame starts, which may be before the recording."""
@@ -123,7 +135,9 @@ class Meeting:
             np.maximum(masks, np.sqrt(kept / (power(spectra[:bins, channel, lead : lead + count]) + TINY)), out=masks)
             places = (lead + np.arange(count) + _OVERLAP // 2) * len(probability) * self.frames.hop / len(denoised)
             known = self.speech_probability[first : first + count]
-            np.maximum(known, np.interp(places, np.arange(len(probability)), probability), out=known)
+            of_frames = np.interp(places, np.arange(len(probability)), probability)
+            np.maximum(known, of_frames, out=known)
+            self.holds_speech[channel, first : first + count] = of_frames > _SPEECH
             if probability.max() > CERTAIN:
                 talking.add(channel)
         self._masks.append(np.rint(np.minimum(masks, 1).T * _LEVELS).astype(np.uint8))
@@ -133,6 +147,11 @@ class Meeting:
         usable = {channel for group in groups for channel in group}
         usable |= {channel for channel in talking if plan.left_out.get(channel) not in HARMLESS}
         self._is_usable[number, list(usable)] = True
+        self._is_listener[number, list(usable & talking)] = True
+        band = slice(*np.searchsorted(self.frames.hertz, _LEVEL_HERTZ))
+        powers = power(spectra[band, :, lead : lead + count]).mean(axis=0)
+        self.levels[:, first : first + count] = 10 * np.log10(ndimage.uniform_filter1d(powers, 5).clip(0) + 1)
+        self.holds_speech[~self._is_usable[number], first : first + count] = False
         for channel in set(range(len(samples))) - usable if live else ():
             reason = plan.left_out.get(channel, "holds no speech")
             self.notes[f"left out channel {self.numbers[channel]} where it {reason}"] = reason not in HARMLESS
@@ -150,10 +169,11 @@ class Meeting:
         return pairwise(edges)
 
     def window(self, first: int, stop: int, bins: slice, dereverberate: bool, wanted: Iterable[int] = ()) -> Window:
-        """Of very many channels, it has the `wanted` ones and some spread over the rest."""
-        is_usable = self._is_usable[first // self._block : (stop - 1) // self._block + 1].any(axis=0)
-        channels = np.flatnonzero(is_usable)
-        channels = np.union1d(channels[:: -(-len(channels) // _MOST_CHANNELS)], np.array(list(wanted), int))
+        """Of very many channels, it has the `wanted` ones, those that between them hear all, and some of the rest."""
+        blocks = slice(first // self._block, (stop - 1) // self._block + 1)
+        channels = np.flatnonzero(self._is_usable[blocks].any(axis=0))
+        needed = [*wanted, *np.flatnonzero(self._is_listener[blocks].any(axis=0))]
+        channels = np.union1d(channels[:: -(-len(channels) // _MOST_CHANNELS)], np.array(needed, int))
         samples = self.samples(self.sample_of(first), stop * self.frames.hop)[channels]
         spectra = np.ascontiguousarray(
             self.frames.analyse(samples / self.scales[channels, None].astype(np.float32))[bins]

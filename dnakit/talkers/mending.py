@@ -9,12 +9,12 @@ from itertools import chain, count
 import numpy as np
 from scipy.optimize import linear_sum_assignment
 
-from dnakit.talkers.turns import Turn, joined
+from dnakit.talkers.turns import UNNAMED, Turn, joined
 
-UNNAMED = "unnamed"
 _PERIOD_SECONDS = 300  # names are given afresh so often, since people change seats
 _SAME_SHARE = 0.25  # of a place's time or of a name's, whichever is less
 _MOST = 0.5
+_HINTED = 0.25  # of a turn
 
 Groups = dict[str, list[Turn]]
 
@@ -77,7 +77,19 @@ class _Namer:
             return self._names[place]
         return self._new(UNNAMED if owner is None else pairs[owner])
 
-    def turns(self, found: Sequence[Turn], given: Sequence[Turn], all_found: Sequence[Turn]) -> list[Turn]:
+    def _is_interjection(self, turn: Turn, places: Groups, named: Groups, hints: Sequence[Turn]) -> bool:
+        """The array has given its time to someone else. That is no wrong label if both talk then."""
+        own = {place for place in places if self._names[place] == turn.talker}
+        if _lies_in([turn], [found for place in own for found in places[place]]):
+            return False
+        if _shared([turn], [hint for hint in hints if hint.talker in own]) >= _HINTED * _seconds([turn]):
+            return True
+        heard = [self._names[place] for place, here in places.items() if _lies_in([turn], here)]
+        return bool(heard) and all(_lies_in([turn], named.get(name, [])) for name in heard)
+
+    def turns(
+        self, found: Sequence[Turn], given: Sequence[Turn], all_found: Sequence[Turn], hints: Sequence[Turn]
+    ) -> list[Turn]:
         """Of one period."""
         places = _grouped(found)
         named = _grouped(given)
@@ -88,6 +100,7 @@ class _Namer:
         # A name with no place of its own shares one, or was not heard. Then the array cannot judge.
         placeless = [name for name in named if name not in pairs.values()]
         kept = [turn for turn in given if turn.talker in placeless or not _lies_in([turn], all_found)]
+        kept += [turn for turn in given if turn not in kept and self._is_interjection(turn, places, named, hints)]
         for place, here in places.items():
             name = self._names[place]
             sharing = [turn for other in placeless if _lies_in(named[other], here) for turn in named[other]]
@@ -102,10 +115,13 @@ def _starting_in(period: float, turns: Iterable[Turn]) -> list[Turn]:
     return sorted((turn for turn in turns if turn.start // _PERIOD_SECONDS == period), key=lambda turn: turn.start)
 
 
-def mended(guide: Sequence[Turn], found: Sequence[Turn]) -> list[Turn]:
-    """The turns that were `found` with no guide, under its names, and those of its own that the array cannot judge."""
+def mended(guide: Sequence[Turn], found: Sequence[Turn], hints: Sequence[Turn] = ()) -> list[Turn]:
+    """The turns that were `found` with no guide, under its names, and those of its own that the array cannot judge.
+
+    `hints` are where the array heard a talker too faintly for a turn.
+    """
     namer = _Namer(guide)
     turns = []
     for period in sorted({turn.start // _PERIOD_SECONDS for turn in (*guide, *found)}):
-        turns += namer.turns(_starting_in(period, found), _starting_in(period, guide), found)
+        turns += namer.turns(_starting_in(period, found), _starting_in(period, guide), found, hints)
     return turns

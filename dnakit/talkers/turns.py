@@ -1,9 +1,15 @@
 """Who speaks when: as turns in seconds, and as rows of frames."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
+
+from dnakit.errors import DnakitError
+
+UNNAMED = "unnamed"
+_MOST_TALKERS = 64  # within a minute, since each takes memory there
 
 
 class Turn(NamedTuple):
@@ -13,6 +19,8 @@ class Turn(NamedTuple):
     start: float
     end: float
     channel: int | None = None  # the talker's own microphone, if they have one
+    # Its start and end among the aligned channels, where they are not those of the recording's first channel.
+    aligned: tuple[float, float] | None = None
 
 
 def runs(is_on: np.ndarray) -> Iterator[tuple[int, int]]:
@@ -30,3 +38,16 @@ def joined(turns: Iterable[Turn], pause: float) -> list[Turn]:
         else:
             result.append(turn)
     return result
+
+
+def check_talker_count(turns: Iterable[Turn]) -> None:
+    """A guide with a name for each word would exhaust the memory."""
+    talkers = defaultdict(set)
+    for turn in turns:
+        talkers[turn.start // 60].add(turn.talker)
+    for minute, names in talkers.items():
+        if len(names) > _MOST_TALKERS:
+            raise DnakitError(
+                f"{len(names)} talkers begin in the minute from {60 * minute:g} s, and the most is {_MOST_TALKERS}; "
+                "are the talkers' names in the right column?"
+            )

@@ -244,10 +244,10 @@ def test_playback_reaches_the_command(cli, here, prompt):
 def test_a_bad_recording_leaves_no_table_unless_it_may_be_skipped(cli, files):
     Path("wav.scp").write_text("a in/a.wav\nb missing.wav\n")
     outcome = cli.run("find-speech", "scp:wav.scp", "segments")
-    assert outcome.status and "recording 'b': missing.wav" in outcome.err and not Path("segments").exists()
-    assert "skipped recording 'b'" in cli("find-speech", "scp,p:wav.scp", "segments").err
+    assert outcome.status and "key 'b': missing.wav" in outcome.err and not Path("segments").exists()
+    assert "key 'b'" in cli("find-speech", "scp,p:wav.scp", "segments").err
     assert len(read_segments("segments")) == 2
-    assert "skipped recording 'b'" in cli("separate-talkers", "scp,p:wav.scp", "separated").err
+    assert "key 'b'" in cli("separate-talkers", "scp,p:wav.scp", "separated").err
     cli("validate-data-dir", "separated")
 
 

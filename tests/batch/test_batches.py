@@ -85,15 +85,15 @@ def test_wav_archives_pass_through_a_pipe_in_the_order_of_segments(cli, shell, d
 def test_resuming_keeps_only_what_the_interrupted_run_made(cli, data, here, monkeypatch):
     cli("denoise-wav", "scp:d/wav.scp", "expected")
     cli("denoise-wav", "--dry-mix=0.5", "scp:d/wav.scp", "out")
-    denoise, started = WavDenoiser.opened, []
+    denoise, started = WavDenoiser.write, []
 
     def interrupted_once(self, *arguments):
-        started.append(arguments[-1])
+        started.append(arguments[0].name)
         if len(started) == 3:
             raise KeyboardInterrupt
         return denoise(self, *arguments)
 
-    monkeypatch.setattr(WavDenoiser, "opened", interrupted_once)
+    monkeypatch.setattr(WavDenoiser, "write", interrupted_once)
     assert cli.run("denoise-wav", "scp:d/wav.scp", "out").status == 130
     assert not (here / "out/wav.scp").exists()
     assert "other settings" in cli.fails("denoise-wav", "--resume", "--dry-mix=0.5", "scp:d/wav.scp", "out")
@@ -141,18 +141,8 @@ def test_resuming_features(cli, here, archive, monkeypatch):
 def test_a_recording_that_is_all_taken_away_draws_a_warning(cli, here, noisy):
     write_audio("hiss.wav", [np.random.default_rng(0).normal(0, 500, 64000)], 16000)
     write_audio("talk.wav", [noisy[:64000]], 16000)
-    assert "hiss.wav: the output is" in cli("denoise-wav", "hiss.wav", "out.wav").err
+    assert "hiss.wav: the output is" in cli("denoise-wav", "--preset=classic", "hiss.wav", "out.wav").err
     assert not cli("denoise-wav", "--preset=classic", "talk.wav", "out.wav").err
-
-
-def test_one_line_advises_a_preset_unless_one_or_a_config_was_given(cli, here, noisy):
-    write_audio("talk.wav", [noisy[:32000]], 16000)
-    (here / "best.conf").write_text("--dry-mix=1\n")
-    (here / "empty.conf").touch()
-    [line] = cli("denoise-wav", "talk.wav", "out.wav").err.splitlines()
-    assert "--preset=neural" in line
-    for option in ("--preset=neural", "--config=best.conf", "--config=empty.conf"):
-        assert not cli("denoise-wav", option, "talk.wav", "out.wav").err
 
 
 @pytest.mark.parametrize("table", ["scp:wav.scp", "ark:wav.ark"])
@@ -196,6 +186,11 @@ def replace_with_the_same_size_and_date(name, samples):
     before = os.stat(name)
     write_audio(name, [samples], 16000)
     os.utime(name, ns=(before.st_atime_ns, before.st_mtime_ns))
+
+
+def test_the_default_has_nothing_to_warn_of(cli, here, noisy):
+    write_audio("talk.wav", [noisy[:32000]], 16000)
+    assert not cli("denoise-wav", "talk.wav", "out.wav").err
 
 
 @pytest.mark.parametrize(

@@ -20,10 +20,10 @@ def test_the_printed_defaults_change_nothing(cli, here, noisy, prior, given):
     assert (here / "plain.wav").read_bytes() == (here / "named.wav").read_bytes()
 
 
-def test_five_options_come_first_and_none_is_left_out(cli):
+def test_six_options_come_first_and_none_is_left_out(cli):
     sections = cli("denoise-wav", "--help").out.split("\n\n")
     first = next(section for section in sections if section.startswith("Most used:"))
-    assert re.findall(r"^  --([\w-]+)=", first, re.M) == ["preset", "beamform", "nj", "resume", "raw"]
+    assert re.findall(r"^  --([\w-]+)=", first, re.M) == ["keep", "preset", "beamform", "nj", "resume", "raw"]
     listed = re.findall(r"^  --([\w-]+)=", "\n".join(sections), re.M)
     assert len(listed) == len(set(listed))
     assert {"gain-floor", "background", "talker-frames", "audio-track", "skew", "config"} < set(listed)

@@ -69,9 +69,9 @@ def test_data_dir_tools_carry_all_tables(cli, here, wav):
     cli("fix-data-dir", "d")
     cli("split-data-dir", "d", "2")
     cli("combine-data-dirs", "c", "d/split2/1", "d/split2/2")
-    for path in (here / "c").iterdir():
+    for path in (here / "c").glob("[!.]*"):
         assert path.read_text() == (here / "d" / path.name).read_text() and "a a" not in path.read_text()
-    assert len(list((here / "c").iterdir())) == 11
+    assert len(list((here / "c").glob("[!.]*"))) == 11
     cli("import-data-dir", "--bits=16", "c", "i")
     assert soundfile.info(DataDir.read("i").tables["wav.scp"]["b"]).subtype == "PCM_16"
 
@@ -86,7 +86,7 @@ def kaldi(samples, **options):
 
 
 @pytest.mark.parametrize(
-    ("make", "warns"),
+    ("make", "is_odd"),
     [
         (lambda x: (kaldi(x) / np.log(10) + 4) / 4, True),
         (lambda x: kaldi(x) / np.log(10), True),
@@ -100,24 +100,25 @@ def kaldi(samples, **options):
     ],
     ids=["whisper", "log10", "decibels", "normalised", "espnet", "kaldi", "23 bands", "8 kHz", "lhotse"],
 )
-def test_odd_features_draw_a_warning_and_ordinary_ones_none(cli, here, noisy, make, warns):
+def test_odd_features_are_refused_and_ordinary_ones_are_not(cli, here, noisy, make, is_odd):
     with dnakit.MatrixWriter("ark:in") as writer:
         writer.write("a", make(noisy).astype(np.float32))
-    said = cli("denoise-feats", "--preset=classic", "ark:in", "ark:out").err
-    assert "denoise-wav" in said if warns else len(said.splitlines()) == 2
+    if is_odd:
+        assert "denoise-wav" in cli.fails("denoise-feats", "ark:in", "ark:out") and not (here / "out").exists()
+    else:
+        assert len(cli("denoise-feats", "ark:in", "ark:out").err.splitlines()) == 2
 
 
-def test_a_doubtful_rate_is_a_warning_and_is_not_recorded(cli, here, noisy_mel):
+def test_a_doubtful_rate_is_not_recorded(cli, here, noisy_mel):
     with dnakit.MatrixWriter("ark:in") as writer:
         writer.write("a", noisy_mel[:25])
-    assert "doubtful" in cli("denoise-feats", "ark:in", "ark:out").err
     assert "not recorded" in cli("train-prior", "--num-gauss=1", "ark:in", "p").err
     assert dnakit.load_prior("p").features is None
 
 
 def test_unit_scale_samples_and_microphone_blocks(noisy):
-    with pytest.warns(UserWarning, match="32768"):
-        dnakit.compute_fbank(noisy / 32768)
+    shifted = dnakit.compute_fbank(noisy / 32768) + 2 * np.log(32768)
+    assert np.median(np.abs(shifted - dnakit.compute_fbank(noisy))) < 0.01
     stream = dnakit.create_audio_denoiser(16000)
     assert stream.process(noisy[:1600, None]).shape == (1360,)
     with pytest.raises(dnakit.DnakitError, match="frombuffer"):

@@ -39,7 +39,7 @@ def test_no_gain_gives_the_input_back(noisy, rate, length):
 
 @pytest.mark.parametrize(("refine", "tolerance"), [(False, 0.1), (True, 0.5)])
 def test_gain_floor_and_dry_mix(noisy, refine, tolerance):
-    wet = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, refine=refine)
+    wet = dnakit.denoise_audio(noisy, 16000, gain_floor=-10, dry_mix=0, refine=refine)
     pause_gains = 20 * np.log10(wet[:16000].reshape(8, -1).std(axis=1) / noisy[:16000].reshape(8, -1).std(axis=1))
     # The median, since the pause holds a knock. The refiner's gains are added to the floor.
     assert [pause_gains.min(), np.median(pause_gains)] == pytest.approx([-10, -10], abs=tolerance)
@@ -91,7 +91,7 @@ def levels_db(samples):
 @pytest.mark.parametrize("refine", [False, True])
 def test_noise_alone_is_turned_down_evenly(refine):
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
-    denoised = dnakit.denoise_audio(noise, 16000, refine=refine, gain_floor=-30)
+    denoised = dnakit.denoise_audio(noise, 16000, refine=refine, gain_floor=-30, preset="classic")
     changes = levels_db(denoised) - levels_db(noise)
     # The gate starts open, in case of a word.
     assert changes.max() < -25
@@ -100,7 +100,8 @@ def test_noise_alone_is_turned_down_evenly(refine):
 
 def test_the_gate_of_a_version_1_refiner_presses_knocks_from_3_seconds_on():
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
-    denoised = dnakit.denoise_audio(noise, 16000, refiner=Path(dnakit.__file__).parent / "data/file.refiner")
+    first = Path(dnakit.__file__).parent / "data/file.refiner"
+    denoised = dnakit.denoise_audio(noise, 16000, refiner=first, preset="classic")
     assert (levels_db(denoised) - levels_db(noise)).max() < -25
     after = levels_db(denoised)[30:]
     before = levels_db(noise)[30:]

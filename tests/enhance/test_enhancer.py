@@ -80,7 +80,7 @@ def test_a_real_one_keeps_speech_that_was_once_on_a_telephone(real, speech, nois
 @pytest.mark.parametrize("offline", [True, False])
 def test_the_blend_has_the_shares_that_were_asked_for(halving, noisy, rate, offline):
     heard = soxr.resample(soxr.resample(noisy[:40000], 16000, 7000), 7000, rate)
-    ours = dnakit.denoise_audio(heard, rate, offline=offline)
+    ours = dnakit.denoise_audio(heard, rate, offline=offline, dry_mix=0)
     shares = {"enhancer_low": 0.3, "enhancer_high": 0.3, "dry_mix": 0.2}
     output = dnakit.denoise_audio(heard, rate, offline=offline, enhancer=halving, **shares)
     expected = 0.2 * heard + 0.8 * (0.7 * ours + 0.3 * heard / 2)
@@ -89,7 +89,7 @@ def test_the_blend_has_the_shares_that_were_asked_for(halving, noisy, rate, offl
 
 def test_each_band_has_its_share_and_above_8_khz_ours_is_alone(halving):
     heard = np.random.default_rng(0).normal(0, 1000, 96000)
-    ours = dnakit.denoise_audio(heard, 48000)
+    ours = dnakit.denoise_audio(heard, 48000, dry_mix=0)
     output = dnakit.denoise_audio(heard, 48000, enhancer=halving, enhancer_low=0.2, enhancer_high=0.9, dry_mix=0)
     moved, whole = (np.abs(np.fft.rfft(signal - ours)) for signal in (output, heard / 2))
     for low, high, share in ((100, 600, 0.2), (2500, 7000, 0.9), (9000, 23000, 0)):

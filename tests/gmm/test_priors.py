@@ -67,7 +67,7 @@ def test_an_unstated_sample_rate_is_guessed(cli, here, arks, noisy):
     np.testing.assert_array_equal(dict(dnakit.read_matrices("ark:out"))["a"], expected)
     cli("train-prior", "--num-gauss=4", "ark:8k.ark", "p")
     assert dnakit.load_prior("p").features.sample_frequency == 8000
-    assert "look like 16000 Hz" in cli("denoise-feats", "--prior=p", "ark:noisy.ark", "ark:out").err
+    assert "look like 16000 Hz" in cli.fails("denoise-feats", "--prior=p", "ark:noisy.ark", "ark:out")
 
 
 @pytest.mark.parametrize("method", ["dna1r", "dna"])

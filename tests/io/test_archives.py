@@ -176,7 +176,8 @@ def test_failed_pipes_fail(cli, here):
     assert not (here / "out").exists()
     assert "exit status 4" in cli.fails("copy-feats", "ark:a.ark", "ark:| cat >/dev/null; exit 4")
     cli("copy-feats", "ark:a.ark", "ark:| gzip >a.gz")
-    np.testing.assert_array_equal(read("ark:gunzip -c a.gz |")["a"], MATRIX)
+    cli("copy-feats", "ark:gunzip -c a.gz |", "ark:b.ark")
+    np.testing.assert_array_equal(read("ark:b.ark")["a"], MATRIX)
 
 
 @pytest.mark.parametrize("location", ["touch ran |", "touch ran |[0:1]"])
@@ -187,10 +188,11 @@ def test_one_switch_forbids_commands_in_tables(cli, here, location):
     assert not (here / "ran").exists()
 
 
-def test_writing_over_the_input_is_safe(cli, here):
+def test_writing_over_the_input_is_refused(cli, here):
     write("ark,scp:a.ark,a.scp", {"a": MATRIX, "b": -MATRIX})
-    cli("add-deltas", "scp:a.scp", "ark,scp:a.ark,a.scp")
-    np.testing.assert_array_equal(read("scp:a.scp")["b"][:, :5], -MATRIX)
+    for target in ("ark,scp:a.ark,a.scp", "ark:a.ark", "ark,scp:b.ark,a.scp"):
+        assert "would overwrite the input" in cli.fails("add-deltas", "scp:a.scp", target)
+    np.testing.assert_array_equal(read("scp:a.scp")["b"], -MATRIX)
 
 
 def test_a_full_disk_is_one_line_and_leaves_nothing(shell, here, noisy):

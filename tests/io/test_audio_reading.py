@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 import dnakit
 from dnakit.io.audio import open_audio, resample
 from dnakit.io.audio_output import wav_bytes, write_audio
+from dnakit.io.commands import table_entry
 
 
 @pytest.fixture
@@ -61,14 +62,15 @@ def test_flac_that_states_no_length(here, noisy):
 
 
 @pytest.mark.parametrize("name", ["a.mp3", "a.ogg", "a.opus", "a.wav", "a.flac"])
-def test_files_joined_with_cat_are_read_whole_or_the_rest_is_named(here, warnings, noisy, name):
+def test_files_joined_with_cat_are_read_whole_or_refused(here, noisy, name):
     for part, samples in (("one", noisy[:48000]), ("two", noisy[48000:96000])):
         write_audio(part + name, [samples], 16000)
     (here / name).write_bytes((here / f"one{name}").read_bytes() + (here / f"two{name}").read_bytes())
-    samples, rate = dnakit.read_audio(name)
     if name in ("a.wav", "a.flac"):
-        assert len(samples) == 48000 and "are left out" in warnings.text
+        with pytest.raises(dnakit.DnakitError, match="several files are joined"):
+            dnakit.read_audio(name)
     else:
+        samples, rate = dnakit.read_audio(name)
         assert len(samples) / rate == pytest.approx(6, abs=0.25)
 
 
@@ -106,9 +108,9 @@ def test_a_stale_wav_header_and_trailing_metadata(here, warnings, noisy):
 
 def test_a_pipe_may_end_a_little_short_but_a_file_may_not(here, warnings, noisy):
     (here / "a.wav").write_bytes(wav_bytes(noisy, 16000)[:-768])
-    np.testing.assert_array_equal(dnakit.read_audio("cat a.wav |")[0], noisy[:-384])
+    np.testing.assert_array_equal(dnakit.read_audio(table_entry("cat a.wav |"))[0], noisy[:-384])
     assert "the header promises" in warnings.text
-    for location in ("a.wav", "head -c 50000 a.wav |"):
+    for location in ("a.wav", table_entry("head -c 50000 a.wav |")):
         with pytest.raises(dnakit.DnakitError, match="truncated"):
             dnakit.read_audio(location)
 
@@ -134,7 +136,7 @@ def encode(name, codec, samples, rate):
 def test_phone_and_browser_recordings_are_aligned(here, warnings, speech, name, codec, rate):
     samples = resample(speech[:64000], 16000, rate)
     encode(name, codec, samples, rate)
-    for location in (name, f"cat {name} |"):
+    for location in (name, table_entry(f"cat {name} |")):
         decoded, found_rate = dnakit.read_audio(location)
         assert found_rate == rate and 0 <= len(decoded) - len(samples) <= 0.02 * rate
         matches = [np.roll(decoded, -shift)[: len(samples)] @ samples for shift in range(-50, 51)]

@@ -80,7 +80,7 @@ def test_mp3_in_a_wav_file_is_read_whole(here, rate, caplog):
 def test_an_audio_track_is_chosen_or_all_are_channels(cli, here, name, codec):
     encode(name, codec, (tones(1, rate=16000), 16000), (tones(2, first=1, seconds=2), RATE))
     assert [numbers(name, track) for track in ("0", "1", "all")] == [[0], [1, 2], [0, 1, 2]]
-    assert "see --audio-track" in cli("denoise-wav", name, "first.wav").err
+    assert "choose with --audio-track" in cli.fails("denoise-wav", name, "first.wav")
     assert "track" not in cli("denoise-wav", "--audio-track=all", "--dry-mix=1", name, "all.wav").err
     assert numbers("all.wav") == [0, 1, 2]
     assert soundfile.info("all.wav").duration == pytest.approx(2, abs=0.1)

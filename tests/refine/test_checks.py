@@ -20,7 +20,7 @@ def test_what_ships_passes(causal, preset):
     check_refiner(model)
     assert (model.causal, model.preset) == (causal, preset)
     with pytest.raises(dnakit.DnakitError, match="no ONNX graph"):
-        check_refiner(RefinerModel(shipped_refiner(causal).graph[:-5000], causal))
+        check_refiner(RefinerModel(shipped_refiner(causal).graph[:-5000], causal, model.version))
 
 
 def external_weights(model):

@@ -10,10 +10,12 @@ from dnakit.refine import gate
 from dnakit.refine.gains import Shaping, expand
 from dnakit.refine.inputs import OVER_PEAK, SCALE
 
+THRESHOLDS = gate.Thresholds(0.8, 0.98)
+
 
 def openness_for(speech, hold=100):
     openness = np.zeros(len(speech), np.float32)
-    gate.follow(np.array(speech, np.float32), hold, gate.initial_state(), openness)
+    gate.follow(np.array(speech, np.float32), THRESHOLDS, hold, gate.initial_state(), openness)
     return openness
 
 
@@ -32,7 +34,7 @@ def test_a_doubtful_sound_passes_in_part_and_does_not_hold_the_gate():
 
 
 def test_looking_ahead_the_gate_opens_before_the_word():
-    openness = gate.ahead_of_speech(np.array([0] * 100 + [1] * 10, np.float32))
+    openness = gate.ahead_of_speech(np.array([0] * 100 + [1] * 10, np.float32), THRESHOLDS)
     assert openness[100 - gate.LEAD_FRAMES :].min() == 1
     assert openness[:40].max() == 0
 
@@ -49,7 +51,7 @@ def test_the_first_word_after_a_crowd_stays_and_the_crowd_after_it_goes(speech, 
     said = slice(96000, 112000)
     clean = np.zeros_like(speech)
     clean[said] = speech[16000:32000]
-    denoised = dnakit.denoise_audio(clean + crowd, 16000, offline=offline)
+    denoised = dnakit.denoise_audio(clean + crowd, 16000, offline=offline, preset="classic")
     onset = slice(said.start, said.start + 4000)
     later = slice(said.stop + 32000, None)
     assert 20 * np.log10(denoised[onset].std() / clean[onset].std()) > -3
@@ -89,6 +91,6 @@ def test_a_whine_above_8_khz_is_turned_down_during_speech_too(speech, offline):
     clean = resample(speech[:96000], 16000, 48000)
     tone = np.exp(2j * np.pi * 11000 / 48000 * np.arange(len(clean)))
     whining = clean + 300 * tone.real
-    denoised = dnakit.denoise_audio(whining, 48000, offline=offline)
+    denoised = dnakit.denoise_audio(whining, 48000, offline=offline, preset="classic")
     amplitudes = 2 * np.abs((denoised * tone).reshape(-1, 4800).mean(axis=1))
     assert 20 * np.log10(amplitudes[5:].max() / 300) < -20

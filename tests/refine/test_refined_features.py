@@ -63,10 +63,10 @@ def test_any_chunking_and_resuming_give_the_same_output(noisy_mel, options):
     assert_close(Estimate.concatenate([*parts, denoiser.flush()]), whole)
 
 
-def test_the_refiner_runs_by_default_only_with_dna_and_a_shipped_prior(noisy_mel):
+def test_the_refiner_runs_by_default_with_dna_alone(noisy_mel):
     alone = dnakit.create_denoiser(refine=False).denoise(noisy_mel).clean
     named_prior = dnakit.create_denoiser(prior=dnakit.default_prior()).denoise(noisy_mel).clean
-    np.testing.assert_array_equal(named_prior, alone)
+    np.testing.assert_array_equal(named_prior, dnakit.create_denoiser().denoise(noisy_mel).clean)
     assert np.abs(dnakit.create_denoiser().denoise(noisy_mel).clean - alone).mean() > 0.2
     with pytest.raises(DnakitError, match="dna alone"):
         dnakit.create_denoiser("dna1r", refine=True)
@@ -91,13 +91,13 @@ def test_the_neural_preset_and_the_floor_limit_what_is_removed(noisy_mel, refine
         clean = dnakit.create_denoiser(refine=refine, **options).denoise(noisy_mel).clean
         return (noisy_mel - clean).max() * 10 / np.log(10)
 
-    assert most_removed_db() > 20
-    assert most_removed_db(gain_floor=-12) == pytest.approx(12, abs=0.5)
+    assert most_removed_db(preset="classic") > 20
+    assert most_removed_db(preset="classic", gain_floor=-12) == pytest.approx(12, abs=0.5)
     assert 3 < most_removed_db(preset="neural") < 15
 
 
 def test_the_tracks_describe_the_features_that_come_out(speech, noisy, clean_mel, noisy_mel):
-    estimate = dnakit.create_denoiser(offline=True).denoise(noisy_mel)
+    estimate = dnakit.create_denoiser(offline=True, preset="classic").denoise(noisy_mel)
     level = clean_mel.mean(axis=1)
     loud = level > np.quantile(level, 0.8)
     pause = level < np.quantile(level, 0.3)
@@ -134,7 +134,7 @@ def test_a_state_that_does_not_fit_is_refused_and_changes_nothing(noisy_mel):
     for other, cause in [
         (short, "waiting frames"),
         (state[:200], "damaged"),
-        (dnakit.create_denoiser(offline=True, preset="neural").save_state(), "saved with"),
+        (dnakit.create_denoiser(offline=True, dry_mix=0.7).save_state(), "saved with"),
         (dnakit.create_denoiser("dna1").save_state(), "method=dna1"),
     ]:
         with pytest.raises(DnakitError, match=cause):
@@ -151,7 +151,7 @@ def test_the_command_gives_the_same_however_it_shares_the_work(cli, here, noisy_
             writer.write(f"u{number}", part)
     (here / "utt2spk").write_text("u0 a\nu1 a\nu2 b\n")
     options = f"--offline={offline}", "--utt2spk=ark:utt2spk", "--write-speech-prob=ark:speech.ark", "ark:in.ark"
-    assert "--preset=neural" in cli("denoise-feats", *options, "ark:one.ark").err
+    cli("denoise-feats", *options, "ark:one.ark")
     cli("denoise-feats", "--nj=2", "--resume", *options, "ark:two.ark")
     assert (here / "one.ark").read_bytes() == (here / "two.ark").read_bytes()
     first = dnakit.create_denoiser(offline=offline).denoise(noisy_mel[:300])

@@ -68,8 +68,8 @@ def test_what_is_on_by_default(noisy, prior):
     def denoised(**options):
         return dnakit.denoise_audio(noisy[:32000], 16000, **options)
 
-    assert np.array_equal(denoised(prior=prior), denoised(prior=prior, refine=False))
-    assert not np.allclose(denoised(prior=prior), denoised(prior=prior, refine=True), atol=10)
+    assert np.array_equal(denoised(prior=prior), denoised(prior=prior, refine=True))
+    assert not np.allclose(denoised(prior=prior), denoised(prior=prior, refine=False), atol=10)
     assert not np.allclose(denoised(), denoised(refine=False), atol=10)
     assert denoised(preset="neural")[:16000].std() > 2 * denoised(preset="classic")[:16000].std()
     assert np.array_equal(denoised(preset="neural", dry_mix=1), noisy[:32000])
@@ -91,7 +91,7 @@ def test_refiner_files(here, noisy):
         save_refiner(shipped_refiner(causal), name)
     expected = dnakit.denoise_audio(noisy[:8000], 16000, offline=False)
     np.testing.assert_array_equal(dnakit.denoise_audio(noisy[:8000], 16000, refiner="stream"), expected)
-    save_refiner(RefinerModel(b"no graph", True), "bad")
+    save_refiner(RefinerModel(b"no graph", True, 2), "bad")
     (here / "future").write_bytes(container.pack("refiner", {"version": 99}, {}))
     for name, cause in (("file", "a refiner for files"), ("bad", "no ONNX graph"), ("future", "version 99")):
         with pytest.raises(dnakit.DnakitError, match=f"{name}: .*{cause}"):

@@ -45,7 +45,7 @@ def likes_quiet_pauses(samples, rate):
 
 def test_a_setting_that_helps_is_chosen(data):
     result = dnakit.tune("d", likes_quiet_pauses)
-    assert result.chosen in ("medium", "classic") and "Denoising helps" in result.verdict
+    assert result.chosen in ("balanced", "classic") and "Denoising helps" in result.verdict
     assert result.rungs[0].wer == 95 and result.rungs[-1].high < 0
 
 
@@ -75,7 +75,7 @@ def test_without_a_gain_the_config_leaves_the_audio_alone_and_a_rerun_keeps_its_
     assert "exit status 1: out of memory" in cli.fails(*command)
     assert not (here / "best.conf").exists()
     assert "Nothing is clearly better" in cli(*command).out
-    assert len((here / "calls").read_text().split()) == 50
+    assert len((here / "calls").read_text().split()) == 60
     cli("denoise-wav", "--config=best.conf", "0 $(x).wav", "out.wav")
     assert (here / "out.wav").read_bytes() == (here / "0 $(x).wav").read_bytes()
     assert (here / "best.conf.html").read_text().count("<audio") == 6
@@ -134,18 +134,18 @@ def test_the_recogniser_hears_the_second_channel(sentences, caplog):
     sentences(["hello"], channels=2)
     caplog.set_level("INFO", "dnakit")
     result = dnakit.tune(".", lambda samples, rate: "hello" if samples.std() > 1 else "")
-    assert [rung.wer for rung in result.rungs] == [0] * 5 and "several channels" in caplog.text
+    assert [rung.wer for rung in result.rungs] == [0] * 6 and "several channels" in caplog.text
 
 
-@pytest.mark.parametrize(
-    ("status", "warning"), [("", ""), ("Loaded model.", "for nearly every file"), ("Done in {} ms", "nearly every")]
-)
-def test_status_lines_draw_a_warning(sentences, caplog, status, warning):
+@pytest.mark.parametrize("status", ["Loaded model.", "Done in {} ms"])
+def test_status_lines_give_no_verdict(sentences, caplog, status):
     texts = ["open the window now", "turn left here please", "call my sister today"]
     recognise = sentences(texts)
     caplog.set_level("WARNING", "dnakit")
-    dnakit.tune(".", lambda samples, rate: f"{status.format(len(samples))}\n{recognise(samples, rate)}")
-    assert warning in caplog.text if warning else not caplog.text
+    dnakit.tune(".", recognise)
+    assert not caplog.text
+    with pytest.raises(dnakit.DnakitError, match=r"no verdict: .* for nearly every file"):
+        dnakit.tune(".", lambda samples, rate: f"{status.format(len(samples))}\n{recognise(samples, rate)}")
 
 
 def test_status_lines_in_a_table_are_left_out(cli, here, sentences):
@@ -162,7 +162,7 @@ def test_kept_transcripts_serve_the_same_version_of_a_function_alone(sentences, 
         result = dnakit.tune(".", lambda samples, rate, text=text: text, work_dir="work", recogniser_version=text)
         assert result.rungs[0].wer == (0 if text == "good morning" else 100)
         kept.append(len(list(here.glob("work/*"))))
-    assert kept == [5, 10, 10]
+    assert kept == [6, 12, 12]
 
 
 def test_nothing_is_kept_for_a_function_with_no_version(sentences, here, caplog):

@@ -38,7 +38,9 @@ _HOPS = LENGTH // _HOP
 _FADE = np.linspace(0, 1, _HOP, dtype=np.float32)
 _SPEECH_BELOW_LEVEL = 10 ** (23 / 10)
 _CLOSED_GAP = np.ones(13, bool)  # hops. A stop consonant's silence is a part of the speech
-_LEAST_DB, _MOST_DB = -10, 30  # of directness, which the network gives from 0 to 1
+# Of directness, which the network gives from 0 to 1.
+_LEAST_DB = -10
+_MOST_DB = 30
 _NOISE_OPTIONS = MixtureOptions(recorded_share=0.5, babble_share=0.17)
 
 # Shares of the calls.
