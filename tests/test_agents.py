@@ -2,6 +2,7 @@
 
 import asyncio
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,9 @@ import soxr
 from echo_scenes import RATE, decibels, echo_of, hiss
 
 import dnakit
+from dnakit.integrations.ear import Ear
+from dnakit.integrations.filtering import Filtering
+from dnakit.integrations.plug import Plug
 from dnakit.io.audio_output import to_int16
 
 CHUNK = 320
@@ -23,7 +27,7 @@ def joined(parts):
 
 
 def as_denoised(samples):
-    fixed = dnakit.FixedDelay(dnakit.create_audio_denoiser(RATE, preset="neural"))
+    fixed = dnakit.FixedDelay(dnakit.create_audio_denoiser(RATE))
     return joined(map(fixed.process, chunks(samples)))
 
 
@@ -118,9 +122,9 @@ class TestPipecat:
             passed, _ = await run_test(playback, frames_to_send=sent)
             assert len(passed) == 1 + len(more)
             await analyser.analyze_audio(bytes(2 * CHUNK))
-            return analyser._line._feed.waiting
+            return analyser._ear._line._denoiser.playback_seconds * RATE
 
-        assert asyncio.run(waiting_after()) == len(prompt) // 2 - CHUNK
+        assert asyncio.run(waiting_after()) == pytest.approx(len(prompt) // 2 - CHUNK)
         assert asyncio.run(waiting_after(InterruptionFrame())) == 0
 
     def test_the_filter_can_be_switched_off_and_checks_its_options_at_once(self, noisy):
@@ -274,3 +278,68 @@ class TestLiveKit:
         for first, stop in ((1.5, 3), (5.5, 7), (8, 10)):
             span = slice(round(first * RATE), stop * RATE)
             assert decibels(output[span], heard[span]) < -22
+
+    def test_a_greeting_that_came_before_the_tap_s_reader_and_the_microphone_goes(self, prompt):
+        from dnakit.livekit import DnakitFilter, DnakitPlayback
+
+        heard = (echo_of(prompt, 6400) + hiss(len(prompt)))[: 5 * RATE]
+
+        async def call():
+            playback = DnakitPlayback()
+            audio_filter = DnakitFilter(playback)
+            held_by_the_greeting = self.loudspeaker()
+            playback.tap(playback.tap(held_by_the_greeting))
+            for frame in self.frames(prompt):
+                await held_by_the_greeting.capture_frame(frame)
+            return joined(audio_filter._process(frame).data for frame in self.frames(heard))
+
+        assert decibels(asyncio.run(call())[2 * RATE :], heard[2 * RATE :]) < -20
+
+    def test_a_short_sound_is_too_short_to_interrupt(self, answer):
+        from dnakit.livekit import DnakitVAD
+
+        heard = np.pad(answer[4 * RATE :][: RATE // 5], RATE)
+        events = self.events(DnakitVAD(activation_threshold=0.4), self.frames(heard + hiss(len(heard))))
+        assert 0 < max(event.speech_duration for event in events) < 0.5
+
+    def test_a_voice_30_db_below_the_caller_starts_no_turn(self, prompt, answer):
+        from dnakit.livekit import DnakitVAD
+
+        heard = np.concatenate([answer[3 * RATE : 7 * RATE], np.zeros(RATE), prompt[: 4 * RATE] / 32])
+        events = self.events(DnakitVAD(min_silence_duration=0.6), self.frames(heard + hiss(len(heard)) / 3))
+        assert [event.timestamp < 2 for event in events if event.type == "start_of_speech"] == [True]
+
+
+def test_a_detector_behind_a_filter_runs_no_network_and_follows_its_own_call(prompt, answer):
+    plug = Plug(None, {})
+    calls = [(Filtering(plug, RATE), Ear(Plug(None, {}, finds_speech=True), RATE), []) for _ in range(2)]
+    for both in zip(*(chunks((voice + hiss(len(voice)))[: 3 * RATE]) for voice in (prompt, answer)), strict=True):
+        for chunk, (filtering, ear, probabilities) in zip(both, calls, strict=True):
+            probabilities += ear.hear(filtering.process(chunk))
+    assert [ear._line for _, ear, _ in calls] == [None, None]
+    talking, silent = (probabilities for _, _, probabilities in calls)
+    assert np.mean(talking) > 0.5 > 0.1 > np.mean(silent) and len(talking) >= 296
+
+
+def test_a_live_call_passes_while_the_kernels_compile(monkeypatch, noisy):
+    plug = Plug(None, {})
+    monkeypatch.setattr(plug, "is_ready_soon", lambda: False)
+    filtering = Filtering(plug, RATE)
+    [chunk] = chunks(noisy[:CHUNK])
+    assert filtering.process(chunk) == chunk
+    monkeypatch.undo()
+    assert filtering.process(chunk) != chunk
+
+
+def test_a_whole_call_over_pipecats_websocket_transport(shell, shared):
+    """With real voices in a measured office, jitter and lost packets."""
+    pytest.importorskip("pipecat")
+    files = {"echo": "phone_hfrp", "near": "phone_hhp", "far": "binaural_0_3"}
+    files = {name: shared / f"data/rooms/air/office/{room}.flac" for name, room in files.items()}
+    for name, speaker in {"agent": 3242, "caller": 1898, "other": 6848}.items():
+        files[name] = max(
+            shared.glob(f"data/librispeech/test/{speaker}/**/*.opus"), key=lambda path: path.stat().st_size
+        )
+    arguments = " ".join(f"'--{name}={path}'" for name, path in files.items())
+    printed = shell(f"'{sys.executable}' '{Path(__file__).parents[1]}/examples/pipecat_call' {arguments}").stdout
+    assert "3 of the caller's 3 turns" in printed and "nothing else" in printed

@@ -208,3 +208,32 @@ def test_a_file_that_was_saved_with_its_estimates_gone_gives_none_twice(noisy):
     np.testing.assert_array_equal(stream.flush(), expected)
     assert 0 < len(stream.estimate) < 5
     np.testing.assert_array_equal(stream.estimate.speech_probability, whole.speech_probability[-len(stream.estimate) :])
+
+
+THIRD_REFINER = {"refiner": STORED / "v3.refiner", "keep": "nearest"}
+LATEST_STATES = {
+    "v5_audio": lambda: dnakit.create_audio_denoiser(8000, **THIRD_REFINER),
+    "v3_fixed_delay": lambda: dnakit.FixedDelay(dnakit.create_audio_denoiser(8000)),
+    "v2_playback_stream": lambda: dnakit.create_audio_denoiser(8000, playback=True),
+    "v2_refined": lambda: dnakit.create_denoiser(**THIRD_REFINER),
+}
+
+
+@pytest.mark.parametrize("name", LATEST_STATES)
+def test_states_of_release_0_4(name):
+    expected = np.load(STORED / "v0_4_expected.npz")
+    stream = LATEST_STATES[name]()
+    stream.load_state((STORED / f"{name}.state").read_bytes())
+    if name == "v2_refined":
+        np.testing.assert_allclose(stream.process(expected["log_mel"]).clean, expected[name], atol=0.02)
+    else:
+        np.testing.assert_allclose(stream.process(expected["samples"]), expected[name], atol=3)
+
+
+def test_version_1_record_of_our_own_tables(cli, here, noisy):
+    (here / "cut").mkdir()
+    (here / "cut/wav.scp").write_text("a a.wav\n")
+    (here / "cut/.dnakit-tables").write_bytes((STORED / "v1.tables").read_bytes())
+    write_audio("b.wav", [noisy[:48000]], 16000)
+    cli("find-speech", "b.wav", "cut/")
+    assert (here / "cut/wav.scp").read_text() == "b b.wav\n"

@@ -155,7 +155,7 @@ def test_a_prior_from_lhotses_own_features_is_used_at_their_level(cuts):
     np.testing.assert_array_equal(extractor.extract(cuts[0].load_audio(), 16000), expected)
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_stored_manifests(cuts, version):
     expected = dnakit.denoise_audio(cuts[0].load_audio()[0] * 32768, 16000, preset="neural") / 32768
     [cut] = lhotse.CutSet.from_file(Path(__file__).parent / f"stored/v{version}_cuts.jsonl")

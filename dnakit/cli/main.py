@@ -74,7 +74,7 @@ _GROUPS = {
     "learn": ("The refiner", {
         "train-refiner": "train a refiner, or adapt one to your noise",
         "mix-examples": "mix speech and noise for train-refiner",
-        "train-call-refiner": "train the default refiner, mixing calls as it goes",
+        "train-call-refiner": "train the refiner for calls, mixing calls as it goes",
         "pack-speech": "sift and tidy speech for train-call-refiner",
         "pack-sounds": "decode noises, sounds and music for train-call-refiner",
     }),

@@ -15,7 +15,7 @@ _SURE = 0.7
 _FRAMES_TO_BE_UNDER_WAY = 15
 _PAUSE_FRAMES = 30  # after which speech is under way no longer
 _NONE = np.zeros(0, np.float32)
-_SURE_FRAMES, _SINCE_SURE = range(2)
+_FADING_FRAMES = 15  # in which the probability still follows an echo that has gone
 
 
 class Doubts(Stage[Any, np.ndarray]):
@@ -32,7 +32,7 @@ class Doubts(Stage[Any, np.ndarray]):
         self.reset()
 
     def _initial_state(self) -> State:
-        return {"in_doubt": _NONE, "under_way": np.zeros(2, np.int64)}
+        return {"in_doubt": _NONE, "under_way": np.zeros(3, np.int64)}
 
     def _start(self) -> None:
         super()._start()
@@ -48,11 +48,12 @@ class Doubts(Stage[Any, np.ndarray]):
 
     def process(self, frames: tuple[np.ndarray, np.ndarray]) -> np.ndarray:
         held = self._state["in_doubt"].tolist()
-        sure, since = self._state["under_way"].tolist()
+        sure, since, fading = self._state["under_way"].tolist()
         settled: list[float] = []
         self.acquittals = 0
         for probability, doubt in zip(*(row.tolist() for row in frames), strict=True):
-            held.append(probability)
+            fading = _FADING_FRAMES if doubt < 0 else max(fading - 1, 0)
+            held.append(0.0 if fading else probability)
             if doubt < 0:
                 count = min(round(-doubt / self._frame_seconds), len(held))
                 held[len(held) - count :] = [0.0] * count
@@ -71,7 +72,7 @@ class Doubts(Stage[Any, np.ndarray]):
             settled += held[:count]
             del held[:count]
         self._state["in_doubt"] = np.array(held, np.float32) if held else _NONE
-        self._state["under_way"][:] = sure, since
+        self._state["under_way"][:] = sure, since, fading
         return np.array(settled, np.float32)
 
     def flush(self) -> np.ndarray:

@@ -19,7 +19,11 @@ from dnakit.optional import import_peer
 Rows = list[list[str]]
 # What pystoi returns for a clip with under 0.4 s of speech.
 _TOO_SHORT = 1e-5
-_OURS: dict[str, dict[str, Any]] = {"dna": {}, "dna, causal": {"offline": False}, "DNA alone": {"refine": False}}
+_OURS: dict[str, dict[str, Any]] = {
+    "dna": {"preset": "classic"},
+    "dna, causal": {"preset": "classic", "offline": False},
+    "DNA alone": {"refine": False},
+}
 
 
 def _stoi(clean: np.ndarray, signal: np.ndarray, rate: int) -> float:

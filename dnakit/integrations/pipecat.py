@@ -27,6 +27,7 @@ from pipecat.frames.frames import (  # noqa: E402
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor  # noqa: E402
 
 _STEP_FRAMES = 2
+_DIP = 0.5
 _CATCH_UP = 4  # times as fast as the call, after speech was held back
 _USUAL_CONFIDENCE = VADParams().confidence
 log = logging.getLogger("dnakit")
@@ -98,6 +99,7 @@ class DnakitVADAnalyzer(VADAnalyzer):
         self._unjudged = bytearray()  # audio whose probabilities Pipecat has not had
         self._probabilities = deque([0.0] * LAG_FRAMES)
         self._state = VADState.QUIET
+        self._peak = 0.0
         self._is_replaying = False
 
     def set_sample_rate(self, sample_rate: int) -> None:
@@ -118,7 +120,10 @@ class DnakitVADAnalyzer(VADAnalyzer):
         if not self._is_replaying:
             self._hear(buffer)
         count = _STEP_FRAMES if self._is_replaying else len(self._probabilities)
-        return calibrated(max((self._probabilities.popleft() for _ in range(count)), default=0.0), _USUAL_CONFIDENCE)
+        probability = max((self._probabilities.popleft() for _ in range(count)), default=0.0)
+        # Ours dips between syllables, where Pipecat would start to count anew.
+        self._peak = max(self._peak, probability) if probability > _DIP else probability
+        return calibrated(self._peak, _USUAL_CONFIDENCE)
 
     async def analyze_audio(self, buffer: bytes) -> VADState:
         """Pipecat judges the volume too, so the audio waits for as long as its probabilities do."""

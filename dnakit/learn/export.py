@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 import onnx
@@ -9,11 +10,13 @@ import torch
 from onnx import numpy_helper
 from torch import Tensor, nn
 
-from dnakit.learn.calls.network import CallNetwork
 from dnakit.learn.network import Memory, Network
 from dnakit.refine.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
 from dnakit.refine.model import RefinerModel
 from dnakit.refine.onnx_bytes import STORED, weights_in
+
+if TYPE_CHECKING:
+    from dnakit.learn.calls.network import CallNetwork
 
 # ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
 _CHANNEL_BLOCK = 16
@@ -22,7 +25,7 @@ _CHANNEL_BLOCK = 16
 class _Exported(nn.Module):
     """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
 
-    def __init__(self, network: Network | CallNetwork) -> None:
+    def __init__(self, network: "Network | CallNetwork") -> None:
         super().__init__()
         self.network = network
 
@@ -55,7 +58,7 @@ def _pad_first_layer(graph: onnx.GraphProto) -> None:
         graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
 
 
-def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerModel:
+def export(network: "Network | CallNetwork", preset: str = "classic") -> RefinerModel:
     """Leaves the network in evaluation mode."""
     wrapped = _Exported(network).eval()
     version = 2 if isinstance(network, Network) else 3

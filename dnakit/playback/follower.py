@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from dnakit.enhance.stft import Stft
+from dnakit.features.options import FbankOptions
+from dnakit.playback import matching
 from dnakit.playback.canceller import CONFIRMED, MOVED
 from dnakit.playback.delay import MOST_SECONDS
 from dnakit.playback.feed import Feed
@@ -23,6 +26,7 @@ _STEPS_UNTIL_LOOK = 3  # with no sign of the echo
 _STEPS_BETWEEN_LOOKS = 4
 _STEPS_BETWEEN_IDLE_LOOKS = 12  # when there has been no echo for long, as with headphones
 _IDLE_STEPS = 500
+_RINGING_STEPS = 10
 # The canceller finds an echo itself between these delays. Outside them, the playback is moved to the third.
 _OWN_SECONDS = (-0.001, MOST_SECONDS - 0.1)
 _NEW_DELAY_SECONDS = 0.04
@@ -33,7 +37,7 @@ _STEPS_BETWEEN_SKIPS = 125
 # For how long speech is in doubt: the first time, and after each time that it proved to be the user's.
 _DOUBT_SECONDS = (1.5, 0.9, 0.9, 0.0)
 _SOUNDING = 100.0  # a peak that is more than a loopback's hiss
-_LONGEST_GAP_SECONDS = 0.4  # within one stretch of echo
+_LONGEST_GAP_SECONDS = 0.8  # within one stretch of echo. A longer one may hold an answer
 _SAMPLES, _UNCONFIRMED_STEPS, _SINCE_SKIP, _IS_IN_DOUBT, _ACQUITTALS, _CONFIRMED_AT = range(6)
 
 
@@ -45,6 +49,7 @@ class Follower(Stage[Any, Any]):
         self._cancellers = cancellers
         self._first = cancellers[0]
         self._rate = rate
+        self._stft = Stft(rate, FbankOptions())
         self._step = STEP_HOPS * self._first.hop
         self._search = Search(feed, rate, REACH_SECONDS, REACH_SECONDS)
         self.reset()
@@ -93,13 +98,20 @@ class Follower(Stage[Any, Any]):
             canceller.retime(feed.reel.read(feed.now - canceller.held_length, feed.now), feed.now - place)
         self._search.heard_until(place)
 
+    def _is_echo(self, first: int, delay: float) -> bool:
+        """Playback that is still to come may be the talker's own voice, as sidetone or sent back by the far end."""
+        window = self._search.window
+        played = self._feed.reel.read(first, first + window)[MID]
+        found = matching.match(self._stft, self._first.last_heard(window), played)
+        return matching.is_echo(found, -np.inf if self._first.findings else delay)
+
     def _look(self) -> None:
         window = self._search.window
         expected = self._feed.now - round(self._first.echo_delay or 0) - window
         found = self._search.seek(self._first.last_heard(window), expected)
         if found and found.first + window <= self._feed.reel.stop:
             delay = (self._feed.now - found.first - window) / self._rate
-            if not _OWN_SECONDS[0] <= delay <= _OWN_SECONDS[1]:
+            if delay > _OWN_SECONDS[1] or (delay < _OWN_SECONDS[0] and self._is_echo(found.first, delay)):
                 self._move(found.first + window)
 
     def _skip_if_behind(self, delay: float) -> None:
@@ -128,9 +140,11 @@ class Follower(Stage[Any, Any]):
             counts[_IS_IN_DOUBT] = 1  # from the first frame that the canceller does not confirm
         else:
             counts[_UNCONFIRMED_STEPS] += 1
-            counts[_IS_IN_DOUBT] = self._search.has_unheard
+            is_paused = self._feed.is_paused
+            has_rung_out = is_paused and counts[_UNCONFIRMED_STEPS] > _RINGING_STEPS
+            counts[_IS_IN_DOUBT] = self._search.has_unheard and not has_rung_out
             steps = counts[_UNCONFIRMED_STEPS] - _STEPS_UNTIL_LOOK
             interval = _STEPS_BETWEEN_IDLE_LOOKS if steps > _IDLE_STEPS else _STEPS_BETWEEN_LOOKS
-            if counts[_IS_IN_DOUBT] and steps >= 0 and steps % interval == 0:
+            if counts[_IS_IN_DOUBT] and not is_paused and steps >= 0 and steps % interval == 0:
                 self._look()
         self._search.forget_the_past()

@@ -34,6 +34,8 @@ from dnakit.refine.network_kernel import Ends, run_network
 from dnakit.stage import State
 
 _CATCH_UP_FRAMES = 40  # about what it takes to find a delay
+_LEAST_CATCH_UP_FRAMES = 5
+_SOUNDING = 1e-3  # of the loudest frame
 _PAST_FRAMES = 220  # the longest delay, the catching up, and the taps' reach
 _ROOM_FRAMES = 50  # for new samples, so that the past is moved only now and then
 _STRAYED_SECONDS = 0.003  # of the filter from the finder's delay
@@ -113,17 +115,18 @@ def _timing(parts: _Parts, is_new: bool) -> int:
 
 
 @kernel_without_allocation
-def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is_aimed: bool, catches_up: bool) -> int:
+def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is_aimed: bool, catches_up: int) -> int:
     """Fill `output`, whose first frame lies at `start`, from its sample `first` on.
 
     Returns where it stopped, which is early if the delay changes. Then it is called again there, with `is_aimed`.
+    After a new delay, the filter first `catches_up` on so many frames.
     """
     hop = parts.finder.hop
     status = parts.finder.status
     if catches_up:
-        for age in range(_CATCH_UP_FRAMES + linear.REACH_FRAMES, _CATCH_UP_FRAMES, -1):
+        for age in range(catches_up + linear.REACH_FRAMES, catches_up, -1):
             take_playback(parts.linear, parts.playback, start + first - age * hop)
-    for done in range(first - _CATCH_UP_FRAMES * hop * catches_up, output.shape[1], hop):
+    for done in range(first - catches_up * hop, output.shape[1], hop):
         samples = parts.microphone[start + done :]
         take_spectrum(parts.linear, samples, 0.0, parts.heard)
         if done > first or not is_aimed:
@@ -139,13 +142,13 @@ def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is
             continue
         parts.watch[_FRAMES] += 1
         if has_echo:
-            timing = _timing(parts, catches_up and done == first)
+            timing = _timing(parts, catches_up > 0 and done == first)
             frame = parts.heard, parts.echo, parts.gains, parts.speech[0]
             ceiling = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
         else:
             pass_frame(parts.suppressor, hop, samples, output[SAMPLES, done:])
             ceiling = 1.0
-            timing = MOVED if catches_up and done == first else UNKNOWN
+            timing = MOVED if catches_up > 0 and done == first else UNKNOWN
         for n in range(done, done + hop):
             output[CEILING, n] = ceiling
             output[TIMING, n] = timing
@@ -189,7 +192,7 @@ class LiveCanceller(Canceller):
             gains=np.zeros((2, 1, NUM_BANDS), np.float32),
             speech=np.zeros((1, 1), np.float32),
         )
-        kernel = for_these_types(_cancel_frames, self._parts_in_use, 0, np.zeros((2, 0), np.float32), 0, False, False)
+        kernel = for_these_types(_cancel_frames, self._parts_in_use, 0, np.zeros((2, 0), np.float32), 0, False, 0)
         self._call = partial(kernel, self._parts_in_use)
         return {
             **super()._initial_state(),
@@ -285,24 +288,41 @@ class LiveCanceller(Canceller):
         delay.forget(self._parts_in_use.finder)
         self._parts_in_use.watch[_RETIMED] = max(late, 1)
 
-    def _aim(self, start: int, proposed: float) -> bool:
-        """Go to the proposed delay, unless it is the talker's own voice. The frame at `start` is the newest."""
+    def _frames_since_jump(self, start: int, late: int) -> int:
+        """What came before would teach the filter that there is no echo."""
+        first = start - _CATCH_UP_FRAMES * self.hop
+        stop = start + self._stft.overlap
+        parts = self._parts_in_use
+        found = matching.match(
+            self._stft, parts.microphone[first:stop], parts.playback[linear.MID, first - late : stop - late]
+        )
+        sounds = found.played > _SOUNDING * found.played.max()
+        misfit = sounds * (np.quantile(found.correlation[sounds], 0.9) / 2 - found.correlation)
+        return max(len(misfit) - int(np.append(0, np.cumsum(misfit)).argmax()), _LEAST_CATCH_UP_FRAMES)
+
+    def _aim(self, start: int, proposed: float) -> int:
+        """Go to the proposed delay, and return the frames to catch up on: none if it is the talker's own voice.
+
+        The frame at `start` is the newest.
+        """
         parts = self._parts_in_use
         stop = start + self._stft.size
         late = max(round(proposed), 0)
         if matching.needs_proof(proposed / self._rate):
             if parts.finder.status[IS_FOUND] and not matching.needs_proof(parts.finder.status[DELAY] / self._rate):
-                return False
+                return 0
             past = slice(stop - self._past, stop)
             found = matching.match(self._stft, parts.microphone[past], parts.playback[linear.MID, past])
             if not matching.is_echo(found, 0):
-                return False
-        first = start - _CATCH_UP_FRAMES * self.hop
+                return 0
+        has_jumped = parts.watch[_CONTRADICTIONS] or parts.watch[_RETIMED]
+        frames = self._frames_since_jump(start, late) if has_jumped else _CATCH_UP_FRAMES
+        first = start - frames * self.hop
         power = linear.path_power(parts.microphone[first:stop], parts.playback[:, first - late : stop - late])
         linear.aim(parts.linear, max(proposed - parts.lead, 0.0), power)
         delay.accept(parts.finder, proposed)
         self._note_delay(proposed)
-        return True
+        return frames
 
     def _advance(self, rows: np.ndarray) -> np.ndarray:
         """A live stream comes through here for every chunk, so each NumPy call on the way counts."""
@@ -316,14 +336,14 @@ class LiveCanceller(Canceller):
         stop += rows.shape[1]
         output = np.empty((3, self._stft.num_frames(stop - start) * self.hop), np.float32)
         watch = self._parts_in_use.watch
-        is_new = False
+        catches_up = 0
         if watch[_RETIMED] and output.shape[1]:
-            is_new = self._aim(start, watch[_RETIMED])
+            catches_up = self._aim(start, watch[_RETIMED])
             watch[_RETIMED] = 0
-        done = self._call(start, output, 0, False, is_new)
+        done = self._call(start, output, 0, False, catches_up)
         while done < output.shape[1]:
-            is_new = self._aim(start + done, self._parts_in_use.finder.status[PROPOSED])
-            done = self._call(start, output, done, True, is_new)
+            catches_up = self._aim(start + done, self._parts_in_use.finder.status[PROPOSED])
+            done = self._call(start, output, done, True, catches_up)
         self._state["span"][:] = start + done, stop
         return output
 

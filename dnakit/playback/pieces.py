@@ -22,7 +22,8 @@ from dnakit.stage import Stage, State
 _PAST_SECONDS = 300
 FUTURE_SECONDS = 60
 _HELD_SECONDS = 6  # of the microphone, within which a new piece can still be put in its place
-_OWN_SECONDS = MOST_SECONDS - 0.15
+_OWN_SECONDS = MOST_SECONDS - 0.02
+_FIRST_DELAY_SECONDS = 0.04  # for a piece that is moved before any was found. An echo with none needs proof
 _RINGING_FRAMES = 2
 _DELAY, _MATCHED_AGO, _HAS_MATCHED, _PIECES = range(4)
 
@@ -75,6 +76,8 @@ class Pieces(Stage[np.ndarray, np.ndarray]):
         counts = self._state["piece_counts"]
         held = self._state["pieces_held"]
         hop = self._stft.hop
+        if not counts[_HAS_MATCHED]:
+            counts[_DELAY] = round(_FIRST_DELAY_SECONDS * self._rate)
         delay = int(counts[_DELAY])
         heard = held[0, -min(held.shape[1], int(counts[_MATCHED_AGO]) + 2 * self._search.window) :]
         old = self._fit(heard, feed.now - delay) * counts[_HAS_MATCHED]

@@ -65,7 +65,7 @@ class Seeker:
         """The frames of `played` at which `heard` fits best. Both are contours."""
         scores = np.empty(max(len(played) - len(heard) + 1, 0), np.float32)
         match_everywhere(heard, played, scores)
-        best = []
+        best: list[int] = []
         while len(best) < _CANDIDATES and scores.max(initial=0) > 0:
             best.append(int(scores.argmax()))
             scores[max(best[-1] - _REACH_HOPS, 0) : best[-1] + _REACH_HOPS + 1] = 0

@@ -16,7 +16,7 @@ from dnakit.microphones.options import BeamformOptions
 from dnakit.options import Settings
 from dnakit.priors import default_prior
 from dnakit.refine.options import Parts
-from dnakit.refiners import shipped_call_refiner, shipped_refiner
+from dnakit.refiners import shipped_refiner
 from dnakit.setups.features import build_denoiser, checked_treatment
 from dnakit.setups.playback import PlaybackSetup
 from dnakit.setups.presets import Treatment
@@ -127,8 +127,8 @@ class AudioSetup(NamedTuple):
         treatment = self.treatment.without_enhancer()  # which would only cost time
         if not treatment.model:
             raise DnakitError(NEEDS_THE_REFINER)
-        if not treatment.refiner.refiner:
-            treatment = treatment._replace(model=shipped_call_refiner())
+        if not treatment.refiner.refiner and treatment.refiner.keep == "all":
+            treatment = treatment._replace(model=shipped_refiner(not treatment.offline, "balanced"))
         return self._replace(treatment=treatment)
 
     def _with_playback(self, playback: PlaybackSetup, rate: float, channels: int) -> AudioStage:

@@ -114,9 +114,9 @@ class Separation:
             recorded.append(Turn(turn.talker, start, max(turn.end + lag, earliest), None, turn[1:3]))
         return sorted(recorded, key=lambda turn: turn[:3])
 
-    def _whole(self, turns: list[Turn], may_join: bool = True) -> list[Turn]:
+    def _whole(self, turns: list[Turn], may_join: bool = True, in_pauses: str = UNNAMED) -> list[Turn]:
         """With the speech that they leave out, and as recorded."""
-        rest = unclaimed(self.meeting, turns)
+        rest = unclaimed(self.meeting, turns, in_pauses)
         seconds = sum(turn.end - turn.start for turn in rest if turn.talker == UNNAMED)
         if seconds:
             log.info("%s: %.1f s of speech are no known talker's, and go to '%s'", self._name, seconds, UNNAMED)
@@ -156,7 +156,9 @@ class Separation:
             log.warning(message, self._name, count)
         else:
             log.info("%s: %d %s", self._name, count, "talker" if count == 1 else "talkers")
-        return self._whole(turns) if turns else [Turn("1", 0, self.seconds)]
+        if not turns:
+            return [Turn("1", 0, self.seconds)]
+        return self._whole(turns, in_pauses=turns[0].talker if count == 1 else UNNAMED)
 
     def from_diariser(self, guide: Sequence[Turn], mend: bool) -> list[Turn]:
         """A diariser that pads its windows may run past the end."""

@@ -17,6 +17,7 @@ _UNEXPLAINED_DB = 10.0
 _OWN_CHANNEL_DB = 6.0  # above every other channel
 _RINGING_FRAMES = 21
 _LEAST_FRAMES = 10
+_LEAST_FRAMES_IN_A_PAUSE = 6
 _PAUSE_FRAMES = 30
 _SLACK_SECONDS = 0.15  # by which the detector's speech reaches beyond the words
 _PADDING_SECONDS = 0.25
@@ -28,7 +29,7 @@ class _Pattern(NamedTuple):
 
     @property
     def has_own_channel(self) -> bool:
-        return bool(np.count_nonzero(self.levels > -_OWN_CHANNEL_DB) == 1)
+        return bool(np.count_nonzero(self.levels > -_OWN_CHANNEL_DB) == 1 < len(self.levels))
 
 
 def _frames_of(meeting: Meeting, turns: Sequence[Turn]) -> dict[str, np.ndarray]:
@@ -48,8 +49,11 @@ def _pattern(levels: np.ndarray) -> _Pattern:
     return _Pattern(int(usual.argmax()), usual - usual.max())
 
 
-def unclaimed(meeting: Meeting, turns: Sequence[Turn]) -> list[Turn]:
-    """Speech that these turns leave out. It is the talker's whose own channel holds it, or else `unnamed`."""
+def unclaimed(meeting: Meeting, turns: Sequence[Turn], in_pauses: str = UNNAMED) -> list[Turn]:
+    """Speech that these turns leave out. It is the talker's whose own channel holds it, or else `unnamed`.
+
+    `in_pauses` is who gets it instead where no turn is under way.
+    """
     levels = meeting.levels
     talking = _frames_of(meeting, turns)
     count = np.bincount(np.concatenate([np.zeros(0, int), *talking.values()]), minlength=meeting.num_frames)
@@ -67,10 +71,11 @@ def unclaimed(meeting: Meeting, turns: Sequence[Turn]) -> list[Turn]:
     for channel, is_left in enumerate(meeting.holds_speech & (levels > explained + _UNEXPLAINED_DB)):
         stretches = ndimage.binary_closing(np.pad(is_left, _PAUSE_FRAMES), np.ones(_PAUSE_FRAMES))
         for first, stop in runs(stretches[_PAUSE_FRAMES:-_PAUSE_FRAMES]):
-            if np.count_nonzero(is_left[first:stop]) >= _LEAST_FRAMES:
+            overlaps = count[first:stop].any()
+            if np.count_nonzero(is_left[first:stop]) >= (_LEAST_FRAMES if overlaps else _LEAST_FRAMES_IN_A_PAUSE):
                 pattern = _pattern(levels[:, first:stop])
-                is_own = count[first:stop].any() or (pattern.has_own_channel and pattern.best == channel)
+                is_own = overlaps or (pattern.has_own_channel and pattern.best == channel)
                 start = max(meeting.time_of(first) - _PADDING_SECONDS, 0)
                 end = min(meeting.time_of(stop) + _PADDING_SECONDS, meeting.length / meeting.rate)
-                found.append(Turn(owners.get(channel, UNNAMED) if is_own else UNNAMED, start, end))
+                found.append(Turn(owners.get(channel, UNNAMED) if is_own else in_pauses, start, end))
     return joined(found, 0)

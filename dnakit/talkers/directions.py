@@ -15,6 +15,7 @@ _MOST_CHANNELS = 4
 _STEP_SECONDS = 1 / 96000
 _STEPS = 144  # to either side, which is half a metre
 _MOST_DIRECTIONS = 6
+_DYNAMIC_RANGE = 0.01  # so that the trace of an echo is no talker
 _CHANCE = 3.0  # in deviations
 _MARGIN = 1.0  # by which a direction must fit a frame better than the others
 # A talker's direction has so much of such evidence to itself, in all and as a share of all directions'.
@@ -27,6 +28,7 @@ def _onsets(spectra: np.ndarray) -> np.ndarray:
     """(bins, frames) weights. A rising sound has not been joined by its reflections yet."""
     powers = power(spectra).mean(axis=1) + TINY
     background = np.quantile(ndimage.uniform_filter(powers, (2, 5)), 0.15, axis=1, keepdims=True)
+    background += _DYNAMIC_RANGE * np.quantile(powers, 0.95, axis=1, keepdims=True)
     before = np.maximum(np.roll(powers, 3, axis=1), np.roll(powers, 5, axis=1))
     return np.clip(1 - 2 * background / powers, 0, 1) * np.clip(1 - before / powers / 2, 0, 1)
 
@@ -44,7 +46,7 @@ def _fits(spectra: np.ndarray, hertz: np.ndarray, is_speech: np.ndarray) -> np.n
         correlations[a, b] = cross.real @ np.cos(angles) - cross.imag @ np.sin(angles)
     best = [correlations[a, b][is_speech, _STEPS:-_STEPS].argmax(axis=1) - _STEPS for a, b in pairs if a == 0]
     delays = np.unique([0 * best[0], *best], axis=1)
-    return sum(correlations[a, b][:, delays[b] - delays[a] + 2 * _STEPS] for a, b in pairs)
+    return np.asarray(sum(correlations[a, b][:, delays[b] - delays[a] + 2 * _STEPS] for a, b in pairs))
 
 
 def _best_of(fits: np.ndarray, chosen: list[int]) -> np.ndarray:

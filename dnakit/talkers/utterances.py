@@ -12,7 +12,7 @@ from dnakit.talkers.turns import Turn, joined
 PADDING_SECONDS = 0.25
 SHORTEST_PAUSE_SECONDS = 0.4  # into which an answer fits
 _PAUSE_SECONDS = 1.5
-_OVERLAP_SECONDS = 0.3  # of an answer with the speech before or after it
+_OVERLAP_SECONDS = 0.5  # of an answer with the speech before or after it
 _LONGEST_SECONDS = 30
 _CUT_FRAMES = 15
 

@@ -104,7 +104,7 @@ class Transcriber(NamedTuple):
         setup = self.audio._replace(beamforming=BeamformOptions()) if source.channels == 1 else self.audio
         denoiser = setup.build(source.rate, source.channels)
         blocks = source.playback.fed_to(denoiser, source.blocks) if source.playback else source.blocks
-        has_own = bool(setup.treatment.model and setup.treatment.model.knows_callers)
+        has_own = bool(setup.treatment.model) and setup.for_finding_speech().treatment.model is setup.treatment.model
         plain = AudioSetup.check(DEFAULT_METHOD, None, Settings({"offline": True}))
         detector = denoiser if has_own else plain.for_finding_speech().build(source.rate, 1)
         segmenter = Segmenter(self.cutting, detector._frame_seconds)

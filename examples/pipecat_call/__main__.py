@@ -21,8 +21,8 @@ def _free_port() -> int:
 async def _call(prompt: bytes, heard: client.Scene) -> tuple[list[float], float]:
     port = _free_port()
     async with agent.serving(port, prompt) as prompter:
-        began, played_seconds = await client.call(port, heard)
-    return [time - began for time in prompter.turns], played_seconds
+        sent, played_seconds = await client.call(port, heard)
+    return [sent[packets - 1] for packets in prompter.turns], played_seconds
 
 
 def _is_in_turn(time: float, start: float) -> bool:

@@ -4,7 +4,6 @@ A real one has a recogniser, a language model and a synthesiser in place of `Pro
 """
 
 import asyncio
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
@@ -37,12 +36,13 @@ class RawAudio(FrameSerializer):
 
 
 class Prompter(FrameProcessor):
-    """`turns` has the times at which it took the caller to begin."""
+    """`turns` has the number of packets that had come whenever it took the caller to begin."""
 
     def __init__(self, prompt: bytes) -> None:
         super().__init__()
         self._prompt = prompt
-        self.turns: list[float] = []
+        self._packets = 0
+        self.turns: list[int] = []
 
     async def speak(self) -> None:
         await self.push_frame(frames.TTSAudioRawFrame(self._prompt, RATE, 1))
@@ -50,8 +50,10 @@ class Prompter(FrameProcessor):
     async def process_frame(self, frame: frames.Frame, direction: FrameDirection) -> None:
         await super().process_frame(frame, direction)
         await self.push_frame(frame, direction)
-        if isinstance(frame, frames.VADUserStartedSpeakingFrame):
-            self.turns.append(time.monotonic())
+        if isinstance(frame, frames.InputAudioRawFrame):
+            self._packets += 1
+        elif isinstance(frame, frames.VADUserStartedSpeakingFrame):
+            self.turns.append(self._packets)
             await self.broadcast_interruption()
         elif isinstance(frame, frames.VADUserStoppedSpeakingFrame):
             await self.speak()

@@ -35,13 +35,14 @@ async def _send(socket: ClientConnection, packets: asyncio.Queue[tuple[float, by
         await socket.send(packet)
 
 
-async def call(port: int, scene: Scene) -> tuple[float, float]:
-    """In real time. Returns when the call began, and for how many seconds the agent was heard."""
+async def call(port: int, scene: Scene) -> tuple[list[float], float]:
+    """In real time. Returns the second of each packet that arrived, and for how many seconds the agent was heard."""
     random = np.random.default_rng(0)
     microphone = np.pad(scene.voices, (0, _LATENCY + _PACKET + len(scene.echo_path)))
     unplayed = bytearray()
     packets: asyncio.Queue[tuple[float, bytes]] = asyncio.Queue()
     played_seconds = 0.0
+    sent = []
     async with connect(f"ws://{HOST}:{port}", proxy=None) as socket:
         tasks = [asyncio.create_task(work) for work in (_receive(socket, unplayed), _send(socket, packets))]
         began = time.monotonic()
@@ -55,6 +56,7 @@ async def call(port: int, scene: Scene) -> tuple[float, float]:
             packet = microphone[first : first + _PACKET].clip(-32768, 32767).astype("<i2").tobytes()
             if random.random() > _LOSS:
                 packets.put_nowait((time.monotonic() + random.uniform(0, _JITTER_SECONDS), packet))
+                sent.append(first / RATE)
         for task in tasks:
             task.cancel()
-    return began, played_seconds
+    return sent, played_seconds

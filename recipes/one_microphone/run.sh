@@ -31,6 +31,7 @@ if stage 2 "noise, and calls"; then
 fi
 
 if stage 3 "the default in noise, beside the presets and the peers"; then
+  [[ -e sources/ulunas.onnx ]] || die "pass --ulunas, which 'dnakit download ul-unas FOLDER' fetches"
   for recogniser in moonshine whisper whisper_small; do
     steps/run_systems.sh conf/noise_$recogniser.yaml feats/noisy_dev feats/noisy_test exp/$recogniser
   done
@@ -39,9 +40,11 @@ if stage 3 "the default in noise, beside the presets and the peers"; then
 fi
 
 if stage 4 "--keep=nearest, beside Hush"; then
-  steps/run_systems.sh conf/calls_systems.yaml feats/calls_dev feats/calls_test exp/calls
-  dnakit collect-results calls.csv exp/calls
-  dnakit compare-systems conf/calls_claims.yaml exp/calls | tee calls.md
+  for recogniser in moonshine whisper; do
+    steps/run_systems.sh conf/calls_$recogniser.yaml feats/calls_dev feats/calls_test exp/calls_$recogniser
+  done
+  dnakit collect-results calls.csv exp/calls_{moonshine,whisper}
+  dnakit compare-systems conf/calls_claims.yaml exp/calls_{moonshine,whisper} | tee calls.md
 fi
 
 if stage 5 "long pauses, and sounds that are no speech"; then

@@ -134,7 +134,7 @@ def test_tune_takes_it(here, prompt, way):
     Path("data/text").write_text("".join(f"u{n} {'yes ' * 20}\n" for n in range(10)))
 
     def recogniser(samples, rate):
-        return "yes " * 20 + ("parcel" if samples.std() > 100 else "")
+        return "yes " * 20 + ("yes" if samples.std() > 100 else "")
 
     result = dnakit.tune("data", recogniser, **{way: "played.wav" if way == "playback" else "1"})
     assert {rung.name: rung.wer for rung in result.rungs if rung.wer} == {"none": 5}

@@ -83,7 +83,7 @@ class Watch:
 
 sys.meta_path.insert(0, Watch())
 import dnakit
-dnakit.denoise_audio([0.0] * 800, 16000)
+dnakit.denoise_audio([0.0] * 800, 16000, preset="classic")
 """
 
 

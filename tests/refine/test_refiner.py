@@ -107,7 +107,7 @@ def test_a_state_without_the_refiner_is_refused_where_it_was_asked_for(noisy):
 
 @pytest.mark.parametrize(
     ("noise", "gain", "warning"),
-    [(0, 1, ""), (0, 0.3, "little background"), (1, 0.3, ""), (1, 0.05, "little or no speech")],
+    [(0, 1, ""), (1, 0.3, ""), (1, 0.05, "little or no speech")],
 )
 def test_a_suspicious_loss_is_reported(speech, noisy, caplog, noise, gain, warning):
     watch = LossWatch()
@@ -173,10 +173,3 @@ def test_audio_reports_the_networks_speech_probability_for_every_frame(noisy, of
         np.abs(own.speech_probability[2:][: len(of_features)] - of_features).mean() for own in (estimate, of_dna)
     )
     assert ours < 0.5 * dnas
-
-
-def test_the_advice_about_lost_speech_fits_the_preset(speech, caplog):
-    watch = LossWatch()
-    watch.coming_out(0.3 * watch.going_in(np.pad(speech, (32000, 0))[:, None]))
-    watch.report("a.wav", 16000, "neural")
-    assert "--dry-mix" in caplog.text and "--preset" not in caplog.text

@@ -74,7 +74,8 @@ def test_resuming_keeps_only_what_is_still_right(cli):
     assert min(first).exists()
     Path("data/rttm").write_text("SPEAKER m 1 1 2 <NA> <NA> cy <NA> <NA>\n")
     cli(*SEPARATE, *arguments)
-    assert [path.name for path in Path("out").rglob("*.wav")] == ["my_meeting-cy-0000100-0000300.wav"]
+    named = [path.name for path in Path("out").rglob("*.wav") if "unnamed" not in path.name]
+    assert named == ["my_meeting-cy-0000100-0000300.wav"]
 
 
 def test_jobs_and_the_step_give_the_same_output(cli, shell):
@@ -152,7 +153,7 @@ def test_compute_wer_joins_each_talkers_words_in_the_order_of_time(cli):
     Path("out/utt2spk").write_text("x 2\ny 2\nz 1\n")
     Path("out/original_segments").write_text("x m 9 12\ny m 0 6\nz m 3 9\n")
     Path("hyp").write_text("x words of ann-2\ny words of ann-0\nz words\n")
-    outcome = cli("compute-wer", "--ref-data=data", "--hyp-data=out", "ark:data/text", "ark:hyp")
+    outcome = cli("compute-wer", "--normalise=false", "--ref-data=data", "--hyp-data=out", "ark:data/text", "ark:hyp")
     assert outcome.out == "%cpWER 22.22 [ 2 / 9, 0 ins, 2 del, 0 sub ]\n"
 
 

@@ -4,6 +4,7 @@ import base64
 import io
 import re
 import sys
+from itertools import cycle
 
 import numpy as np
 import pytest
@@ -54,14 +55,16 @@ def test_the_report_says_what_went_wrong_and_for_whom(data, here):
     (here / "d/text").write_text(
         "".join(f"u{number} {WORDS if number < 8 else WORDS + ' <i>six'}\n" for number in range(10))
     )
-    run = run_trials("d", lambda samples, rate: f"a & b {WORDS}".replace("&", "<script>"), TuneOptions())
+    # Words that every file gets would pass for a status line.
+    extras = cycle(["a <script> b", "c <b> d"])
+    run = run_trials("d", lambda samples, rate: f"{next(extras)} {WORDS}", TuneOptions())
     assert "Most errors are insertions" in run.result.verdict
     page = tuning_page(run, offline=True)
     assert "<td>none</td><td>9.9</td><td>1.0</td><td>0.0</td>" in page
     assert "<td>&lt;b&gt;ann</td><td>160</td><td>10.0</td>" in page
     assert "<td>bob</td><td>42</td><td>14.3</td>" in page
     assert sorted(re.findall("<h3>(.*?)</h3>", page)[:2]) == ["u8", "u9"]
-    assert page.count("a &lt;script&gt; b one") == 10
+    assert page.count("a &lt;script&gt; b one") + page.count("c &lt;b&gt; d one") == 10
     assert not re.search("<(script|b|i)>", page)
 
 

@@ -129,7 +129,8 @@ class Stream:
         heard = self.call.planes[self.span]
         planes = np.empty((*heard.shape[:2], heard.shape[2] + caller.NUM_FIGURES), np.float32)
         planes[..., : heard.shape[2]] = heard
-        caller.show(*self.memory.values(), self.call.peaks[self.span], planes.transpose(2, 0, 1))
+        ring, place = self.memory.values()
+        caller.show(ring, place, self.call.peaks[self.span], planes.transpose(2, 0, 1))
         return planes
 
     def advance(self, planes: np.ndarray, gains: np.ndarray, voices: np.ndarray) -> bool:

@@ -5,7 +5,7 @@ defaults:
 systems:
   two_passes: {denoise: &alone {method: dna, refine: false}}
   two_passes_no_dynamics: {denoise: {<<: *alone, dynamics: false}}
-  causal: {denoise: &causal {<<: *alone, offline: false}}
+  causal: {denoise: &causal {<<: *alone, offline: false, dynamics: true}}
   no_correlation: {denoise: {<<: *causal, band-correlation: false}}
   no_dynamics: {denoise: {<<: *causal, dynamics: false}}
   no_learned_covariance: {denoise: {<<: *causal, covariance-rate: 0}}

@@ -5,5 +5,5 @@ systems:
   rnnoise: {audio: rnnoise}
   none: {decode: {remove-noise: true}}  # as PocketSphinx comes
   noisereduce: {audio: noisereduce}
-  # Ours runs as `dnakit denoise-wav` does, with the shipped prior.
-  dna: {audio: dna}
+  # Ours runs as `dnakit denoise-wav --preset=classic` does, with the shipped prior.
+  dna: {audio: {method: dna, preset: classic}}

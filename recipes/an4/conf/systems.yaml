@@ -5,5 +5,5 @@ defaults:
 systems:
   none: {}
   dna1r: {denoise: dna1r}
-  dna_causal: {denoise: {method: dna, refine: false, offline: false}}
+  dna_causal: {denoise: {method: dna, refine: false, offline: false, dynamics: true}}
   dna: {denoise: {method: dna, refine: false}}

@@ -1,4 +1,4 @@
-# Patterns start from sources/. What is held out was chosen before any training, and recipes/nearest tests on it:
+# Patterns start from sources/. What is held out was chosen before any training, and recipes/one_microphone tests on it:
 # ESC-10's fifth fold, two more babies, and four pieces of music.
 noises:
   - {files: noise/ambience/*.ogg, weight: 9}

@@ -7,4 +7,4 @@ systems:
   deepfilternet: {audio: {method: deepfilternet, dry-mix: *shares, cache: exp/peer_cache}}
   neural: {audio: {method: dna, preset: neural}}
   neural_causal: {audio: {method: dna, preset: neural, offline: false}}
-  classic: {audio: dna}
+  classic: {audio: {method: dna, preset: classic}}

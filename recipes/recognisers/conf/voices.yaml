@@ -7,4 +7,4 @@ systems:
   whisper_neural: {<<: *whisper, audio: *neural}
   whisper_causal: {<<: *whisper, audio: *causal}
   pocketsphinx_none: {recogniser: pocketsphinx}
-  pocketsphinx_classic: {recogniser: pocketsphinx, audio: dna}
+  pocketsphinx_classic: {recogniser: pocketsphinx, audio: {method: dna, preset: classic}}

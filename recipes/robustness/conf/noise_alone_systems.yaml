@@ -3,5 +3,5 @@ defaults:
   decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
 systems:
   none: {}
-  dna: {audio: dna}
-  dna_causal: {audio: {method: dna, offline: false}}
+  dna: {audio: {method: dna, preset: classic}}
+  dna_causal: {audio: {method: dna, preset: classic, offline: false}}

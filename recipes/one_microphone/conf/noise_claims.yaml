@@ -1,0 +1,11 @@
+claims:
+  - {claim: "Moonshine: default over none", expected: 0%, system: moonshine/default, baseline: moonshine/none}
+  - {claim: "Moonshine: default over none, clean", expected: 0%, system: moonshine/default, baseline: moonshine/none, noises: [clean]}
+  - {claim: "Moonshine: stream over none", expected: 0%, system: moonshine/stream, baseline: moonshine/none}
+  - {claim: "Moonshine: default over UL-UNAS", expected: 0%, system: moonshine/default, baseline: moonshine/ulunas}
+  - {claim: "Whisper base: default over none", expected: 0%, system: whisper/default, baseline: whisper/none}
+  - {claim: "Whisper base: default over none, clean", expected: 0%, system: whisper/default, baseline: whisper/none, noises: [clean]}
+  - {claim: "Whisper base: stream over none", expected: 0%, system: whisper/stream, baseline: whisper/none}
+  - {claim: "Whisper base: default over UL-UNAS", expected: 0%, system: whisper/default, baseline: whisper/ulunas}
+  - {claim: "Whisper small: default over none", expected: 0%, system: whisper_small/default, baseline: whisper_small/none}
+  - {claim: "Whisper small: default over none, clean", expected: 0%, system: whisper_small/default, baseline: whisper_small/none, noises: [clean]}
