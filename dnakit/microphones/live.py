@@ -30,6 +30,9 @@ _BATCHES_BETWEEN_SURVEYS_IF_SETTLED = 12  # where all channels are one array. Th
 # A stream cannot put recorders on one clock, and from this drift on, the filter would do more harm than good.
 _HARMFUL_DRIFT = 70e-6
 _SAME_DRIFT = 40e-6  # between two looks. A talker who walks is less steady
+# A reference that begins to clip calls for a survey too.
+_FLAT_TOP = 0.99
+_CLIPPED_SAMPLES = 16
 _HOPS_BETWEEN_LOOKS = 96
 # The frames that the filter is learned from.
 _LONG_STEP_HOPS = 2
@@ -181,6 +184,8 @@ class LiveFront(Front):
         interval = _BATCHES_BETWEEN_SURVEYS_IF_SETTLED if is_settled else _BATCHES_BETWEEN_SURVEYS
         is_due = state["counts"][_TAKEN] // _BATCH_HOPS % interval == 0
         is_failing = state["counts"][_IS_ARRAY] and self._mixer.is_heard[self._members].any()
+        newest = np.abs(self._latest(_BATCH_HOPS * self._frames.hop)[self._members[0]])
+        is_failing = is_failing or np.count_nonzero(newest > _FLAT_TOP * newest.max()) >= _CLIPPED_SAMPLES
         if is_live.any() and (is_due or is_failing or (is_live != state["was_live"]).any()):
             self._survey(is_live)
             self._forget_if_stale(is_live)

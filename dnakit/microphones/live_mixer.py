@@ -114,7 +114,8 @@ class LiveMixer(Stage[Sources, np.ndarray]):
             links = mixer.link(powers, sources.order, sources.leaders, state["awake_for"] > 0, _RING_FRAMES)
             state |= {"leaders": links.leaders.copy(), "margins": links.margins, "source_lags": links.lags}
             state["mixed"][_LINKED] = frames
-        return mixer.Links(np.array(sources.order), sources.leaders, state["margins"], state["source_lags"])
+        spares = [channel for channel in sources.left_out if sources.leaders[channel] == sources.reference]
+        return mixer.Links(np.array(sources.order), sources.leaders, state["margins"], state["source_lags"], spares)
 
     def _gains(self, sources: Sources, recent: np.ndarray, is_suspect: np.ndarray, now: int) -> np.ndarray:
         """For the hop that ends `recent`."""

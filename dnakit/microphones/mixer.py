@@ -4,6 +4,7 @@ The sources are the channels and what the beamformers made of them, the most tru
 holds speech that those before it lack. So a wrong guess about the channels costs some gain, and never a talker.
 """
 
+from collections.abc import Collection
 from typing import NamedTuple
 
 import numpy as np
@@ -45,6 +46,8 @@ class Links(NamedTuple):
     leaders: np.ndarray  # for each, the source that stands for its place
     margins: np.ndarray  # 0 if they hear different sounds
     lags: np.ndarray  # in frames
+    # Left out beside a better channel, such as an array's processed one, which lacks only their reverberation.
+    spares: Collection[int] = ()
 
 
 def link(powers: np.ndarray, order: list[int], leaders: np.ndarray, is_followed: np.ndarray, most_lag: int) -> Links:
@@ -175,6 +178,8 @@ def mix_frame(
     are_alike = _are_alike(state, speech)
     gains = np.zeros(len(speech))
     for source in links.order[is_talking[links.order]]:
+        if source in links.spares and gains[links.leaders[source]]:
+            continue
         margins = np.maximum(links.margins[:, source] * (links.lags[:, source] == 0), MARGIN * are_alike[source])
         covered = ((margins * gains)[:, None] * state["held_speech"]).max(axis=0)
         covered = np.maximum(covered, _repeated(state, links, heard, now, source, speech[source]))

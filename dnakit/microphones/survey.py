@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from dnakit.spatial.algebra import TINY, power
 from dnakit.spatial.frames import Frames
@@ -22,6 +23,7 @@ _WORTH_A_CHANGE_DB = 3
 # A sound stands so far above a bin's quiet frames, and is lacking where a channel has this share of its usual part.
 _EVENT = 30
 _LACKING = 0.02
+_RINGING_FRAMES = 11  # for which a microphone goes on hearing what has ended in a dry channel
 _MOST_LACKING = 0.08  # of the events' energy
 _TOO_QUIET = 0.25  # of the loudest microphone's power over its background
 # In one room, the difference between two microphones' levels swings by less than this.
@@ -90,6 +92,12 @@ class Survey:
         one, other = (part.astype(np.complex128) for part in self._shared(first, second))
         return bool(np.vdot(one, other).real ** 2 > _COPY * power(one).sum() * power(other).sum())
 
+    def _is_processed(self, first: int, second: int) -> bool:
+        """Whether one is what a device has made of the other: far quieter in the pauses, and lacking nothing."""
+        worse, better = sorted((first, second), key=lambda channel: self._contrasts_db[channel])
+        is_cleaner = self._contrasts_db[better] > self._contrasts_db[worse] + _TOO_GOOD_DB
+        return bool(is_cleaner and self._hears_all(better, worse) and self._hears_all(worse, better))
+
     def are_together(self, first: int, second: int) -> bool | None:
         """Whether they hear the same sounds in one place. None if this stretch cannot tell."""
         both = self.is_live[first] & self.is_live[second]
@@ -98,7 +106,7 @@ class Survey:
             take_turns = min((self.is_live[channel] & ~both).sum() for channel in (first, second)) >= _LEAST_FRAMES
             return False if take_turns else None
         differences_db = (self._levels_db[first] - self._levels_db[second])[both]
-        if np.ptp(np.quantile(differences_db, [0.05, 0.95])) > _SWING_DB:
+        if np.ptp(np.quantile(differences_db, [0.05, 0.95])) > _SWING_DB and not self._is_processed(first, second):
             return False
         coherence = self._coherence(first, second)
         if is_coherent(coherence, count):
@@ -125,6 +133,7 @@ class Survey:
     def _hears_all(self, channel: int, microphone: int) -> bool:
         """Whether it has all that stands out in the microphone. Playback lacks the talker."""
         own, heard = (power(part) for part in self._shared(channel, microphone))
+        own = ndimage.maximum_filter1d(own, _RINGING_FRAMES, origin=_RINGING_FRAMES // 2) if own.size else own
         events = heard * (heard > _EVENT * np.quantile(heard, 0.15, axis=1, keepdims=True)) if heard.size else heard
         usual = (own * (events > 0)).sum(axis=1, keepdims=True) / (events.sum(axis=1, keepdims=True) + TINY)
         return bool(events[own < _LACKING * usual * events].sum() < _MOST_LACKING * events.sum())

@@ -89,7 +89,9 @@ def mix_block(
         found = detected(source) if source < channels else detect(detector(), sources[source])
         speech[source], chances[source] = _in_frames(found, frames)
     speech *= sensitivities[:, None, None]
-    gains = _gains(mixer.link(powers, order, leaders, is_followed, _LONGEST_ECHO), powers, speech, chances)
+    spares = [channel for channel in plan.left_out if leaders[channel] == order[0] < channels]
+    links = mixer.link(powers, order, leaders, is_followed, _LONGEST_ECHO)._replace(spares=spares)
+    gains = _gains(links, powers, speech, chances)
     # Frame t is centred on sample t times the hop.
     for t in np.flatnonzero(np.count_nonzero(gains, axis=0) > 1):
         around = slice(max(t - 1, 0) * frames.hop, (t + 1) * frames.hop)

@@ -84,7 +84,7 @@ UNTIDY = {
     "dead": (lambda a, b, c, clean: [0 * a, a, b], "channel 0 where it is silent"),
     "dies": (lambda a, b, c, clean: [silent_in(b, 40000, len(b)), a, c], "channel 0 where it is silent"),
     "faces away": (lambda a, b, c, clean: [a - clean + muffled(clean), b], ""),
-    "processed": (lambda a, b, c, clean: [a, b, c, clean], "channel 3"),
+    "processed": (lambda a, b, c, clean: [a, b, c, clean], "own processed channel"),
     "all silent a while": (lambda a, b, c, clean: [silent_in(own, 0, 7000) for own in (a, b)], ""),
 }
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 import soxr
 from pystoi import stoi
-from random_scenes import RATE, excess_db, kept_db, late, random_scene
+from random_scenes import RATE, excess_db, kept_db, late, random_scene, through_a_room
 
 import dnakit
 from dnakit.io.audio import resample
@@ -155,3 +155,28 @@ def test_an_echo_on_the_line_neither_erases_nor_moves_a_party(voices, echo_db, o
     output, notes = beamformed(channels + np.random.default_rng(0).normal(0, 8, channels.shape), offline, dry_mix=1)
     assert min(output @ party / (party @ party) for party in (first, second)) > 0.9
     assert "moved" not in notes
+
+
+def flawed_array(voice, seed):
+    """One talker in noise. One microphone clips, or the device adds a channel that it has processed."""
+    random = np.random.default_rng(seed)
+    dry = voice[: 8 * RATE] * (np.arange(8 * RATE) // RATE % 4 > 0)
+    din = random.normal(0, dry.std() * random.uniform(0.1, 0.4), len(dry))
+    ways = random.integers(1 << 30, size=(random.integers(2, 5), 2))
+    rows = [through_a_room(1, talker, dry) + through_a_room(1, noise, din) for talker, noise in ways]
+    if seed % 2:
+        level = np.quantile(np.abs(rows[0]), 1 - random.uniform(0.01, 0.2))
+        rows[0] = rows[0].clip(-level, level) * random.choice([1, 30000 / level])
+    else:
+        rows.append(dry + din * random.uniform(0.02, 0.1))
+    return dry, np.transpose(rows)[:, random.permutation(len(rows))]
+
+
+@BOTH_WAYS
+@pytest.mark.parametrize("seed", range(8))
+def test_the_output_is_as_intelligible_as_the_best_channel(voices, seed, offline):
+    dry, channels = flawed_array(voices[0], seed)
+    output, _ = beamformed(channels, offline)
+    # A stream cannot know that a microphone clips before the first word. The denoiser costs a clean channel a bit.
+    span = slice(0 if offline else 3 * RATE // 2, None)
+    assert stoi(dry[span], output[span], RATE) > max(stoi(dry[span], own[span], RATE) for own in channels.T) - 0.02
