@@ -243,7 +243,7 @@ class TestLiveKit:
         from dnakit.livekit import DnakitVAD
 
         frames = [*self.frames(answer[3 * RATE : 5 * RATE]), None, *self.frames(hiss(2 * RATE))]
-        events = self.events(DnakitVAD(), frames)
+        events = self.events(DnakitVAD(min_pause=0.5), frames)
         assert [event.type for event in events if event.type != "inference_done"] == ["start_of_speech"]
         assert events[-1].timestamp == 2
 

@@ -1,24 +1,11 @@
 """Commands that measure and report."""
 
-import logging
-import sys
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeVar
 
 from dnakit.cli.command import UsageError, command
-from dnakit.errors import located
-from dnakit.evaluate.units import UNIT_HELP, UNITS, counts_characters, in_units
-from dnakit.io.specifiers import table_file
-from dnakit.io.text import read_text_table, read_transcripts
+from dnakit.evaluate.units import UNIT_HELP, UNITS
 from dnakit.options import Options, option
-
-if TYPE_CHECKING:
-    from dnakit.evaluate.wer import ErrorCounts
-
-T = TypeVar("T")
-Transcripts = Mapping[str, Sequence[str]]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -37,48 +24,6 @@ class WerOptions(Options):
     hyp_data: str = option("", "The same for the hypotheses, as separate-talkers wrote it; by default --ref-data")
 
 
-def _attributed(references: Transcripts, hypothesis: str, options: WerOptions) -> "ErrorCounts":
-    from dnakit.evaluate.attributed import Talkers, by_talker, count_attributed
-    from dnakit.evaluate.spelling import plain_words
-    from dnakit.evaluate.wer import count_errors
-    from dnakit.io.datadir import DataDir
-    from dnakit.transcription import scoring
-
-    def in_words(talkers: Talkers) -> Talkers:
-        if options.normalise == "false":
-            return {name: in_units(words, options.unit) for name, words in talkers.items()}
-        return {name: plain_words(" ".join(words), unit=options.unit) for name, words in talkers.items()}
-
-    if not options.ref_data:
-        raise UsageError("--hyp-data needs --ref-data")
-    said = {key: in_words(own) for key, own in by_talker(references, DataDir.read(options.ref_data)).items() if own}
-    untranscribed = 0
-    if not options.hyp_data and scoring.is_transcript(hypothesis, references):
-        heard = {key: scoring.of_talkers(cues) or {"": []} for key, cues in scoring.read_recordings(hypothesis).items()}
-        heard = _paired(said, heard)
-    else:
-        hypotheses = read_text_table(table_file(hypothesis))
-        separated = DataDir.read(options.hyp_data or options.ref_data)
-        heard = by_talker(hypotheses, separated)
-        with located(str(separated.path)):
-            untranscribed = count_errors(dict.fromkeys(separated.utt2spk, ()), hypotheses, options.mode).absent
-    with located(options.hyp_data or hypothesis):
-        counts = count_attributed(said, {key: in_words(own) for key, own in heard.items()}, options.mode)
-    counts.absent += untranscribed
-    return counts
-
-
-def _paired(references: Mapping[str, object], of_files: dict[str, T]) -> dict[str, T]:
-    """One file is about the one recording, whatever it is called."""
-    return dict(zip(references, of_files.values(), strict=True)) if len(references) == len(of_files) == 1 else of_files
-
-
-def _of_files(name: str) -> dict[str, list[str]]:
-    from dnakit.transcription import scoring
-
-    return {key: scoring.as_read(cues) for key, cues in scoring.read_recordings(name).items()}
-
-
 @command("REF HYP", options=WerOptions)
 def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None:
     """Print the word and sentence error rates, as Kaldi's compute-wer does.
@@ -86,39 +31,12 @@ def compute_wer(reference: str, hypothesis: str, *, options: WerOptions) -> None
     Each is a table such as ark:text, or a file or a folder that transcribe wrote.
     With --ref-data it prints the cpWER of meetings: each talker's words are joined, and talkers are paired at best.
     """
-    from dnakit.evaluate.wer import count_errors
-    from dnakit.transcription.scoring import is_reference_transcript, is_transcript, spelt_as_tune_does
+    from dnakit.transcription.word_errors import Scorer
 
-    log = logging.getLogger("dnakit")
-    said = _of_files(reference) if is_reference_transcript(reference, hypothesis) else {}
-    references: Transcripts = said or read_transcripts(table_file(reference))
-    texts = [" ".join(words) for words in references.values()]
-    if options.unit == "word" and counts_characters(texts, "auto"):
-        log.info("counting words, as Kaldi does; for this script --unit=auto counts characters")
-    label = "CER" if counts_characters(texts, options.unit) else "WER"
-    if options.ref_data or options.hyp_data:
-        print(_attributed(references, hypothesis, options).kaldi_lines(f"cp{label}").splitlines()[0])
-        return
-    heard = _of_files(hypothesis) if is_transcript(hypothesis, references) else {}
-    hypotheses: Transcripts = heard or read_text_table(table_file(hypothesis))
-    if said or heard:
-        hypotheses = _paired(references, dict(hypotheses))
-    if options.normalise == "true" or (options.normalise == "auto" and (said or heard)):
-        references, hypotheses = spelt_as_tune_does(references, hypotheses, options.unit)
-    else:
-        if options.normalise == "auto" and _styles(references) != _styles(hypotheses):
-            log.info("case and punctuation count, as in Kaldi, and the two differ in them; see --normalise=true")
-        references = {key: in_units(words, options.unit) for key, words in references.items()}
-        hypotheses = {key: in_units(words, options.unit) for key, words in hypotheses.items()}
-    with located(hypothesis if heard else table_file(hypothesis)):
-        counts = count_errors(references, hypotheses, options.mode)
-    sys.stdout.write(counts.kaldi_lines(label))
-
-
-def _styles(transcripts: Transcripts) -> tuple[bool, bool, bool]:
-    """Whether there are capitals, small letters and punctuation."""
-    text = "".join(word for words in transcripts.values() for word in words)
-    return text != text.lower(), text != text.upper(), any(mark in text for mark in ",?!")
+    if options.hyp_data and not options.ref_data:
+        raise UsageError("--hyp-data needs --ref-data")
+    scorer = Scorer(options.mode, options.unit, options.normalise)
+    print(*scorer.report(reference, hypothesis, options.ref_data, options.hyp_data), sep="\n")
 
 
 @command("DATA FOLDER")

@@ -1,18 +1,15 @@
-"""Scoring the files that `transcribe` writes, and transcripts whose case, punctuation and numbers differ."""
+"""Reading the files that `transcribe` writes, to score them."""
 
 import os
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection
 from pathlib import Path
 
 from dnakit.batch.file_names import key_for
 from dnakit.errors import DnakitError
 from dnakit.evaluate.attributed import Talkers
-from dnakit.evaluate.spelling import spelt_alike
 from dnakit.io.text import read_lines
 from dnakit.transcription.cues import Cue, whole_turns
 from dnakit.transcription.formats import format_of, read_cues
-
-Transcripts = Mapping[str, Sequence[str]]
 
 
 def _first_words(name: str) -> list[str]:
@@ -63,12 +60,3 @@ def of_talkers(cues: list[Cue]) -> Talkers:
     for cue in cues:
         talkers.setdefault(cue.talker, []).extend(cue.text.split())
     return talkers
-
-
-def spelt_as_tune_does(references: Transcripts, hypotheses: Transcripts, unit: str) -> tuple[Transcripts, Transcripts]:
-    """Each pair is read as closely to each other as can be."""
-    pairs = {
-        key: spelt_alike(" ".join(references.get(key, ())), " ".join(hypotheses.get(key, ())), unit)
-        for key in references.keys() | hypotheses.keys()
-    }
-    return {key: pairs[key][0] for key in references}, {key: pairs[key][1] for key in hypotheses}

@@ -133,8 +133,9 @@ class Transcriber(NamedTuple):
             steps.append(f"separated {count} talkers" if count > 1 else "combined the channels")
         for number, samples in separation.utterances(turns):
             turn = turns[number]
-            name = f"Talker {turn.talker}" if turn.talker.isdecimal() else turn.talker
-            yield (turn if guide.turns else turn._replace(talker=name if count > 1 else "")), samples
+            if not guide.turns and turn.talker.isdecimal():
+                turn = turn._replace(talker=f"Talker {turn.talker}" if count > 1 else "")
+            yield turn, samples
 
     def _microphones(self, channels: int) -> int:
         return channels - len(self.audio.playback.options.playback_channels if self.audio.playback else ())

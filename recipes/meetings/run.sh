@@ -76,3 +76,14 @@ if stage 7 "results"; then
   results moonshine
   results whisper
 fi
+
+if [[ $part == test ]] && stage 8 "three talkers at two microphones, as subtitles by Whisper base"; then
+  steps/mix_in_rooms.sh --mixer mix-meetings --portion test conf/meetings_three.yaml data/librispeech/test data/three
+  whisper=(--resume --format=vtt --recogniser=hf:openai/whisper-base --language=en)
+  dnakit transcribe "${whisper[@]}" scp:data/three/wav.scp exp/subtitles/
+  dnakit transcribe "${whisper[@]}" --use-channels=0 --dry-mix=1 scp:data/three/wav.scp exp/plain_subtitles/
+  for system in subtitles plain_subtitles; do
+    echo "$system:"
+    dnakit compute-wer --ref-data=data/three ark:data/three/text "exp/$system"
+  done
+fi

@@ -103,3 +103,13 @@ def test_compute_wer_reads_transcripts_as_tune_would(cli, here):
     outcome = cli("compute-wer", "text", "hyp.txt")
     assert "%WER 100" in outcome.out and "--normalise" in outcome.err
     assert "%WER 0.00" in cli("compute-wer", "--normalise=true", "text", "hyp.txt").out
+
+
+def test_compute_wer_scores_subtitles_by_talker_and_as_they_read(cli, here):
+    Path("d").mkdir()
+    tables = {"wav.scp": "m m.wav", "segments": "a m 2 3\nb m 0 2", "utt2spk": "a ann\nb bob", "text": "a YES\nb READY"}
+    for name, text in tables.items():
+        Path("d", name).write_text(text)
+    Path("m.srt").write_text("1\n00:00:00,000 --> 00:00:03,000\n[Talker 1] Ready? Yes.\n")
+    attributed, read, names = cli("compute-wer", "--ref-data=d", "ark:d/text", "m.srt").out.splitlines()
+    assert attributed.startswith("%cpWER 100") and read.startswith("%WER 0.00") and "0 of 1" in names
