@@ -12,10 +12,17 @@ from echo_scenes import RATE, decibels, echo_of, hiss
 import dnakit
 from dnakit.integrations.ear import Ear
 from dnakit.integrations.filtering import Filtering
+from dnakit.integrations.outgoing import Outgoing
 from dnakit.integrations.plug import Plug
 from dnakit.io.audio_output import to_int16
 
 CHUNK = 320
+
+
+@pytest.fixture(scope="module", autouse=True)
+def _compiled():
+    """Else a filter that is made on an event loop would let its first frames pass."""
+    Plug(Outgoing(), {})
 
 
 def chunks(samples, size=CHUNK):

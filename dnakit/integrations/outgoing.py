@@ -3,6 +3,8 @@
 import threading
 import time
 from collections import deque
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +46,14 @@ class Outgoing:
         if self._paused_at:
             self._paused_for += time.monotonic() - self._paused_at
         self._paused_at = None
+
+    @contextmanager
+    def kept(self) -> Iterator[None]:
+        """The time that this takes does not count."""
+        began = time.monotonic()
+        yield
+        if not self.is_paused:
+            self._paused_for += time.monotonic() - began
 
     def add(self, audio: Bytes, rate: int, channels: int) -> None:
         """16-bit PCM, which may come faster than it is played."""

@@ -3,14 +3,14 @@
 import asyncio
 import threading
 from concurrent import futures
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
-
-from numba.core import event
 
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.errors import DnakitError
 from dnakit.integrations.line import Line
 from dnakit.integrations.outgoing import Outgoing
+from dnakit.kernels.numba_private import on_first_compilation
 from dnakit.options import Settings
 from dnakit.setups.audio import AudioSetup
 
@@ -18,22 +18,7 @@ _USUAL_RATE = 16000
 _POLL_SECONDS = 0.02
 _WORKER = futures.ThreadPoolExecutor(1, "dnakit-warm-up")
 _warm_ups: dict[str, futures.Future[None]] = {}
-
-
-class _Compiling(event.Listener):
-    """Set by the first kernel that is not in the cache."""
-
-    def __init__(self) -> None:
-        self.has_begun = threading.Event()
-
-    def on_start(self, _: event.Event) -> None:
-        self.has_begun.set()
-
-    def on_end(self, _: event.Event) -> None:
-        pass
-
-
-_compiling = _Compiling()
+_is_compiling = threading.Event()
 
 
 def _is_on_a_loop() -> bool:
@@ -68,19 +53,28 @@ class Plug:
             self._warm.result()
 
     def _warm_up(self) -> None:
-        with event.install_listener("numba:compile", _compiling):
-            line = Line(self._setup, _USUAL_RATE, None)
-            line.process(bytes(_USUAL_RATE))
+        _is_compiling.clear()
+        on_first_compilation(_is_compiling.set)
+        try:
+            Line(self._setup, _USUAL_RATE, None).process(bytes(_USUAL_RATE))
+        finally:
+            _is_compiling.clear()
+
+    def _waiting(self) -> AbstractContextManager[None]:
+        """The microphone's audio waits meanwhile, so the playback must not grow old."""
+        return self._outgoing.kept() if self._outgoing else nullcontext()
 
     def is_ready_soon(self) -> bool:
         """Waits for kernels that are loaded from the cache, but not for the compiler."""
-        while not (self._warm.done() or _compiling.has_begun.is_set()):
-            futures.wait([self._warm], _POLL_SECONDS)
+        with self._waiting():
+            while not (self._warm.done() or _is_compiling.is_set()):
+                futures.wait([self._warm], _POLL_SECONDS)
         return self._warm.done()
 
     async def ready(self) -> None:
         await asyncio.shield(asyncio.wrap_future(self._warm))
 
     def line(self, rate: int) -> Line:
-        self._warm.result()
-        return Line(self._setup, rate, self._outgoing)
+        with self._waiting():
+            self._warm.result()
+            return Line(self._setup, rate, self._outgoing)

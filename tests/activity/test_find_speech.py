@@ -90,10 +90,13 @@ def test_an_agent_never_interrupts_itself_even_with_no_background(prompt, offlin
 
 
 def test_a_stream_starts_no_speech_while_it_searches_for_the_first_echo(prompt, answer):
-    """What it hears may be that echo. Here it is not, so only the doubt can hold the probability down."""
-    stream = dnakit.create_audio_denoiser(RATE, playback=True, offline=False)
-    stream.process((answer + hiss(len(answer)))[3 * RATE : 5 * RATE], prompt[: 2 * RATE])
-    assert 0.5 < stream.estimate.speech_probability[100:].max() < 0.9
+    """What it hears may be that echo. Here it is not, so the start is reported late."""
+    finder = dnakit.SpeechFinder(dnakit.create_audio_denoiser(RATE, playback=True))
+    heard = answer + hiss(len(answer))
+    finder.process(heard[3 * RATE : 5 * RATE], prompt[: 2 * RATE])
+    assert finder.probability.max() > 0.9 and not finder.events
+    finder.process(heard[5 * RATE : 6 * RATE], prompt[2 * RATE : 3 * RATE])
+    assert finder.events == [("start", pytest.approx(1, abs=0.1))]
 
 
 @BOTH_WAYS

@@ -85,6 +85,7 @@ def test_wav_archives_pass_through_a_pipe_in_the_order_of_segments(cli, shell, d
 def test_resuming_keeps_only_what_the_interrupted_run_made(cli, data, here, monkeypatch):
     cli("denoise-wav", "scp:d/wav.scp", "expected")
     cli("denoise-wav", "--dry-mix=0.5", "scp:d/wav.scp", "out")
+    earlier = contents("out")
     denoise, started = WavDenoiser.write, []
 
     def interrupted_once(self, *arguments):
@@ -95,8 +96,7 @@ def test_resuming_keeps_only_what_the_interrupted_run_made(cli, data, here, monk
 
     monkeypatch.setattr(WavDenoiser, "write", interrupted_once)
     assert cli.run("denoise-wav", "scp:d/wav.scp", "out").status == 130
-    assert not (here / "out/wav.scp").exists()
-    assert "other settings" in cli.fails("denoise-wav", "--resume", "--dry-mix=0.5", "scp:d/wav.scp", "out")
+    assert contents("out") == earlier
     assert "kept 2 from before" in cli("denoise-wav", "--resume", "scp:d/wav.scp", "out").err
     assert started[3:] == ["c.flac", "d.flac"] and contents("out") == contents("expected")
     assert sorted(os.listdir("out")) == sorted(os.listdir("expected"))

@@ -39,7 +39,7 @@ def test_any_chunking_and_resuming_give_the_same_output(prior, noisy_mel, method
 
 @every_variant
 def test_the_estimate_is_closer_to_the_clean_speech(prior, clean_mel, noisy_mel, method, options):
-    estimate = dnakit.create_denoiser(method, prior, **options).denoise(noisy_mel)
+    estimate = alone(method, prior, **options).denoise(noisy_mel)
     allowed = 0.85 if method == "specsub" else 0.35
     assert np.mean((estimate.clean - clean_mel) ** 2) < allowed * np.mean((noisy_mel - clean_mel) ** 2)
 

@@ -52,7 +52,7 @@ def project(tmp_path_factory, synthesiser, shell):
         "  chain: {denoise: [specsub, dna1r], decode: {fmllr: online}}\n"
         "  smc: {noise-track: {method: smc, model: exp/hmm, init-frames: 50, num-particles: 20},\n"
         "    decode: {scorer: log-add}}\n"
-        "  audio: {audio: {method: dna, gain-floor: [-60, 0]}, retrain: true, decode: {word-penalties: [-300, 30]}}\n"
+        "  audio: {audio: {method: dna, preset: classic, gain-floor: [-60, 0]}, retrain: true, decode: {word-penalties: [-300, 30]}}\n"
     )
     return folder
 
@@ -113,22 +113,30 @@ def test_bad_options_and_systems_are_named(project, shell, cli):
 def test_shipped_configs_are_valid(cli, tmp_path, config):
     from dnakit.activity.options import SegmentOptions
     from dnakit.asr.options import TrainOptions
+    from dnakit.cli.learn import CallTrainingOptions
     from dnakit.cli.talkers import GuideOptions
     from dnakit.corpus.echoes import EchoOptions
     from dnakit.corpus.meetings import MeetingOptions
     from dnakit.corpus.mixing import MixOptions
     from dnakit.corpus.scenes import SceneOptions
     from dnakit.evaluate.echo_peers import EchoPeerOptions
+    from dnakit.experiment.calls import CallOptions
+    from dnakit.experiment.false_speech import SoundOptions
     from dnakit.experiment.scoring import Claims
     from dnakit.features.options import FbankOptions
     from dnakit.gmm.prior import PriorOptions
     from dnakit.io.config import read_config
+    from dnakit.learn.calls.material import SoundSources
     from dnakit.learn.mixer import MixtureOptions
     from dnakit.learn.options import TrainingOptions
     from dnakit.setups.audio import AudioSetup
 
     settings = read_config(config)
-    if "refiner" in config.parts[-3]:
+    if config.parts[-3] == "default_refiner":
+        assert (SoundSources if "noises" in settings else CallTrainingOptions).from_mapping(settings)
+    elif "sounds" in settings or "rooms" in settings:
+        assert (SoundOptions if "sounds" in settings else CallOptions).from_mapping(settings)
+    elif "refiner" in config.parts[-3]:
         assert (MixtureOptions if "mix" in config.stem else TrainingOptions).from_mapping(settings)
     elif "playback_channels" in settings:
         assert AudioSetup.check("dna", None, settings).playback

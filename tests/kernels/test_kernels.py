@@ -21,6 +21,7 @@ from dnakit.gmm.prior import Prior
 from dnakit.gmm.quantise import quantise_bands
 from dnakit.kernels import elementary
 from dnakit.kernels.lanes import LANES, lane_array, load, store, to_lanes
+from dnakit.setups.features import build_denoiser
 
 TOLERANCE = 2e-3
 
@@ -227,5 +228,5 @@ def test_kernels_can_be_stepped_through_without_numba(shell, here, noisy_mel):
     )
     shell(f"NUMBA_DISABLE_JIT=1 '{sys.executable}' step.py")
     for method in ("dna", "dna1r", "dna2011"):
-        expected = dnakit.create_denoiser(method, refine=False).denoise(noisy_mel[100:108]).clean
+        expected = build_denoiser(method, dnakit.default_prior(), {}).denoise(noisy_mel[100:108]).clean
         np.testing.assert_allclose(np.load(f"{method}.npy"), expected, atol=0.01)

@@ -87,11 +87,11 @@ def torch():
 @pytest.mark.parametrize("causal", [True, False])
 def test_the_exported_network_is_the_trained_one(torch, shards, causal):
     from dnakit.learn.export import export, weights_of
-    from dnakit.learn.network import Network
+    from dnakit.learn.network import Network, start_from
 
     shipped = shipped_refiner(causal)
     network = Network(causal).eval()
-    network.start_from(weights_of(shipped))
+    start_from(network, weights_of(shipped))
     planes = shards[0]["planes"][:200].transpose(2, 0, 1) * np.float32(examples.PLANE_STEP)
     expected = torch.sigmoid(network(torch.from_numpy(planes)[None])[0][0]).detach().numpy()
     for model in (shipped, export(network)):
