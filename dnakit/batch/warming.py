@@ -27,6 +27,7 @@ def _use_every_denoiser() -> None:
             create_denoiser(offline=offline, refine=refine)
             denoise_audio(samples, _RATE, offline=offline, refine=refine, dry_mix=1)
         denoise_audio(np.column_stack([samples, np.roll(samples, 5)]), _RATE, offline=offline, beamform=True, dry_mix=1)
+        denoise_audio(samples, _RATE, offline=offline, keep="nearest")
         denoise_audio(samples, _RATE, offline=offline, playback=np.roll(samples, -500))
     separate_talkers(np.column_stack([samples, np.roll(samples, 5)]), _RATE, [("one", 0, 1)])
     create_audio_denoiser(_RATE, find_bandwidth=False)

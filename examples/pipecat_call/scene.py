@@ -15,7 +15,6 @@ TURNS = (5, 13, 21)  # when the caller speaks, in seconds
 TURN_SECONDS = 3
 _SECONDS = 27
 _LEVEL = 3000
-_OTHER_BELOW_DB = 12
 _PROMPT = "Welcome to the timetable service. Please tell me where you would like to go, and on which day of the week."
 _CALLER = "I would like to go to the coast on Monday morning, and come back late on Friday with both of my children."
 _OTHER = "Has anybody seen the keys to the meeting room? They were on this desk only a minute ago."
@@ -50,7 +49,7 @@ def scene(files: Namespace) -> Scene:
     said = _voice(files.caller, _CALLER, "en", len(TURNS) * TURN_SECONDS)
     for start, turn in zip(TURNS, np.split(said, len(TURNS)), strict=True):
         near[start * RATE :][: len(turn)] = turn
-    far = _voice(files.other, _OTHER, "en+m3", _SECONDS) * 10 ** (-_OTHER_BELOW_DB / 20)
+    far = _voice(files.other, _OTHER, "en+m3", _SECONDS) * 10 ** (-files.below / 20)
     far[: (TURNS[0] + 1) * RATE] = 0
     voices = fftconvolve(near, _response(files.near, 20, 0))[: len(near)]
     voices += fftconvolve(far, _response(files.far, -3, 1))[: len(near)]

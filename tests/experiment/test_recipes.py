@@ -52,7 +52,8 @@ def project(tmp_path_factory, synthesiser, shell):
         "  chain: {denoise: [specsub, dna1r], decode: {fmllr: online}}\n"
         "  smc: {noise-track: {method: smc, model: exp/hmm, init-frames: 50, num-particles: 20},\n"
         "    decode: {scorer: log-add}}\n"
-        "  audio: {audio: {method: dna, preset: classic, gain-floor: [-60, 0]}, retrain: true, decode: {word-penalties: [-300, 30]}}\n"
+        "  audio: {audio: {method: dna, preset: classic, gain-floor: [-60, 0]}, retrain: true,"
+        " decode: {word-penalties: [-300, 30]}}\n"
     )
     return folder
 
