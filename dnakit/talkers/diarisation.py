@@ -40,6 +40,8 @@ _SURE_SHARE = 0.45
 _LEAST_ALONE_FRAMES = 25
 _LEAST_SURE_FRAMES = 12
 _STRETCH_PAUSE_SECONDS = 0.75  # over which a faint stretch counts as part of a sure one
+# In a longer recording everyone gets the floor, and reflections and noises gather evidence for directions of their own.
+_SHORT_SECONDS = 20
 _SURE_COUNT_SECONDS = 2.0  # that each talker has to themselves
 
 
@@ -79,7 +81,7 @@ class _Block:
         self.window = meeting.window(first, stop, band, dereverberate)
         self.is_speech = meeting.speech_probability[first:stop] > _SPEECH
         self.least = 0  # talkers, where only their directions told them apart
-        self.is_disputed = False  # whether it has more talkers than directions
+        self.is_disputed = False  # whether its directions speak for another count
         self._hertz = meeting.frames.hertz[band]
         self._meeting = meeting
         self._mixture = Mixture(self.window.spectra, self.window.speech)
@@ -106,8 +108,9 @@ class _Block:
         """The shares of the talkers who are found, at least `least` where there is speech enough."""
         share = self._by_floor(least)
         weights = direction_weights(self.window.spectra, self._hertz, self.is_speech)
-        self.is_disputed = 0 < len(weights) < len(share)
-        if len(weights) > 1 and (len(weights) == least if least else len(weights) > len(share)):
+        is_short = self._meeting.length < _SHORT_SECONDS * self._meeting.rate
+        self.is_disputed = len(weights) == 1 < len(share) or len(weights) > len(share)
+        if is_short and len(weights) > 1 and (len(weights) == least if least else len(weights) > len(share)):
             self.least = len(weights)
             return share if len(share) == least and self._each_has_floor(share) else self.fit(weights)
         return share
