@@ -27,7 +27,7 @@ from dnakit.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES, Finde
 from dnakit.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
 from dnakit.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
 from dnakit.playback.planes import Planes, fill_planes, make_planes
-from dnakit.playback.suppressor import Suppressor, make_suppressor, pass_frame, remove_frame
+from dnakit.playback.suppressor import Suppressor, forget_leak, make_suppressor, pass_frame, remove_frame
 from dnakit.refine.inputs import NUM_BANDS, blank_planes
 from dnakit.refine.model import KernelRunner, RefinerModel
 from dnakit.refine.network_kernel import Ends, run_network
@@ -317,6 +317,8 @@ class LiveCanceller(Canceller):
                 return 0
         has_jumped = parts.watch[_CONTRADICTIONS] or parts.watch[_RETIMED]
         frames = self._frames_since_jump(start, late) if has_jumped else _CATCH_UP_FRAMES
+        if has_jumped:
+            forget_leak(parts.suppressor)
         first = start - frames * self.hop
         power = linear.path_power(parts.microphone[first:stop], parts.playback[:, first - late : stop - late])
         linear.aim(parts.linear, max(proposed - parts.lead, 0.0), power)

@@ -70,6 +70,11 @@ def make_suppressor(stft: Stft, channel: int) -> Suppressor:
     )
 
 
+def forget_leak(suppressor: Suppressor) -> None:
+    """What came through while the echo was lost was no talker, and must not hold the gate or the ceiling up."""
+    suppressor.levels[[HELD, _RECENT_AFTER]] = 0
+
+
 @helper
 def _openness(suppressor: Suppressor, speech: float) -> float:
     """Only a talker who is all but certain holds the gate open. One who is likely opens it in part, for that frame."""

@@ -39,7 +39,11 @@ def data(here, noisy):
 
 
 def contents(folder):
-    return {str(path.relative_to(folder)): path.read_bytes() for path in Path(folder).rglob("*.wav")}
+    return {
+        str(path.relative_to(folder)): path.read_bytes()
+        for path in Path(folder).rglob("*.wav")
+        if ".dnakit-staged" not in path.parts
+    }
 
 
 def test_every_file_of_a_folder_is_denoised_or_named(cli, here, noisy):
