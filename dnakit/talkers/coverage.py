@@ -12,6 +12,7 @@ from scipy import ndimage
 
 from dnakit.talkers.meeting import Meeting
 from dnakit.talkers.turns import UNNAMED, Turn, joined, runs
+from dnakit.talkers.utterances import PADDING_SECONDS
 
 _UNEXPLAINED_DB = 10.0
 _OWN_CHANNEL_DB = 6.0  # above every other channel
@@ -20,7 +21,6 @@ _LEAST_FRAMES = 10
 _LEAST_FRAMES_IN_A_PAUSE = 6
 _PAUSE_FRAMES = 30
 _SLACK_SECONDS = 0.15  # by which the detector's speech reaches beyond the words
-_PADDING_SECONDS = 0.25
 
 
 class _Pattern(NamedTuple):
@@ -75,7 +75,7 @@ def unclaimed(meeting: Meeting, turns: Sequence[Turn], in_pauses: str = UNNAMED)
             if np.count_nonzero(is_left[first:stop]) >= (_LEAST_FRAMES if overlaps else _LEAST_FRAMES_IN_A_PAUSE):
                 pattern = _pattern(levels[:, first:stop])
                 is_own = overlaps or (pattern.has_own_channel and pattern.best == channel)
-                start = max(meeting.time_of(first) - _PADDING_SECONDS, 0)
-                end = min(meeting.time_of(stop) + _PADDING_SECONDS, meeting.length / meeting.rate)
+                start = max(meeting.time_of(first) - PADDING_SECONDS, 0)
+                end = min(meeting.time_of(stop) + PADDING_SECONDS, meeting.length / meeting.rate)
                 found.append(Turn(owners.get(channel, UNNAMED) if is_own else in_pauses, start, end))
     return joined(found, 0)
