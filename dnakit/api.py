@@ -6,7 +6,10 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple, cast, overload
 
 import numpy as np
 
+from dnakit.audio.talkers.turns import Turn
 from dnakit.denoise.base import Denoiser
+from dnakit.denoise.builder import FeatureSetup, resolve_prior
+from dnakit.denoise.presets import Treatment
 from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
 from dnakit.errors import DnakitError, located
 from dnakit.features.extract import checked_samples
@@ -14,15 +17,12 @@ from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
 from dnakit.io.streams import Name
 from dnakit.options import Settings
-from dnakit.setups.features import FeatureSetup, resolve_prior
-from dnakit.setups.presets import Treatment
-from dnakit.talkers.turns import Turn
 
 if TYPE_CHECKING:
-    from dnakit.enhance.stream import AudioDenoiser
-    from dnakit.microphones.denoiser import ArrayDenoiser
-    from dnakit.playback.denoiser import PlaybackDenoiser
-    from dnakit.setups.playback import Playback
+    from dnakit.audio.builder.playback import Playback
+    from dnakit.audio.microphones.denoiser import ArrayDenoiser
+    from dnakit.audio.mono.denoiser import AudioDenoiser
+    from dnakit.audio.playback.denoiser import PlaybackDenoiser
 
 _WARM_UP_FRAMES = 32
 
@@ -85,7 +85,7 @@ def create_audio_denoiser(
     With `playback=True` it is also given what a loudspeaker plays, at `playback_rate` if that is another.
     `options` are those of `dnakit denoise-wav`.
     """
-    from dnakit.setups.audio import AudioSetup, check_rate
+    from dnakit.audio.builder.chain import AudioSetup, check_rate
 
     channels = options.pop("channels", None)
     is_fed = options.pop("playback", None)
@@ -119,8 +119,8 @@ def as_channels(samples: np.ndarray) -> np.ndarray:
 
 
 def as_playback(samples: np.ndarray | None, rate: float | None, sample_rate: float) -> "Playback | None":
-    from dnakit.setups.audio import check_rate
-    from dnakit.setups.playback import Playback
+    from dnakit.audio.builder.chain import check_rate
+    from dnakit.audio.builder.playback import Playback
 
     if samples is None:
         if rate is not None:
@@ -147,8 +147,8 @@ def denoise_audio(
     With `beamform=True` it is one channel, (samples,). `playback` is what a loudspeaker played meanwhile.
     Like `dnakit denoise-wav`, and unlike a stream, the default looks ahead here unless `offline=False`.
     """
-    from dnakit.enhance.watch import watched
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.audio.builder.chain import AudioSetup
+    from dnakit.audio.mono.watch import watched
 
     channels = as_channels(samples)
     played = as_playback(playback, playback_rate, sample_rate)
@@ -169,10 +169,10 @@ def find_speech(
     **options: Any,
 ) -> list[tuple[float, float]]:
     """Each segment's start and end in seconds, with the options of `dnakit find-speech`."""
-    from dnakit.activity.options import SegmentOptions
-    from dnakit.activity.segments import Segmenter
-    from dnakit.enhance.watch import watched
-    from dnakit.setups.audio import AudioSetup
+    from dnakit.audio.activity.options import SegmentOptions
+    from dnakit.audio.activity.segments import Segmenter
+    from dnakit.audio.builder.chain import AudioSetup
+    from dnakit.audio.mono.watch import watched
 
     channels = as_channels(samples)
     played = as_playback(playback, playback_rate, sample_rate)
@@ -181,10 +181,10 @@ def find_speech(
     setup = AudioSetup.check(DEFAULT_METHOD, None, settings.without(SegmentOptions.names()), played is not None)
     denoiser = setup.for_finding_speech().build(sample_rate, channels.shape[1])
     blocks = played.fed_to(denoiser, [channels]) if played else [channels]
-    segmenter = Segmenter(cutting, denoiser._frame_seconds)
+    segmenter = Segmenter(cutting, denoiser.frame_seconds)
     spans = []
     for _ in watched(denoiser, blocks, "find_speech", is_wanted=False):
-        spans += segmenter.add(denoiser._settled_speech)
+        spans += segmenter.add(denoiser.settled_speech)
     return [*spans, *segmenter.finish(len(channels) / sample_rate)]
 
 
@@ -222,7 +222,7 @@ def separate_talkers(
     With `mend` they are a diariser's, and are corrected first. Without any, talkers are found by their places.
     Mended and found utterances are sorted by talker and then by time.
     """
-    from dnakit.setups.talkers import Separation, SeparationSetup
+    from dnakit.audio.builder.talkers import Separation, SeparationSetup
 
     channels = as_channels(samples)
     given = as_turns(turns)

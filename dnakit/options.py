@@ -134,7 +134,7 @@ class Options:
     def as_dict(self) -> dict[str, Any]:
         return {name: _plain(getattr(self, name)) for name in self.names()}
 
-    def _changed(self) -> list[str]:
+    def changed(self) -> list[str]:
         """The options that differ from their defaults."""
         default = type(self)()
         return [name for name in self.names() if getattr(self, name) != getattr(default, name)]

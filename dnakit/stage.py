@@ -1,14 +1,13 @@
 """What every stream is: chunks in, chunks out, and a state that can be saved. CONTRIBUTING.md shows how to add one."""
 
 import pickle
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, ClassVar, Generic, SupportsIndex, TypeVar
 
 import numpy as np
 
-from dnakit import container
 from dnakit.errors import DnakitError
-from dnakit.legacy import states as legacy
+from dnakit.util import container, migration
 
 Input = TypeVar("Input")
 Output = TypeVar("Output")
@@ -38,6 +37,7 @@ class Stage(Generic[Input, Output]):
     _GROWING: ClassVar[tuple[str, ...]] = ()  # arrays whose length varies
     _parts: Any = None  # what it is assembled from, if a saved state may ask for others
     _default_parts: Any = None
+    _earlier_parts: Callable[[dict[str, Any]], Any] | None = None  # from what made a saved state
     _is_loaded = False
     _is_in_stream = False
 
@@ -82,7 +82,9 @@ class Stage(Generic[Input, Output]):
 
     def _parts_for(self, made_by: dict[str, Any]) -> Any:
         """Those that go on with a saved state, which may have begun under earlier defaults."""
-        return self._default_parts
+        if self._earlier_parts and made_by != self._identity():
+            return self._earlier_parts(made_by)
+        return self._parts
 
     def _use(self, parts: Any) -> None:
         if parts is not self._parts:
@@ -113,7 +115,7 @@ class Stage(Generic[Input, Output]):
         self._is_in_stream = False
         yield self.flush()
 
-    def _process_last(self, chunk: Input) -> Any:
+    def process_last(self, chunk: Input) -> Any:
         """`process` and `flush` as one call, for arrays with time on the last axis."""
         outputs: list[Any] = [self.process(chunk), self.flush()]
         return np.concatenate(outputs, axis=-1)
@@ -123,7 +125,7 @@ class Stage(Generic[Input, Output]):
         for child in self._children().values():
             yield from child._family()
 
-    def _all_notes(self) -> dict[str, bool]:
+    def all_notes(self) -> dict[str, bool]:
         return {text: warns for stage in self._family() for text, warns in stage._notes.items()}
 
     def _arrays(self) -> State:
@@ -162,7 +164,7 @@ class Stage(Generic[Input, Output]):
         self._restore(arrays)
 
     def _load(self, data: bytes) -> None:
-        with legacy.unpack(self._FORMAT, data) as saved:
+        with migration.unpack(self._FORMAT, data) as saved:
             self._use(self._parts_for(saved.made_by))
             identity = self._identity()
             # Only what was saved is compared, so that a state outlives the arrival of new options.
@@ -224,5 +226,5 @@ class Chain(Stage[np.ndarray, np.ndarray]):
         first, *others = self._stages.values()
         samples = first.flush()
         for stage in others:
-            samples = stage._process_last(samples)
+            samples = stage.process_last(samples)
         return samples

@@ -18,10 +18,10 @@ import pytest  # noqa: E402
 from hypothesis import HealthCheck, settings  # noqa: E402
 
 import dnakit  # noqa: E402
+from dnakit.audio.mixing.noises import simulated_car  # noqa: E402
 from dnakit.cli.main import run  # noqa: E402
-from dnakit.corpus.noises import simulated_car  # noqa: E402
-from dnakit.corpus.strings import DIGITS  # noqa: E402
-from dnakit.io.audio import resample  # noqa: E402
+from dnakit.io.resampling import resample  # noqa: E402
+from dnakit.recipes.corpus.strings import DIGITS  # noqa: E402
 
 ROOT = Path(__file__).parent.parent
 settings.register_profile(
@@ -136,7 +136,7 @@ class FreshSynthesiser:
     def say(self, *arguments):
         import espeakng_loader
 
-        from dnakit.corpus.espeak import Synthesiser
+        from dnakit.recipes.corpus.espeak import Synthesiser
 
         copy = shutil.copy(espeakng_loader.get_library_path(), next(self._copies))
         with mock.patch.object(espeakng_loader, "get_library_path", lambda: str(copy)):

@@ -231,6 +231,6 @@ def best_subset_posteriors(log_densities, log_priors):
 
 
 def ordered_subset_posteriors(log_densities, log_priors):
-    """The polynomial form that dnakit.asr.universal states."""
+    """The polynomial form that dnakit.asr.hmm.universal states."""
     joint = np.cumsum(-np.sort(-log_densities, axis=1), axis=1) + log_priors[:, None]
     return (joint - logsumexp(joint, axis=0)).max(axis=1)

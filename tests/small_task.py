@@ -2,11 +2,11 @@
 
 from collections import Counter
 
-from dnakit.asr.blocks import Block, in_blocks
-from dnakit.asr.passes import run_pass
-from dnakit.asr.recogniser import DecodeOptions, Recogniser, Utterance
-from dnakit.asr.train import Corpus, train
-from dnakit.evaluate.wer import count_errors
+from dnakit.asr.hmm.blocks import Block, in_blocks
+from dnakit.asr.hmm.passes import run_pass
+from dnakit.asr.hmm.recogniser import DecodeOptions, Recogniser, UtteranceFeatures
+from dnakit.asr.hmm.train import Corpus, train
+from dnakit.asr.scoring.wer import count_errors
 
 PHONES = {"one": [["W", "AH", "N"]], "nine": [["N", "AY", "N"]], "five": [["F", "AY", "V"]], "two": [["T", "UW"]]}
 
@@ -20,6 +20,6 @@ def train_acoustic_model(utterances, options, pronunciations):
 
 
 def errors(model, test, language_model=None, distort=lambda frames: frames, noise=None, **options):
-    utterances = [Utterance(distort(frames), (noise or distort)(frames)) for frames, _ in test]
+    utterances = [UtteranceFeatures(distort(frames), (noise or distort)(frames)) for frames, _ in test]
     decoded = Recogniser(model, language_model, DecodeOptions(**options)).recognise(utterances, [(1, 20)])
     return count_errors(dict(enumerate(w for _, w in test)), dict(enumerate(h[0] for h in decoded))).errors

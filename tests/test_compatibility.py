@@ -7,12 +7,12 @@ import numpy as np
 import pytest
 
 import dnakit
-from dnakit import container
-from dnakit.asr.model import AcousticModel
+from dnakit.asr.hmm.model import AcousticModel
 from dnakit.batch.output_folder import LEDGER
-from dnakit.cli.main import COMMANDS
-from dnakit.experiment.scoring import read_results
+from dnakit.cli.catalogue import MODULES
 from dnakit.io.audio_output import write_audio
+from dnakit.recipes.experiment.scoring import read_results
+from dnakit.util import container
 
 STORED = Path(__file__).parent / "stored"
 EXPECTED = np.load(STORED / "v1_expected.npz")
@@ -139,7 +139,7 @@ def test_exports_exist_and_are_documented(name):
     assert name in (STORED.parent.parent / "docs/python.md").read_text()
 
 
-@pytest.mark.parametrize("name", COMMANDS)
+@pytest.mark.parametrize("name", MODULES)
 def test_commands_have_help_and_refuse_bad_usage(cli, monkeypatch, name):
     monkeypatch.delenv("DNAKIT_CACHE_DIR", raising=False)
     assert cli(name, "--help").out.startswith(f"Usage: dnakit {name}")

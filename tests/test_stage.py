@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 
 import dnakit
-from dnakit import container
-from dnakit.microphones.denoiser import ArrayDenoiser
-from dnakit.microphones.options import BeamformOptions
+from dnakit.audio.microphones.denoiser import ArrayDenoiser
+from dnakit.audio.microphones.options import BeamformOptions
 from dnakit.stage import Chain
+from dnakit.util import container
 
 MAKERS = {
     "features": dnakit.create_denoiser,

@@ -1,1 +1,1 @@
-"""The GMM-HMM back-end: graphs, training, scorers, adaptation and the decoder."""
+"""Recognition: the HMM back-end, other people's recognisers, transcripts, scoring and `tune`."""

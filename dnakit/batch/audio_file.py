@@ -7,36 +7,36 @@ from itertools import tee
 
 import numpy as np
 
-from dnakit.batch.by_products import Known
+from dnakit.audio.builder.chain import AudioSetup, warm_up
+from dnakit.audio.builder.playback import Playback
+from dnakit.audio.microphones.options import BeamformOptions
+from dnakit.audio.mono import limiter
+from dnakit.audio.mono.watch import watched
+from dnakit.audio.stage import AudioStage
+from dnakit.batch.by_products import FrameResults
 from dnakit.batch.driver import Opened
 from dnakit.batch.inputs import key_of_file
 from dnakit.batch.playbacks import Playbacks, open_playback
-from dnakit.batch.speech_tables import Heard
-from dnakit.enhance import limiter
-from dnakit.enhance.audio_stage import AudioStage
-from dnakit.enhance.watch import watched
+from dnakit.batch.speech_tables import SpeechFrames
 from dnakit.errors import located
 from dnakit.io import raw
 from dnakit.io.audio_output import BitsOptions, write_audio
 from dnakit.io.streams import Name, describe, open_input, open_output
-from dnakit.microphones.options import BeamformOptions
-from dnakit.setups.audio import AudioSetup, warm_up
-from dnakit.setups.playback import Playback
 
-Listener = Callable[[Known], None]
+Listener = Callable[[FrameResults], None]
 log = logging.getLogger("dnakit")
 
 
-def _heard(denoiser: AudioStage, output: np.ndarray) -> Heard:
-    return Heard(denoiser._settled_speech, denoiser._frame_seconds, len(output) / denoiser.sample_rate)
+def _heard(denoiser: AudioStage, output: np.ndarray) -> SpeechFrames:
+    return SpeechFrames(denoiser.settled_speech, denoiser.frame_seconds, len(output) / denoiser.sample_rate)
 
 
 def _overheard(blocks: Iterable[np.ndarray], detector: AudioStage, listener: Listener) -> Iterator[np.ndarray]:
     """Passes the blocks on, and tells the listener where the `detector` finds speech in them."""
     for block in blocks:
         yield block
-        listener(Known(_heard(detector, detector.process(block)), None))
-    listener(Known(_heard(detector, detector.flush()), None))
+        listener(FrameResults(_heard(detector, detector.process(block)), None))
+    listener(FrameResults(_heard(detector, detector.flush()), None))
 
 
 class WavDenoiser:
@@ -76,7 +76,7 @@ class WavDenoiser:
 
     def _hinting(self, blocks: Iterable[np.ndarray], rate: int, name: str) -> Iterator[np.ndarray]:
         """Passes the blocks on, and says once in a run if their start looks like an array."""
-        from dnakit.microphones import hint
+        from dnakit.audio.microphones import hint
 
         blocks = iter(blocks)
         start = []
@@ -115,7 +115,7 @@ class WavDenoiser:
             blocks = self._hinting(blocks, int(denoiser.sample_rate), name)
         for output in watched(denoiser, blocks, name, is_wanted):
             if listener:
-                listener(Known(None if detector else _heard(denoiser, output), denoiser.estimate))
+                listener(FrameResults(None if detector else _heard(denoiser, output), denoiser.estimate))
             yield output
 
     def write(self, opened: Opened, target: Name, listener: Listener | None) -> float:
@@ -129,12 +129,12 @@ class WavDenoiser:
             )
         return length / audio.rate
 
-    def listen(self, opened: Opened) -> list[Heard]:
+    def listen(self, opened: Opened) -> list[SpeechFrames]:
         """Where the speech is, without the audio."""
-        known: list[Known] = []
+        results: list[FrameResults] = []
 
-        def keep(new: Known) -> None:
-            known.append(new._replace(estimate=None))
+        def keep(new: FrameResults) -> None:
+            results.append(new._replace(estimate=None))
 
         with located(opened.name):
             stages = self._stages(opened.audio.rate, opened.audio.channels, opened.name)
@@ -142,7 +142,7 @@ class WavDenoiser:
                 log.info("%s: speech in any channel counts, and the segments name none", opened.name)
             for _ in self._denoised(stages, opened.audio.blocks(), keep, opened.name, opened.playback, False):
                 pass
-        return [each.heard for each in known if each.heard]
+        return [each.speech for each in results if each.speech]
 
     def raw(
         self,

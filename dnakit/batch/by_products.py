@@ -4,34 +4,37 @@ from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 from typing import NamedTuple
 
-from dnakit.batch.speech_tables import Heard, SpeechWriter
-from dnakit.batch.tracks import TrackWriter
+from dnakit.batch.frame_tables import FrameWriter
+from dnakit.batch.speech_tables import SpeechFrames, SpeechWriter
 from dnakit.denoise.base import Estimate
 
 
-class Known(NamedTuple):
+class FrameResults(NamedTuple):
     """After one call of a denoiser. The estimate is large, and so is left out where it is not wanted."""
 
-    heard: Heard | None
+    speech: SpeechFrames | None
     estimate: Estimate | None
 
 
 class ByProducts(NamedTuple):
-    tracks: TrackWriter
+    frame_tables: FrameWriter
     speech: SpeechWriter
 
     @property
     def active(self) -> bool:
-        return self.tracks.active or bool(self.speech.outputs)
+        return self.frame_tables.active or bool(self.speech.outputs)
 
     @contextmanager
     def entry(self, key: str, recording: str = "") -> Iterator[None]:
         """What `add` gets inside the block is of one recording, which the segments may call by another name."""
-        with self.tracks.entry(key), self.speech.entry(recording or key) if self.speech.outputs else nullcontext():
+        with (
+            self.frame_tables.entry(key),
+            self.speech.entry(recording or key) if self.speech.outputs else nullcontext(),
+        ):
             yield
 
-    def add(self, known: Known) -> None:
-        if known.estimate is not None:
-            self.tracks.add(known.estimate)
-        if self.speech.outputs and known.heard:
-            self.speech.add(known.heard)
+    def add(self, results: FrameResults) -> None:
+        if results.estimate is not None:
+            self.frame_tables.add(results.estimate)
+        if self.speech.outputs and results.speech:
+            self.speech.add(results.speech)

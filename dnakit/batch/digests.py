@@ -10,7 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.audio import AUDIO_SUFFIXES
+from dnakit.io.audio_folders import AUDIO_SUFFIXES
 from dnakit.io.commands import is_command
 from dnakit.io.specifiers import parse_location
 from dnakit.io.streams import Name

@@ -11,6 +11,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
+from dnakit.audio.builder.playback import Playback
 from dnakit.batch.digests import source_digest, work_digest
 from dnakit.batch.inputs import Inputs, Recording
 from dnakit.batch.output_folder import FINISHED, OutputFolder
@@ -20,8 +21,7 @@ from dnakit.errors import DnakitError
 from dnakit.io.audio import Audio, open_audio
 from dnakit.io.commands import table_entry
 from dnakit.io.streams import Name, describe
-from dnakit.progress import audio_progress
-from dnakit.setups.playback import Playback
+from dnakit.util.progress import audio_progress
 
 Result = TypeVar("Result")
 Result_co = TypeVar("Result_co", covariant=True)

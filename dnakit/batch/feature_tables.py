@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from dnakit import container
 from dnakit.batch.digests import work_digest
+from dnakit.batch.frame_tables import FrameWriter
 from dnakit.batch.prior_choice import PriorChooser
-from dnakit.batch.tracks import TrackWriter
 from dnakit.batch.workers import CorpusOptions, Workers
 from dnakit.denoise.base import Denoiser, Estimate
+from dnakit.denoise.builder import FeatureSetup
 from dnakit.errors import DnakitError, located
 from dnakit.features.cepstra import check_log_mel
 from dnakit.features.options import FbankOptions
@@ -26,8 +26,8 @@ from dnakit.io.matrix import MatrixStream
 from dnakit.io.specifiers import parse_wspecifier
 from dnakit.io.streams import atomic_file
 from dnakit.io.tables import Table
-from dnakit.progress import audio_progress
-from dnakit.setups.features import FeatureSetup
+from dnakit.util import container
+from dnakit.util.progress import audio_progress
 
 # A task ends with the first change of speaker after the least number of frames. A longer entry is streamed here.
 _LEAST_FRAMES = 3000
@@ -93,7 +93,7 @@ class _Work:
         estimates, states = self._compute(task)
         arrays = {f"state{i}": np.frombuffer(state, np.uint8) for i, state in enumerate(states.values())}
         for i, estimate in enumerate(estimates):
-            arrays |= {f"bands{i}": estimate._bands, f"scalars{i}": estimate._scalars}
+            arrays |= {f"bands{i}": estimate.bands, f"scalars{i}": estimate.scalars}
         with atomic_file(path) as file:
             file.write(container.pack("finished part", {"speakers": list(states)}, arrays, compress=False))
         return estimates, states
@@ -128,10 +128,10 @@ class FeatureDenoiser:
 
     def _write(self, key: str, estimates: Iterable[Estimate]) -> None:
         pending = self._writer.begin()
-        with self._tracks.entry(key):
+        with self._frame_tables.entry(key):
             for estimate in estimates:
                 pending.append(estimate.clean)
-                self._tracks.add(estimate)
+                self._frame_tables.add(estimate)
                 self._advance(len(estimate) / _FRAMES_A_SECOND)
         self._writer.commit(key, pending)
 
@@ -205,10 +205,10 @@ class FeatureDenoiser:
             self._send()
         self._held.append(entry)
 
-    def run(self, table: Table[MatrixStream], wspecifier: str, tracks: TrackWriter) -> None:
+    def run(self, table: Table[MatrixStream], wspecifier: str, frame_tables: FrameWriter) -> None:
         journal = _journal_for(wspecifier) if self._options.resume else None
         self._work = _Work(journal)
-        self._tracks = tracks
+        self._frame_tables = frame_tables
         with (
             MatrixWriter(wspecifier) as self._writer,
             Workers(self._work, self._options.nj) as self._workers,

@@ -25,3 +25,8 @@ class FileNames:
             name += f"%%{len(self._taken)}"
         self._taken.add(name.casefold())
         return self._folder / f"{name}.wav"
+
+
+def timed_key(name: str, start: float, end: float) -> str:
+    """Such keys sort by the name and then by the time, which is in hundredths of a second."""
+    return f"{name}-{round(100 * start):07d}-{round(100 * end):07d}"

@@ -6,7 +6,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from dnakit.errors import DnakitError
-from dnakit.io.audio import AUDIO_SUFFIXES, open_audio
+from dnakit.io.audio import open_audio
+from dnakit.io.audio_folders import AUDIO_SUFFIXES
 
 _KEPT_SUFFIXES = (".wav", ".flac")
 _OUR_RECORDS = ".dnakit-"

@@ -4,11 +4,12 @@ import logging
 from dataclasses import replace
 from pathlib import Path
 
+from dnakit.audio.talkers.turns import Turn, check_talker_count
 from dnakit.batch.driver import Driver, Job, Reader
 from dnakit.batch.file_names import FileNames
 from dnakit.batch.inputs import Inputs, Recording, refuse_equal_keys
 from dnakit.batch.output_folder import OutputFolder
-from dnakit.batch.utterance_files import Plan, UtteranceWriter
+from dnakit.batch.utterance_files import SeparationTask, UtteranceWriter
 from dnakit.batch.workers import CorpusOptions
 from dnakit.errors import DnakitError, located
 from dnakit.io.datadir import (
@@ -21,7 +22,6 @@ from dnakit.io.datadir import (
 )
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
 from dnakit.io.streams import Name
-from dnakit.talkers.turns import Turn, check_talker_count
 
 log = logging.getLogger("dnakit")
 
@@ -104,12 +104,14 @@ class BatchSeparator:
         if self._writer.setup.options.num_talkers and all(each.key in given | rough for each in inputs.listed):
             log.warning("--num-talkers has no effect, since a guide says who speaks")
         names = FileNames(Path("wav"))
-        plans: dict[str, Plan] = {}
+        plans: dict[str, SeparationTask] = {}
 
         def plan(recording: Recording) -> Job:
             folder = names.target_of(recording.key).with_suffix("").as_posix()
             inputs.refuse_output_at(target, folder)
-            return Job(recording, folder, Plan(folder, given.get(recording.key, {}), rough.get(recording.key, [])))
+            return Job(
+                recording, folder, SeparationTask(folder, given.get(recording.key, {}), rough.get(recording.key, []))
+            )
 
         output = OutputFolder(target, self._options.resume)
         driver = Driver(inputs, self._reader, self._writer, self._options.nj, output)

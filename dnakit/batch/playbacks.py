@@ -6,17 +6,18 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
+from dnakit.audio.builder.playback import Playback
+from dnakit.audio.playback.options import PlaybackOptions, check_channels
 from dnakit.batch.digests import files_behind, source_digest
 from dnakit.batch.file_names import key_for
 from dnakit.errors import DnakitError, located
 from dnakit.io import guard
-from dnakit.io.audio import Audio, audio_table, find_audio, open_audio
+from dnakit.io.audio import Audio, audio_table, open_audio
+from dnakit.io.audio_folders import find_audio
 from dnakit.io.commands import table_entry
 from dnakit.io.specifiers import is_table
 from dnakit.io.streams import Name, describe
 from dnakit.options import Options, option
-from dnakit.playback.options import PlaybackOptions, check_channels
-from dnakit.setups.playback import Playback
 
 
 @dataclass(frozen=True, kw_only=True)

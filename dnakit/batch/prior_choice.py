@@ -5,13 +5,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from dnakit.denoise.builder import FeatureSetup, resolve_prior
+from dnakit.denoise.presets import Treatment
+from dnakit.denoise.priors import default_prior
 from dnakit.errors import DnakitError, located
 from dnakit.features.guessing import WAV_PIPE, RateGuesser, oddity
 from dnakit.features.options import FbankOptions
 from dnakit.gmm.prior import Prior
-from dnakit.priors import default_prior
-from dnakit.setups.features import FeatureSetup, resolve_prior
-from dnakit.setups.presets import Treatment
 
 _JUDGED_FRAMES = 1500
 _MOST_FRAMES = 10_000  # while the rate is in doubt

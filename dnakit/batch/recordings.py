@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnakit.batch.audio_file import WavDenoiser
-from dnakit.batch.by_products import ByProducts, Known
+from dnakit.batch.by_products import ByProducts, FrameResults
 from dnakit.batch.driver import Driver, Job, Opened, Reader
 from dnakit.batch.file_names import FileNames
 from dnakit.batch.inputs import Inputs, Recording
@@ -38,14 +38,14 @@ class _Denoising(NamedTuple):
     def warm_up(self) -> None:
         self.denoiser.warm_up()
 
-    def __call__(self, opened: Opened, name: str, folder: Path) -> tuple[float, list[Known]]:
-        known: list[Known] = []
+    def __call__(self, opened: Opened, name: str, folder: Path) -> tuple[float, list[FrameResults]]:
+        results: list[FrameResults] = []
 
-        def keep(new: Known) -> None:
-            known.append(new if self.with_estimates else new._replace(estimate=None))
+        def keep(new: FrameResults) -> None:
+            results.append(new if self.with_estimates else new._replace(estimate=None))
 
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
-        return self.denoiser.write(opened, folder / name, keep if self.with_tables else None), known
+        return self.denoiser.write(opened, folder / name, keep if self.with_tables else None), results
 
 
 def _refuse_merging_talkers(data: DataDir) -> None:
@@ -88,13 +88,13 @@ class BatchDenoiser:
             name = name_of(recording)
             return Job(recording, name, name)
 
-        def finished(job: Job, result: list[Known] | None) -> None:
+        def finished(job: Job, result: list[FrameResults] | None) -> None:
             with self._tables.entry(job.recording.key):
-                for known in result or ():
-                    self._tables.add(known)
+                for results in result or ():
+                    self._tables.add(results)
             then(job.recording.key, target / job.name)
 
-        work = _Denoising(self._denoiser, self._tables.active, self._tables.tracks.active)
+        work = _Denoising(self._denoiser, self._tables.active, self._tables.frame_tables.active)
         output = OutputFolder(target, self._options.resume)
         stops_at_first = not self._inputs.folder
         Driver(self._inputs, self._reader, work, self._options.nj, output, stops_at_first).run(plan, finished)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from dnakit.batch.audio_file import WavDenoiser
 from dnakit.batch.driver import Driver, Job, Opened, Reader
 from dnakit.batch.inputs import Inputs, Recording, refuse_equal_keys
-from dnakit.batch.speech_tables import Heard, SpeechWriter
+from dnakit.batch.speech_tables import SpeechFrames, SpeechWriter
 from dnakit.errors import DnakitError
 from dnakit.io.commands import is_command
 from dnakit.io.datadir import FEATURE_TABLES, RECORDING_TABLES, SPEAKER_TABLES, DataDir, Segment
@@ -20,7 +20,7 @@ log = logging.getLogger("dnakit")
 
 
 class _Found(NamedTuple):
-    parts: list[Heard]
+    parts: list[SpeechFrames]
     choices: list[str]  # the options with which join-channels gives the audio that was heard
 
 

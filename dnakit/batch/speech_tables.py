@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dnakit.activity.options import SegmentOptions
-from dnakit.activity.segments import Segmenter, Span
+from dnakit.audio.activity.options import SegmentOptions
+from dnakit.audio.activity.segments import Segmenter, Span
+from dnakit.batch.file_names import timed_key
 from dnakit.errors import DnakitError
-from dnakit.io.audio import AUDIO_SUFFIXES
+from dnakit.io.audio_folders import AUDIO_SUFFIXES
 from dnakit.io.commands import is_command
 from dnakit.io.datadir import Segment
 from dnakit.io.rttm import Spoken, rttm_text
@@ -38,7 +39,7 @@ class SpeechOutputs(RttmOutput):
         return list(filter(None, (self.write_segments, self.write_rttm)))
 
 
-class Heard(NamedTuple):
+class SpeechFrames(NamedTuple):
     """What one call of a denoiser found out."""
 
     probabilities: np.ndarray  # of speech, in the frames that it finished
@@ -47,11 +48,7 @@ class Heard(NamedTuple):
 
 
 def segments_of(recording: str, spans: Iterable[tuple[float, float]]) -> dict[str, Segment]:
-    """Their keys sort by the recording and then by the time, in hundredths of a second."""
-    return {
-        f"{recording}-{round(100 * start):07d}-{round(100 * end):07d}": Segment(recording, start, end)
-        for start, end in spans
-    }
+    return {timed_key(recording, start, end): Segment(recording, start, end) for start, end in spans}
 
 
 def _check_name(name: str) -> None:
@@ -119,7 +116,7 @@ class SpeechWriter(ExitStack):
             log.warning("'%s': no speech was found, so it has no segment", key)
         self.segments |= self._pending
 
-    def add(self, heard: Heard) -> None:
+    def add(self, heard: SpeechFrames) -> None:
         self._segmenter = self._segmenter or Segmenter(self._options, heard.frame_seconds)
         self._seconds += heard.seconds
         self._keep(self._segmenter.add(heard.probabilities))

@@ -6,21 +6,21 @@ from typing import NamedTuple
 
 import numpy as np
 
+from dnakit.audio.builder.chain import warm_up
+from dnakit.audio.builder.talkers import Separation, SeparationSetup
+from dnakit.audio.talkers.turns import Turn
 from dnakit.batch.driver import Opened
-from dnakit.batch.file_names import FileNames
+from dnakit.batch.file_names import FileNames, timed_key
 from dnakit.errors import located
 from dnakit.io.audio_output import BitsOptions, write_audio
 from dnakit.io.rttm import Spoken, read_rttm, rttm_text
+from dnakit.io.spool import FileRowStore
 from dnakit.io.streams import write_text
-from dnakit.io.tape import FileTape
-from dnakit.setups.audio import warm_up
-from dnakit.setups.talkers import Separation, SeparationSetup
-from dnakit.talkers.turns import Turn
 
 _SILENT_SAMPLES = 1 << 16  # at a time
 
 
-class Plan(NamedTuple):
+class SeparationTask(NamedTuple):
     """For one recording: its folder, and the `given` utterances by key, or a diariser's `rough` turns, or neither."""
 
     folder: str
@@ -43,11 +43,10 @@ class Plan(NamedTuple):
 
 
 def made_up_key(turn: Spoken | Turn) -> str:
-    """Sorts by talker and then by time, which is in hundredths of a second."""
-    return f"{turn.talker}-{round(turn.start * 100):07d}-{round(turn.end * 100):07d}"
+    return timed_key(turn.talker, turn.start, turn.end)
 
 
-def _track(tape: FileTape, places: list[tuple[int, int, int]], length: int) -> Iterator[np.ndarray]:
+def _track(tape: FileRowStore, places: list[tuple[int, int, int]], length: int) -> Iterator[np.ndarray]:
     """`places` has each utterance's first sample in the recording, its first on the tape, and its length."""
     reached = 0
     for start, on_tape, count in [*sorted(places), (length, 0, 0)]:
@@ -70,7 +69,7 @@ class UtteranceWriter(NamedTuple):
     def warm_up(self) -> None:
         warm_up(self.setup.treatment)
 
-    def _turns(self, recording: str, plan: Plan, separation: Separation) -> dict[str, Turn]:
+    def _turns(self, recording: str, plan: SeparationTask, separation: Separation) -> dict[str, Turn]:
         if plan.given:
             checked = {}
             for key, turn in sorted(plan.given.items()):
@@ -89,7 +88,7 @@ class UtteranceWriter(NamedTuple):
         )
         return dict(sorted((made_up_key(turn), turn) for turn in named if turn.start < turn.end))
 
-    def __call__(self, opened: Opened, plan: Plan, root: Path) -> tuple[float, None]:
+    def __call__(self, opened: Opened, plan: SeparationTask, root: Path) -> tuple[float, None]:
         audio = opened.audio
         with located(opened.name):
             separation = Separation(
@@ -100,7 +99,7 @@ class UtteranceWriter(NamedTuple):
         paths = plan.paths(root, list(by_key))
         subtype = self.bits.subtype("PCM_16")  # which alone Kaldi reads
         (root / plan.folder / "tracks").mkdir(parents=True)
-        tape = FileTape()
+        tape = FileRowStore()
         places: dict[str, list[tuple[int, int, int]]] = {turn.talker: [] for turn in turns}
         for number, samples in separation.utterances(turns):
             write_audio(paths[number], [samples[:, None]], audio.rate, 1, subtype)

@@ -19,7 +19,6 @@ _RATE = 48000  # so that there is treble
 def _use_every_denoiser() -> None:
     from dnakit.api import create_audio_denoiser, create_denoiser, denoise_audio, separate_talkers
     from dnakit.denoise.registry import METHODS
-    from dnakit.legacy import first_refiner
 
     samples = np.random.default_rng(0).normal(0, 1000, _RATE).astype(np.float32)
     for offline in (True, False):
@@ -33,7 +32,6 @@ def _use_every_denoiser() -> None:
     create_audio_denoiser(_RATE, find_bandwidth=False)
     for method in METHODS:
         create_denoiser(method).denoise(compute_fbank(samples))
-    first_refiner.presence(np.zeros(1, np.float32), 1, first_refiner.initial_gate(), np.zeros(1, np.float32))
 
 
 def fill_cache(root: Path) -> int:

@@ -13,10 +13,10 @@ from concurrent.futures.process import BrokenProcessPool
 from dataclasses import dataclass
 from typing import Any, Generic, Self, TypeVar
 
-from dnakit import interrupts
 from dnakit.errors import DnakitError
 from dnakit.io import commands
 from dnakit.options import Options, option
+from dnakit.util import interrupts
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")

@@ -3,9 +3,10 @@
 import dataclasses
 import inspect
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import Any
 
-from dnakit.cli.help import options_help
+from dnakit.cli.help import option_sections
 from dnakit.errors import DnakitError
 from dnakit.options import Options, Settings, option
 
@@ -31,26 +32,44 @@ class JobOptions(Options):
     num_jobs: int = option(1, "Number of shares", 1)
 
 
+@dataclasses.dataclass(frozen=True, kw_only=True)
+class PortionOptions(JobOptions):
+    portion: str = option("all", "Of each noise: the first third, the rest, or all", choices=("dev", "test", "all"))
+
+
 @dataclasses.dataclass(frozen=True)
 class Command:
-    """`run` takes the positional arguments, and by keyword an instance of each options class.
+    """`run` takes the positional arguments, and by keyword an instance of each options class that it names.
 
     With `more`, which gives further classes once the other settings are known, it also takes `settings`.
     """
 
     run: Callable[..., None]
     usage: str
-    classes: dict[str, type[Options]]
     more: Callable[[Settings], Sequence[Options]] | None
+    example: str = ""  # of its options and arguments
     first: Sequence[str] = ()  # the options that most people need
     varying: Sequence[str] = ()  # those whose default depends on the rest
+
+    @property
+    def classes(self) -> dict[str, type[Options]]:
+        parameters = inspect.signature(self.run).parameters.values()
+        by_keyword = (each for each in parameters if each.kind is each.KEYWORD_ONLY)
+        return {each.name: each.annotation for each in by_keyword if each.annotation is not Settings}
 
     def help(self, name: str, settings: Settings) -> str:
         more = self.more(settings) if self.more else ()
         groups = [*(kind() for kind in self.classes.values()), *more, CommonOptions()]
         groups.sort(key=lambda group: (group.HEADING == CommonOptions.HEADING, group.HEADING == Options.HEADING))
-        options = options_help(groups, self.first, self.varying)
-        return f"Usage: dnakit {name} [options] {self.usage}\n\n{inspect.getdoc(self.run) or ''}\n{options}"
+        most_used, *others = option_sections(groups, self.first, self.varying)
+        summary, _, details = (inspect.getdoc(self.run) or "").partition("\n\n")
+        example = self.example and f"Example:\n  dnakit {name} {self.example}"
+        parts = [f"Usage: dnakit {name} [options] {self.usage}", summary, example, most_used, details, *others]
+        return "\n\n".join(filter(None, parts)) + "\n"
+
+    def undeclared(self, settings: Settings) -> Settings:
+        """Those that none of its own classes takes."""
+        return settings.without([name for kind in self.classes.values() for name in kind.names()])
 
     def check_arguments(self, name: str, positionals: Sequence[str]) -> None:
         words = self.usage.split()
@@ -75,11 +94,11 @@ class Command:
 def command(
     usage: str,
     more: Callable[[Settings], Sequence[Options]] | None = None,
+    example: str = "",
     first: Sequence[str] = (),
     varying: Sequence[str] = (),
-    **classes: type[Options],
 ) -> Callable[[Callable[..., None]], Command]:
-    return lambda run: Command(run, usage, classes, more, first, varying)
+    return lambda run: Command(run, usage, more, example, first, varying)
 
 
 def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings], bool]) -> tuple[list[str], Settings]:
@@ -116,3 +135,9 @@ def parse_arguments(arguments: Sequence[str], is_flag: Callable[[str, Settings],
     for values in (*map(read_config, configs), given):
         settings.merge(values)
     return positionals, settings
+
+
+def distinct_folder(source: str, target: str) -> Path:
+    if Path(source).resolve() == Path(target).resolve():
+        raise DnakitError(f"{target}: the output would overwrite the input; name another folder")
+    return Path(target)

@@ -20,8 +20,8 @@ def _entry(field: dataclasses.Field[Any], value: Any, is_fixed: bool) -> str:
     return flag + "\n" + textwrap.indent(textwrap.fill(text, _WIDTH), " " * 6)
 
 
-def options_help(groups: Iterable[Options], first: Sequence[str], varying: Collection[str]) -> str:
-    """Every option with its default, under its class's heading. Those named `first` stand before all others.
+def option_sections(groups: Iterable[Options], first: Sequence[str], varying: Collection[str]) -> list[str]:
+    """Every option with its default, under its class's heading. The first section has those named `first`.
 
     The defaults of those that are `varying` depend on other options or on the input, so none is shown.
     """
@@ -31,8 +31,4 @@ def options_help(groups: Iterable[Options], first: Sequence[str], varying: Colle
             heading = group.HEADING if first or group.HEADING == "Every command" else "Options"
             entries = sections.setdefault(_FIRST_HEADING if field.name in first else heading, {})
             entries[field.name] = _entry(field, getattr(group, field.name), field.name not in varying)
-    return "".join(
-        "\n".join(["", f"{name}:", *filter(None, entries.values()), ""])
-        for name, entries in sections.items()
-        if any(entries.values())
-    )
+    return ["\n".join([f"{name}:", *entries.values()]) if entries else "" for name, entries in sections.items()]

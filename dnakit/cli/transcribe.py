@@ -1,22 +1,23 @@
-"""The command that takes a recording to its transcript."""
+"""`dnakit transcribe`."""
 
 import logging
 import os
 from dataclasses import dataclass
 
-from dnakit.activity.options import SegmentOptions
+from dnakit.asr.transcription.formats import WRITERS, format_of
+from dnakit.asr.transcription.models import RecogniserOptions
+from dnakit.audio.activity.options import SegmentOptions
+from dnakit.audio.talkers.options import SeparationOptions
 from dnakit.batch.inputs import is_data_dir, open_inputs
 from dnakit.batch.playbacks import PlaybackSource
 from dnakit.batch.workers import CorpusOptions
 from dnakit.cli.command import JobOptions, command
-from dnakit.cli.denoise import SET_BY_PRESETS, MethodOptions, announce_compiling, audio_help, playbacks_for
+from dnakit.cli.options import MethodOptions, announce_compiling, audio_help, playbacks_for
+from dnakit.denoise.presets import SET_BY_PRESETS
 from dnakit.errors import DnakitError
 from dnakit.io.audio import AudioTrackOptions
 from dnakit.io.datadir import ORIGINAL_SEGMENTS, DataDir
 from dnakit.options import Options, Settings, option
-from dnakit.talkers.options import SeparationOptions
-from dnakit.transcription.formats import WRITERS, format_of
-from dnakit.transcription.models import RecogniserOptions
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,14 +49,9 @@ def _format(source: str, target: str, asked: str) -> str:
 @command(
     "IN OUT",
     more=lambda settings: [RecogniserOptions(), SeparationOptions(), SegmentOptions(), *audio_help(settings)],
-    first=("recogniser", "language", "format", "keep", "playback", "num_talkers"),
+    example="meeting.flac meeting.vtt",
+    first=("recogniser", "language", "keep", "playback", "num_talkers"),
     varying=SET_BY_PRESETS,
-    options=TranscriptOptions,
-    choice=MethodOptions,
-    played=PlaybackSource,
-    audio_tracks=AudioTrackOptions,
-    corpus=CorpusOptions,
-    share=JobOptions,
 )
 def transcribe(
     source: str,
@@ -75,12 +71,12 @@ def transcribe(
     Several channels are separated into talkers. A data dir's utterances go to Kaldi's table as they are, untreated.
     """
     announce_compiling()
+    from dnakit.asr.transcription import recordings
+    from dnakit.asr.transcription.transcriber import Transcriber
     from dnakit.batch.driver import Reader
-    from dnakit.transcription import recordings
-    from dnakit.transcription.transcriber import Transcriber
 
     output = recordings.Output(target, _format(source, target, options.format))
-    values = settings.without([name for kind in transcribe.classes.values() for name in kind.names()])
+    values = transcribe.undeclared(settings)
     data = DataDir.read(source) if is_data_dir(source) else None
     is_table = data and output.kind == recordings.TABLE
     if is_table or (data and ORIGINAL_SEGMENTS in data.tables):

@@ -5,10 +5,10 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from dnakit.denoise import migration
 from dnakit.errors import DnakitError
 from dnakit.features.cepstra import MAX_LOG_ENERGY
 from dnakit.gmm.prior import Prior, frame_levels, prior_digest
-from dnakit.legacy import states as legacy
 from dnakit.options import Options
 from dnakit.stage import Stage, State
 
@@ -22,50 +22,50 @@ class Estimate:
     """What a denoiser knows about a run of T frames with F bands. All levels are natural logs of power."""
 
     def __init__(self, bands: np.ndarray, scalars: np.ndarray) -> None:
-        self._bands = bands
-        self._scalars = scalars
+        self.bands = bands
+        self.scalars = scalars
 
     @classmethod
-    def _blank(cls, num_frames: int, num_bands: int) -> "Estimate":
+    def blank(cls, num_frames: int, num_bands: int) -> "Estimate":
         return cls(np.zeros((num_frames, 4, num_bands), np.float32), np.zeros((num_frames, 2), np.float32))
 
     @classmethod
     def concatenate(cls, parts: Iterable["Estimate"]) -> "Estimate":
-        bands, scalars = zip(*((part._bands, part._scalars) for part in parts), strict=True)
+        bands, scalars = zip(*((part.bands, part.scalars) for part in parts), strict=True)
         return cls(np.concatenate(bands), np.concatenate(scalars))
 
     def __len__(self) -> int:
-        return len(self._bands)
+        return len(self.bands)
 
     @property
     def clean(self) -> np.ndarray:
         """(T, F) denoised log-Mel features."""
-        return self._bands[:, CLEAN]
+        return self.bands[:, CLEAN]
 
     @property
     def variance(self) -> np.ndarray:
         """(T, F) posterior variance of the clean speech."""
-        return self._bands[:, VARIANCE]
+        return self.bands[:, VARIANCE]
 
     @property
     def noise(self) -> np.ndarray:
         """(T, F) tracked noise level."""
-        return self._bands[:, NOISE]
+        return self.bands[:, NOISE]
 
     @property
     def log_gain(self) -> np.ndarray:
         """(T, F) power gain that removes the noise from the audio, before any floor."""
-        return self._bands[:, LOG_GAIN]
+        return self.bands[:, LOG_GAIN]
 
     @property
     def speech_probability(self) -> np.ndarray:
         """(T,)"""
-        return np.clip(self._scalars[:, SPEECH_PROBABILITY], 0, 1)
+        return np.clip(self.scalars[:, SPEECH_PROBABILITY], 0, 1)
 
     @property
     def restart_probability(self) -> np.ndarray:
         """(T,) probability that the tracker gave up its noise level for a new one."""
-        return np.clip(self._scalars[:, RESTART_PROBABILITY], 0, 1)
+        return np.clip(self.scalars[:, RESTART_PROBABILITY], 0, 1)
 
     @property
     def snr_db(self) -> np.ndarray:
@@ -97,8 +97,8 @@ class Denoiser(Stage[np.ndarray, Estimate], Generic[Config]):
 
     def _parts_for(self, made_by: dict[str, Any]) -> Any:
         prior, options = self._default_parts
-        saved_prior = legacy.prior_of(made_by, prior)
-        saved_options = legacy.options_of(made_by, self.method, options)
+        saved_prior = migration.prior_of(made_by, prior)
+        saved_options = migration.options_of(made_by, self.method, options)
         is_default = saved_prior is prior and saved_options == options
         return self._default_parts if is_default else (saved_prior, saved_options)
 
@@ -130,9 +130,9 @@ class Denoiser(Stage[np.ndarray, Estimate], Generic[Config]):
         return np.zeros((0, self.prior.num_bands), np.float32)
 
     def _estimate_now(self, frames: np.ndarray) -> Estimate:
-        estimate = Estimate._blank(len(frames), self.prior.num_bands)
+        estimate = Estimate.blank(len(frames), self.prior.num_bands)
         if len(frames):
-            self._run(frames, estimate._bands, estimate._scalars)
+            self._run(frames, estimate.bands, estimate.scalars)
             self._state["frames_done"][0] += len(frames)
         return estimate
 

@@ -11,7 +11,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dnakit.errors import DnakitError
 from dnakit.features.cepstra import cepstral_matrix
 from dnakit.features.mel import ENERGY_FLOOR, analysis_window, mel_weights
-from dnakit.features.options import FbankOptions, MelOptions, MfccOptions
+from dnakit.features.options import FULL_SCALE, FbankOptions, MelOptions, MfccOptions
 
 # Frames per pass, few enough for every intermediate to stay in the processor's cache.
 _BLOCK_FRAMES = 128
@@ -148,7 +148,7 @@ def _compute(samples: np.ndarray, options: FbankOptions | MfccOptions, key: str,
     samples = checked_samples(samples)
     if options.dither > 0.01 and 0 < np.abs(samples).max(initial=0) <= 2 and (samples % 1).any():
         # The samples lie between -1 and 1, where a dither for the int16 scale would drown them.
-        options = replace(options, dither=options.dither / 32768)
+        options = replace(options, dither=options.dither / FULL_SCALE)
     return np.concatenate([np.zeros((0, dim), np.float32), *feature_blocks([samples], options, key)])
 
 

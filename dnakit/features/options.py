@@ -1,9 +1,16 @@
 """Feature options, with Kaldi's names and defaults."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from dnakit.errors import DnakitError
 from dnakit.options import Options, option
+
+FULL_SCALE = 32768.0  # samples are on the int16 scale, as in Kaldi
+
+if TYPE_CHECKING:
+    pass
+
 
 WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 

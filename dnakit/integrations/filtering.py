@@ -8,9 +8,8 @@ from itertools import islice
 from typing import ClassVar
 from weakref import WeakSet
 
-from dnakit.enhance.fixed_delay import Bytes
-from dnakit.integrations.line import Line
-from dnakit.integrations.outgoing import PCM
+from dnakit.audio.mono.fixed_delay import PCM, Bytes
+from dnakit.integrations.call import CallStream
 from dnakit.integrations.plug import Plug
 
 _KEPT_SECONDS = 4  # for a detector that lags behind
@@ -24,12 +23,12 @@ class Filtered:
     _all: ClassVar[WeakSet["Filtered"]] = WeakSet()
     _lock = threading.Lock()
 
-    def __init__(self, line: Line) -> None:
-        self._rate = line.rate
-        self._frame_bytes = line.hop * PCM.itemsize
+    def __init__(self, call: CallStream) -> None:
+        self._rate = call.rate
+        self._frame_bytes = call.hop * PCM.itemsize
         self._audio = bytearray()
         self._forgotten = 0  # bytes
-        self._probabilities: deque[float] = deque(maxlen=2 * _KEPT_SECONDS * line.rate // line.hop)
+        self._probabilities: deque[float] = deque(maxlen=2 * _KEPT_SECONDS * call.rate // call.hop)
         self._frames = 0
         with self._lock:
             self._all.add(self)
@@ -73,7 +72,7 @@ class Filtering:
     def __init__(self, plug: Plug, rate: int) -> None:
         self.rate = rate
         self._plug = plug
-        self._line: Line | None = None
+        self._call: CallStream | None = None
         self._filtered: Filtered | None = None
         self._passed_until: float | None = None
 
@@ -87,16 +86,16 @@ class Filtering:
         return self._passed_until < time.monotonic() + _AHEAD_SECONDS
 
     def process(self, audio: Bytes) -> bytes:
-        if self._line is None:
+        if self._call is None:
             if self._may_pass(audio):
                 return bytes(audio)
-            self._line = self._plug.line(self.rate)
-            self._filtered = Filtered(self._line) if self._line.finds_speech else None
-        output = self._line.process(audio)
+            self._call = self._plug.call(self.rate)
+            self._filtered = Filtered(self._call) if self._call.finds_speech else None
+        output = self._call.process(audio)
         if self._filtered:
-            self._filtered.add(output, self._line.probabilities.tolist())
+            self._filtered.add(output, self._call.probabilities.tolist())
         return output
 
     def close(self) -> None:
-        if self._line:
-            self._line.close()
+        if self._call:
+            self._call.close()

@@ -10,17 +10,17 @@ from typing import Any, TypeVar
 import numpy as np
 
 from dnakit.api import denoise_audio
+from dnakit.audio.builder.chain import AudioSetup
+from dnakit.audio.microphones.options import BeamformOptions
+from dnakit.denoise.builder import FeatureSetup, checked_treatment, resolve_prior
+from dnakit.denoise.presets import Treatment
+from dnakit.denoise.refiner.options import RefinerOptions
 from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
 from dnakit.errors import DnakitError
-from dnakit.features.options import FbankOptions
+from dnakit.features.options import FULL_SCALE, FbankOptions
 from dnakit.gmm.prior import Prior
-from dnakit.microphones.options import BeamformOptions
-from dnakit.optional import import_peer
 from dnakit.options import Settings
-from dnakit.refine.options import RefinerOptions
-from dnakit.setups.audio import AudioSetup
-from dnakit.setups.features import FeatureSetup, checked_treatment, resolve_prior
-from dnakit.setups.presets import Treatment
+from dnakit.util.optional import import_peer
 
 import_peer("lhotse", "lhotse")
 
@@ -33,10 +33,9 @@ from lhotse.utils import fastcopy  # noqa: E402
 
 Manifest = TypeVar("Manifest")
 _TRANSFORM_VERSION = 3  # the first had no sampling rate, and the second did not name its defaults
-INT16_SCALE = 32768
 # A prior whose mean log energy lies above this was trained on Kaldi's samples, and not on Lhotse's between -1 and 1.
 _KALDIS_LEVEL = 4.0
-_ROUNDING_SECONDS = 1e-3
+ROUNDING_SECONDS = 1e-3
 log = logging.getLogger("dnakit")
 
 
@@ -73,7 +72,7 @@ def _as_stored(options: dict[str, Any]) -> dict[str, Any]:
 
 def _scale_for(prior: Prior | None) -> float:
     """From Lhotse's samples to the prior's. Most published methods depend on the level."""
-    return INT16_SCALE if prior is None or (prior.gmm.weights @ prior.gmm.means).mean() > _KALDIS_LEVEL else 1
+    return FULL_SCALE if prior is None or (prior.gmm.weights @ prior.gmm.means).mean() > _KALDIS_LEVEL else 1
 
 
 @cache
@@ -197,7 +196,7 @@ def _is_a_sequence(cut: MixedCut) -> bool:
     tracks = sorted((track for track in cut.tracks if not isinstance(track.cut, PaddingCut)), key=lambda t: t.offset)
     overlaps = (early.offset + early.cut.duration - late.offset for early, late in pairwise(tracks))
     is_scaled = any(track.snr is not None for track in cut.tracks)
-    return not (cut.transforms or is_scaled) and max(overlaps, default=0) < _ROUNDING_SECONDS
+    return not (cut.transforms or is_scaled) and max(overlaps, default=0) < ROUNDING_SECONDS
 
 
 def _appended(options: dict[str, Any], manifest: Any) -> Any:

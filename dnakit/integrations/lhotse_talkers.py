@@ -6,10 +6,11 @@ from typing import Any
 
 from dnakit.api import separate_talkers as separate_samples
 from dnakit.errors import DnakitError, located
-from dnakit.integrations.lhotse import INT16_SCALE
+from dnakit.features.options import FULL_SCALE
+from dnakit.integrations.lhotse import ROUNDING_SECONDS
 from dnakit.io.audio_output import write_audio
 from dnakit.io.streams import Name, safe_file_name
-from dnakit.optional import import_peer
+from dnakit.util.optional import import_peer
 
 import_peer("lhotse", "lhotse")
 
@@ -17,13 +18,11 @@ from lhotse import CutSet, MonoCut, Recording  # noqa: E402
 from lhotse.cut import Cut  # noqa: E402
 from lhotse.utils import fastcopy  # noqa: E402
 
-_ROUNDING_SECONDS = 1e-3
-
 
 def _moved(supervision: Any, cut: Any, recording: Recording) -> Any:
     """To its own recording. One that reaches beyond the cut still does, which is how Lhotse says that words lack."""
     origin = max(supervision.start, 0)
-    is_whole = supervision.start >= 0 and supervision.end <= cut.duration + _ROUNDING_SECONDS
+    is_whole = supervision.start >= 0 and supervision.end <= cut.duration + ROUNDING_SECONDS
     # Lhotse keeps a supervision's times from the start of its cut, and its words' from that of the recording.
     shift = -(cut.start + origin)
     alignment = supervision.alignment and {
@@ -47,7 +46,7 @@ def _separated(cut: Any, folder: Path, options: dict[str, Any]) -> Iterator[Mono
         own = [channels.index(its[0])] if len(its) == 1 and its[0] in channels else []
         span = max(supervision.start, 0), min(supervision.end, cut.duration)
         turns.append((supervision.speaker or supervision.id, *span, *own))
-    utterances = separate_samples(cut.load_audio().T * INT16_SCALE, cut.sampling_rate, turns, **options)
+    utterances = separate_samples(cut.load_audio().T * FULL_SCALE, cut.sampling_rate, turns, **options)
     (folder / safe_file_name(cut.id)).mkdir(parents=True, exist_ok=True)
     for number, (supervision, utterance) in enumerate(zip(supervisions, utterances, strict=True)):
         key = f"{cut.id}-{number:05d}"

@@ -10,15 +10,15 @@ from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
-from dnakit.activity.events import START, Events
-from dnakit.activity.options import EventOptions
+from dnakit.audio.activity.events import START, Events
+from dnakit.audio.activity.options import EventOptions
 from dnakit.errors import DnakitError
-from dnakit.integrations.ear import Ear, calibrated, rescaled
+from dnakit.integrations.agent_audio import AgentAudio
+from dnakit.integrations.detector import Detector, calibrated, rescaled
 from dnakit.integrations.filtering import Filtering
-from dnakit.integrations.outgoing import Outgoing
 from dnakit.integrations.plug import Plug
-from dnakit.optional import import_peer
 from dnakit.options import Options, Settings, option
+from dnakit.util.optional import import_peer
 
 import_peer("livekit.agents", "livekit")
 
@@ -34,7 +34,7 @@ class DnakitPlayback:
     """The agent's voice, for a filter or a detector to take out."""
 
     def __init__(self) -> None:
-        self._outgoing = Outgoing()
+        self._agent_audio = AgentAudio()
 
     def tap(self, output: io.AudioOutput) -> io.AudioOutput:
         """After the session has started: `playback.tap(session.output.audio)`. Returns the same output.
@@ -43,22 +43,22 @@ class DnakitPlayback:
         """
         if output is None:
             raise DnakitError("the session has no audio output yet; tap it after session.start")
-        outgoing = self._outgoing
+        agent_audio = self._agent_audio
         tapped = vars(output).setdefault("_dnakit_taps", [])
-        if outgoing in tapped:
+        if agent_audio in tapped:
             return output
-        tapped.append(outgoing)
+        tapped.append(agent_audio)
         capture_frame = output.capture_frame
 
         async def overheard(frame: rtc.AudioFrame) -> None:
-            outgoing.add(bytes(frame.data), frame.sample_rate, frame.num_channels)
+            agent_audio.add(bytes(frame.data), frame.sample_rate, frame.num_channels)
             await capture_frame(frame)
 
         vars(output).update(
             capture_frame=overheard,
-            clear_buffer=partial(_both, outgoing.clear, output.clear_buffer),
-            pause=partial(_both, outgoing.pause, output.pause),
-            resume=partial(_both, outgoing.resume, output.resume),
+            clear_buffer=partial(_both, agent_audio.clear, output.clear_buffer),
+            pause=partial(_both, agent_audio.pause, output.pause),
+            resume=partial(_both, agent_audio.resume, output.resume),
         )
         return output
 
@@ -77,7 +77,7 @@ class DnakitFilter(rtc.FrameProcessor[rtc.AudioFrame]):
     """The `noise_cancellation` of one participant's audio. `options` are those of `dnakit denoise-wav`."""
 
     def __init__(self, playback: DnakitPlayback | None = None, **options: Any) -> None:
-        self._plug = Plug(playback._outgoing if playback else None, options)
+        self._plug = Plug(playback._agent_audio if playback else None, options)
         self._filtering: Filtering | None = None
         self._is_enabled = True
 
@@ -135,7 +135,7 @@ class DnakitVAD(vad.VAD):
         self._of_events = EventOptions.from_mapping(of_events)
         self._prefix_seconds = theirs.prefix_padding_duration
         of_denoiser = settings.without([*EventOptions.names(), *_LiveKitOptions.names()])
-        self._plug = Plug(playback._outgoing if playback else None, of_denoiser, finds_speech=True)
+        self._plug = Plug(playback._agent_audio if playback else None, of_denoiser, finds_speech=True)
 
     @property
     def provider(self) -> str:
@@ -153,17 +153,17 @@ class DnakitVAD(vad.VAD):
 class _Turns:
     """Since the last flush. All times are seconds from then."""
 
-    def __init__(self, owner: DnakitVAD, ear: Ear) -> None:
-        self.ear = ear
+    def __init__(self, owner: DnakitVAD, detector: Detector) -> None:
+        self.detector = detector
         self._prefix_seconds = owner._prefix_seconds
-        self._events = Events(owner._of_events, ear.hop / ear.rate)
+        self._events = Events(owner._of_events, detector.hop / detector.rate)
         self._held: deque[tuple[float, rtc.AudioFrame]] = deque()  # with the time of its end
         self._samples = 0
         self._start = self._end = 0.0
 
     def hear(self, frame: rtc.AudioFrame) -> list[vad.VADEvent]:
         began = time.perf_counter()
-        probabilities = self.ear.hear(bytes(frame.data))
+        probabilities = self.detector.hear(bytes(frame.data))
         self._samples += frame.samples_per_channel
         now = self._samples / frame.sample_rate
         self._held.append((now, frame))
@@ -202,7 +202,7 @@ class _Turns:
 class _Stream(vad.VADStream):
     async def _main_task(self) -> None:
         owner = self._vad
-        ear = turns = None
+        detector = turns = None
         await owner._plug.ready()
         try:
             async for frame in self._input_ch:
@@ -210,10 +210,14 @@ class _Stream(vad.VADStream):
                     turns = None  # a flush forgets the turn, but not the noise
                     continue
                 _check_channels(frame)
-                ear = ear if ear and ear.rate == frame.sample_rate else Ear(owner._plug, frame.sample_rate)
-                turns = turns if turns and turns.ear is ear else _Turns(owner, ear)
+                detector = (
+                    detector
+                    if detector and detector.rate == frame.sample_rate
+                    else Detector(owner._plug, frame.sample_rate)
+                )
+                turns = turns if turns and turns.detector is detector else _Turns(owner, detector)
                 for event in turns.hear(frame):
                     self._event_ch.send_nowait(event)
         finally:
-            if ear:
-                ear.close()
+            if detector:
+                detector.close()

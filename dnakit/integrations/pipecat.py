@@ -5,13 +5,14 @@ import logging
 from collections import deque
 from typing import Any
 
-from dnakit.enhance.stft import Stft
+from dnakit.audio.mono.fixed_delay import PCM
+from dnakit.audio.mono.stft import Stft
 from dnakit.features.options import FbankOptions
-from dnakit.integrations.ear import LAG_FRAMES, Ear, calibrated
+from dnakit.integrations.agent_audio import AgentAudio
+from dnakit.integrations.detector import LAG_FRAMES, Detector, calibrated
 from dnakit.integrations.filtering import Filtering
-from dnakit.integrations.outgoing import PCM, Outgoing
 from dnakit.integrations.plug import Plug
-from dnakit.optional import import_peer
+from dnakit.util.optional import import_peer
 
 import_peer("pipecat", "pipecat")
 
@@ -38,14 +39,14 @@ class DnakitPlayback(FrameProcessor):
 
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self._outgoing = Outgoing()
+        self._agent_audio = AgentAudio()
 
     async def process_frame(self, frame: Frame, direction: FrameDirection) -> None:
         await super().process_frame(frame, direction)
         if isinstance(frame, OutputAudioRawFrame) and direction == FrameDirection.DOWNSTREAM:
-            self._outgoing.add(frame.audio, frame.sample_rate, frame.num_channels)
+            self._agent_audio.add(frame.audio, frame.sample_rate, frame.num_channels)
         elif isinstance(frame, InterruptionFrame):
-            self._outgoing.clear()
+            self._agent_audio.clear()
         await self.push_frame(frame, direction)
 
 
@@ -53,7 +54,7 @@ class DnakitFilter(BaseAudioFilter):
     """A transport's `audio_in_filter`, for one channel. `options` are those of `dnakit denoise-wav`."""
 
     def __init__(self, playback: DnakitPlayback | None = None, **options: Any) -> None:
-        self._plug = Plug(playback._outgoing if playback else None, options)
+        self._plug = Plug(playback._agent_audio if playback else None, options)
         self._filtering: Filtering | None = None
         self._is_enabled = True
 
@@ -91,8 +92,8 @@ class DnakitVADAnalyzer(VADAnalyzer):
         **options: Any,
     ) -> None:
         super().__init__(sample_rate=sample_rate, params=params)
-        self._plug = Plug(playback._outgoing if playback else None, options, finds_speech=True)
-        self._ear: Ear | None = None
+        self._plug = Plug(playback._agent_audio if playback else None, options, finds_speech=True)
+        self._detector: Detector | None = None
         self._forget()
 
     def _forget(self) -> None:
@@ -104,17 +105,17 @@ class DnakitVADAnalyzer(VADAnalyzer):
 
     def set_sample_rate(self, sample_rate: int) -> None:
         super().set_sample_rate(sample_rate)
-        if self._ear:
-            self._ear.close()
-        self._ear = Ear(self._plug, self.sample_rate)
+        if self._detector:
+            self._detector.close()
+        self._detector = Detector(self._plug, self.sample_rate)
         self._forget()
 
     def num_frames_required(self) -> int:
         return _STEP_FRAMES * Stft(self.sample_rate, FbankOptions()).hop if self.sample_rate else 0
 
     def _hear(self, audio: bytes) -> None:
-        if self._ear:
-            self._probabilities.extend(self._ear.hear(audio))
+        if self._detector:
+            self._probabilities.extend(self._detector.hear(audio))
 
     def voice_confidence(self, buffer: bytes) -> float:
         if not self._is_replaying:
@@ -130,7 +131,7 @@ class DnakitVADAnalyzer(VADAnalyzer):
         await self._plug.ready()
         await asyncio.to_thread(self._hear, buffer)
         self._unjudged += buffer
-        size = _STEP_FRAMES * self._ear.hop * PCM.itemsize if self._ear else len(self._unjudged) + 1
+        size = _STEP_FRAMES * self._detector.hop * PCM.itemsize if self._detector else len(self._unjudged) + 1
         self._is_replaying = True
         try:
             for _ in range(_CATCH_UP * (len(buffer) // size + 1)):
@@ -146,6 +147,6 @@ class DnakitVADAnalyzer(VADAnalyzer):
         return self._state
 
     async def cleanup(self) -> None:
-        if self._ear:
-            self._ear.close()
+        if self._detector:
+            self._detector.close()
         await super().cleanup()

@@ -6,13 +6,13 @@ from concurrent import futures
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
+from dnakit.audio.builder.chain import AudioSetup
 from dnakit.denoise.registry import DEFAULT_METHOD
 from dnakit.errors import DnakitError
-from dnakit.integrations.line import Line
-from dnakit.integrations.outgoing import Outgoing
+from dnakit.integrations.agent_audio import AgentAudio
+from dnakit.integrations.call import CallStream
 from dnakit.kernels.numba_private import on_first_compilation
 from dnakit.options import Settings
-from dnakit.setups.audio import AudioSetup
 
 _USUAL_RATE = 16000
 _POLL_SECONDS = 0.02
@@ -32,19 +32,19 @@ def _is_on_a_loop() -> bool:
 class Plug:
     """Made outside an event loop, as when a worker starts, it is ready when it returns."""
 
-    def __init__(self, outgoing: Outgoing | None, options: dict[str, Any], finds_speech: bool = False) -> None:
+    def __init__(self, agent_audio: AgentAudio | None, options: dict[str, Any], finds_speech: bool = False) -> None:
         settings = Settings(options)
         method = settings.pop("method", DEFAULT_METHOD)
         prior = settings.pop("prior", None)
-        self._setup = AudioSetup.check(method, prior, settings, is_fed=outgoing is not None)
+        self._setup = AudioSetup.check(method, prior, settings, is_fed=agent_audio is not None)
         if self._setup.treatment.offline:
             raise DnakitError("a call needs a causal denoiser, and this one looks ahead")
         if self._setup.beamforming.beamform:
             raise DnakitError("a call has one channel, so beamform has nothing to combine")
         if finds_speech:
             self._setup = self._setup.for_finding_speech()
-        self._outgoing = outgoing
-        self.is_plain = not (outgoing or options)
+        self._agent_audio = agent_audio
+        self.is_plain = not (agent_audio or options)
         key = repr(self._setup.identity())
         if key not in _warm_ups:
             _warm_ups[key] = _WORKER.submit(self._warm_up)
@@ -56,13 +56,13 @@ class Plug:
         _is_compiling.clear()
         on_first_compilation(_is_compiling.set)
         try:
-            Line(self._setup, _USUAL_RATE, None).process(bytes(_USUAL_RATE))
+            CallStream(self._setup, _USUAL_RATE, None).process(bytes(_USUAL_RATE))
         finally:
             _is_compiling.clear()
 
     def _waiting(self) -> AbstractContextManager[None]:
         """The microphone's audio waits meanwhile, so the playback must not grow old."""
-        return self._outgoing.kept() if self._outgoing else nullcontext()
+        return self._agent_audio.kept() if self._agent_audio else nullcontext()
 
     def is_ready_soon(self) -> bool:
         """Waits for kernels that are loaded from the cache, but not for the compiler."""
@@ -74,7 +74,7 @@ class Plug:
     async def ready(self) -> None:
         await asyncio.shield(asyncio.wrap_future(self._warm))
 
-    def line(self, rate: int) -> Line:
+    def call(self, rate: int) -> CallStream:
         with self._waiting():
             self._warm.result()
-            return Line(self._setup, rate, self._outgoing)
+            return CallStream(self._setup, rate, self._agent_audio)

@@ -6,7 +6,7 @@ import logging
 import os
 import struct
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache, cached_property, partial
@@ -17,7 +17,7 @@ import numpy as np
 import soundfile
 
 from dnakit.errors import DnakitError, located
-from dnakit.interrupts import held_back
+from dnakit.features.options import FULL_SCALE
 from dnakit.io import audio_headers as headers
 from dnakit.io.joined_files import joined_files
 from dnakit.io.side_by_side import SideBySide
@@ -26,18 +26,13 @@ from dnakit.io.specifiers import parse_location
 from dnakit.io.streams import EARLIER_FAILURE, FAILURE_MARK, Name, describe, open_input
 from dnakit.io.tables import Holder, Table
 from dnakit.options import Options, option
+from dnakit.util.interrupts import held_back
 
 if TYPE_CHECKING:
     from dnakit.io.ffmpeg import FfmpegSource
 
-FULL_SCALE = 32768.0
 MAX_SAMPLE_RATE = 768_000
 MIN_SAMPLE_RATE = 1000
-AUDIO_SUFFIXES = {
-    ".wav", ".wave", ".flac", ".ogg", ".oga", ".opus", ".mp3", ".mp2", ".sph", ".nist", ".aif", ".aiff", ".aifc", ".au",
-    ".snd", ".w64", ".caf", ".rf64", ".m4a", ".m4b", ".mp4", ".mov", ".3gp", ".3ga", ".aac", ".webm", ".weba", ".mkv",
-    ".mka", ".amr", ".awb", ".wma", ".ac3", ".avi", ".wv", ".ape", ".spx",
-}  # fmt: skip
 _MAX_AMPLITUDE = 1e12
 _INVERTED = -0.7  # a correlation with the first channel
 _SILENT_PEAK = 4 / FULL_SCALE  # an empty track may hold dither
@@ -296,35 +291,3 @@ def read_audio(name: Name, channel: int | None = None, *, audio_track: int | str
     track = AudioTrackOptions.from_mapping({"audio_track": audio_track}).audio_track
     with open_audio(name, track) as audio, located(describe(name)):
         return audio.read(channel), audio.rate
-
-
-def resample_blocks(blocks: Iterable[np.ndarray], rate: float, new_rate: float) -> Iterator[np.ndarray]:
-    """One channel, block by block, with no delay."""
-    if rate == new_rate:
-        yield from blocks
-        return
-    import soxr
-
-    stream = soxr.ResampleStream(rate, new_rate, 1, "float32")
-    for block in blocks:
-        yield stream.resample_chunk(np.ascontiguousarray(block, np.float32))
-    yield stream.resample_chunk(np.zeros(0, np.float32), last=True)
-
-
-def resample(samples: np.ndarray, rate: float, new_rate: float) -> np.ndarray:
-    """One channel, whole."""
-    return np.concatenate(list(resample_blocks([samples], rate, new_rate)))
-
-
-def find_audio(folder: Path) -> list[Path]:
-    """The audio files below a folder, in order, without hidden ones. Links are followed, each folder once."""
-    found = []
-    seen = set()
-    for parent, folders, files in os.walk(folder, followlinks=True):
-        if os.path.realpath(parent) in seen:
-            folders.clear()
-            continue
-        seen.add(os.path.realpath(parent))
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        found += [Path(parent, name) for name in files if not name.startswith(".")]
-    return sorted(path for path in found if path.suffix.lower() in AUDIO_SUFFIXES and path.is_file())

@@ -16,12 +16,13 @@ import numpy as np
 import soundfile
 
 from dnakit.errors import DnakitError
-from dnakit.interrupts import held_back
-from dnakit.io.audio import AUDIO_SUFFIXES, FULL_SCALE
+from dnakit.features.options import FULL_SCALE
+from dnakit.io.audio_folders import AUDIO_SUFFIXES
 from dnakit.io.channel_order import SURROUND_IN_OGG
 from dnakit.io.commands import is_command
 from dnakit.io.streams import Name, open_output
 from dnakit.options import Options, option
+from dnakit.util.interrupts import held_back
 
 _CONTAINERS = {
     ".wav": "WAV", ".wave": "WAV", ".flac": "FLAC", ".ogg": "OGG", ".oga": "OGG", ".opus": "OGG", ".mp3": "MP3",

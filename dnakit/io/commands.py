@@ -11,6 +11,7 @@ from typing import IO, cast
 from dnakit.errors import DnakitError
 
 FORBID_COMMANDS = "DNAKIT_FORBID_COMMANDS"
+THREAD_LIMITS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS")
 SIGPIPE = getattr(signal, "SIGPIPE", 13)  # Windows has none
 NOT_RUN = "a command is run only from an scp file or the command line"
 # The arguments that the user typed. Nothing in a config, or from a caller in Python, is among them.

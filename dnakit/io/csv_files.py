@@ -36,8 +36,8 @@ def read_csv(name: Name, columns: Sequence[str]) -> Iterator[tuple[str, list[str
         missing = [column for column in (*columns, "format_version") if row.get(column) is None]
         if missing:
             raise DnakitError(f"{where}: no '{missing[0]}' column")
-        if row["format_version"] != str(CSV_FORMAT_VERSION):
+        if row["format_version"] not in map(str, range(1, CSV_FORMAT_VERSION + 1)):
             raise DnakitError(
-                f"{where}: format version {row['format_version']}; this dnakit reads {CSV_FORMAT_VERSION}"
+                f"{where}: format version {row['format_version']}; this dnakit reads up to {CSV_FORMAT_VERSION}"
             )
         yield where, [row[column].removeprefix("'") for column in columns]

@@ -11,11 +11,11 @@ import av
 import numpy as np
 
 from dnakit.errors import DnakitError
-from dnakit.interrupts import each_held_back
 from dnakit.io.audio_headers import Warn, missing_track
 from dnakit.io.channel_order import decoded_order
-from dnakit.io.joined_files import Window, joined_files
-from dnakit.io.timeline import Piece, Timeline
+from dnakit.io.joined_files import FileSlice, joined_files
+from dnakit.io.timeline import DecodedFrame, Timeline
+from dnakit.util.interrupts import each_held_back
 
 _FORMATS = "mov,matroska,amr,aac,mp3,ogg,asf,avi,mpegts,flv,ac3,eac3,caf,wav,wv,ape"
 # Bare frames, one after the other. FFmpeg makes their times and their length up from the first ones.
@@ -31,7 +31,7 @@ _TRANSPORT_PACKET_BYTES = (188, 192, 204)
 
 
 @contextmanager
-def _container(part: Window, track: int = 0) -> Iterator[Any]:
+def _container(part: FileSlice, track: int = 0) -> Iterator[Any]:
     part.seek(0)
     options = {"format_whitelist": _FORMATS, "protocol_whitelist": "none"}
     try:
@@ -63,7 +63,7 @@ def is_plain_mp3(file: IO[bytes], stated_length: int | None) -> bool:
     kinds = set()
     latest = None
     seconds = 0.0
-    with _container(Window.of(file)) as container:
+    with _container(FileSlice.of(file)) as container:
         for packet in _packets(container):
             # The last packet is left out: it may be a tag.
             if latest:
@@ -76,7 +76,7 @@ def is_plain_mp3(file: IO[bytes], stated_length: int | None) -> bool:
 
 def has_gaps(file: IO[bytes]) -> bool:
     """Whether an Opus packet ends before the next one starts, or the last before the stream ends."""
-    with _container(Window.of(file)) as container:
+    with _container(FileSlice.of(file)) as container:
         stream = container.streams.audio[0]
         slack = _OGG_SLACK_SECONDS / stream.time_base
         end = None
@@ -181,7 +181,7 @@ class FfmpegSource:
         # Under another name for as many channels, FFmpeg would mix them.
         return av.AudioResampler("flt", frame.layout if channels == self.channels else self._layout, self.rate)
 
-    def _pieces(self, container: Any) -> Iterator[Piece]:
+    def _pieces(self, container: Any) -> Iterator[DecodedFrame]:
         is_timed = container.format.name not in _UNTIMED
         start = max(container.start_time or 0, 0) / av.time_base
         resampler: Any = None
@@ -193,20 +193,20 @@ class FfmpegSource:
                 damaged += 1
                 # With no times to say how much is missing, a frame like the last is the best guess.
                 if not is_timed:
-                    yield Piece(None, seconds, np.zeros((round(seconds * self.rate), self.channels), np.float32))
+                    yield DecodedFrame(None, seconds, np.zeros((round(seconds * self.rate), self.channels), np.float32))
                 continue
             frame_format = (frame.format.name, frame.layout.name, frame.sample_rate)
             if frame_format != previous_format:  # a broadcast can change its rate on the way
                 if resampler:
-                    yield Piece(None, 0.0, self._samples(resampler.resample(None)))
+                    yield DecodedFrame(None, 0.0, self._samples(resampler.resample(None)))
                 resampler = self._new_resampler(frame)
                 previous_format = frame_format
             time = frame.time - start if is_timed and frame.time is not None else None
             seconds = frame.samples / frame.sample_rate
             frame.pts = None  # else the resampler acts on the times too
-            yield Piece(time, seconds, self._samples(resampler.resample(frame)))
+            yield DecodedFrame(time, seconds, self._samples(resampler.resample(frame)))
         if resampler:
-            yield Piece(None, 0.0, self._samples(resampler.resample(None)))
+            yield DecodedFrame(None, 0.0, self._samples(resampler.resample(None)))
         if damaged:
             self._warn(f"{damaged} damaged packet(s) or stretch(es) could not be decoded, and their audio is missing")
 

@@ -30,7 +30,7 @@ _OGG_FIRST_PAGE = b"OggS\0\x02"
 _OGG_HEADER_BYTES = 27
 
 
-class Window(io.RawIOBase):
+class FileSlice(io.RawIOBase):
     """A stretch of an open file, as a file with no name."""
 
     def __init__(self, file: IO[bytes], start: int, stop: int) -> None:
@@ -40,7 +40,7 @@ class Window(io.RawIOBase):
         self._position = 0
 
     @classmethod
-    def of(cls, file: IO[bytes]) -> "Window":
+    def of(cls, file: IO[bytes]) -> "FileSlice":
         return cls(file, 0, os.fstat(file.fileno()).st_size)
 
     def readable(self) -> bool:
@@ -94,7 +94,7 @@ def _starts(data: mmap.mmap) -> list[int]:
     return [0]
 
 
-def joined_files(file: IO[bytes]) -> list[Window]:
+def joined_files(file: IO[bytes]) -> list[FileSlice]:
     """The files that a non-empty file consists of: mostly just one."""
     with mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as data:
-        return [Window(file, start, stop) for start, stop in pairwise([*_starts(data), len(data)])]
+        return [FileSlice(file, start, stop) for start, stop in pairwise([*_starts(data), len(data)])]

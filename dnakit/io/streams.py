@@ -10,10 +10,10 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO, cast
 
-from dnakit import interrupts
 from dnakit.errors import DnakitError
 from dnakit.io import guard
 from dnakit.io.commands import NOT_RUN, is_command, may_run, read_command, write_command
+from dnakit.util import interrupts
 
 Name = guard.Name
 # What a tool that fails leaves at the end of its stream. No archive or table can hold it, so the next tool fails too.

@@ -13,7 +13,7 @@ from dnakit.io.commands import table_entry
 from dnakit.io.specifiers import parse_rspecifier
 from dnakit.io.streams import EARLIER_FAILURE, FAILURE_MARK, describe, open_input
 from dnakit.io.text import as_text, table_rows
-from dnakit.progress import progress
+from dnakit.util.progress import progress
 
 MAX_KEY_BYTES = 4096
 T = TypeVar("T")

@@ -16,7 +16,7 @@ _LONGEST_GAP_SECONDS = 3600
 _BLOCK_SAMPLES = 1 << 15
 
 
-class Piece(NamedTuple):
+class DecodedFrame(NamedTuple):
     """What one frame gave. A resampler lags, so `samples` need not last exactly `seconds`."""
 
     time: float | None
@@ -36,7 +36,7 @@ class Timeline:
         self._clock_offset = 0.0  # of the container's times from ours
         self._gaps: list[tuple[float, float]] = []  # start and length
 
-    def _latenesses(self, pieces: Iterable[Piece]) -> Iterator[float]:
+    def _latenesses(self, pieces: Iterable[DecodedFrame]) -> Iterator[float]:
         """By how much each piece's time lies after the place that it would get with no gap."""
         position = self.seconds
         for piece in pieces:
@@ -44,7 +44,7 @@ class Timeline:
                 yield piece.time - self._clock_offset - position
             position += piece.seconds
 
-    def _gap_before(self, ahead: deque[Piece], is_ending: bool) -> float:
+    def _gap_before(self, ahead: deque[DecodedFrame], is_ending: bool) -> float:
         if ahead[0].time is None:
             return 0.0
         lateness = next(self._latenesses(ahead))
@@ -65,7 +65,7 @@ class Timeline:
         for done in range(0, count, _BLOCK_SAMPLES):
             yield np.zeros((min(_BLOCK_SAMPLES, count - done), self._channels), np.float32)
 
-    def _place_next(self, ahead: deque[Piece], is_ending: bool) -> Iterator[np.ndarray]:
+    def _place_next(self, ahead: deque[DecodedFrame], is_ending: bool) -> Iterator[np.ndarray]:
         gap = self._gap_before(ahead, is_ending)
         if gap:
             if self.seconds:
@@ -87,9 +87,9 @@ class Timeline:
                 f"{self._gaps[0][0]:.2f} s; silence stands in for them"
             )
 
-    def lay_out(self, pieces: Iterable[Piece]) -> Iterator[np.ndarray]:
+    def lay_out(self, pieces: Iterable[DecodedFrame]) -> Iterator[np.ndarray]:
         """Blocks (samples, channels), gaps included."""
-        ahead: deque[Piece] = deque()
+        ahead: deque[DecodedFrame] = deque()
         held_seconds = 0.0
         for piece in pieces:
             ahead.append(piece)

@@ -16,7 +16,7 @@ from llvmlite import binding
 
 PACKAGE = Path(__file__).parent.parent
 # Every package that holds a kernel, or a constant that one reads.
-WITH_KERNELS = ("kernels", "denoise", "refine", "enhance", "spatial", "microphones", "playback", "legacy", "asr")
+WITH_KERNELS = ("kernels", "denoise", "audio", "asr/hmm")
 
 
 @cache

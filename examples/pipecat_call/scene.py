@@ -8,8 +8,8 @@ from client import Scene
 from scipy.signal import fftconvolve
 
 import dnakit
-from dnakit.corpus.espeak import Synthesiser
-from dnakit.io.audio import resample
+from dnakit.io.resampling import resample
+from dnakit.recipes.corpus.espeak import Synthesiser
 
 TURNS = (5, 13, 21)  # when the caller speaks, in seconds
 TURN_SECONDS = 3

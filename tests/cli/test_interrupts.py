@@ -75,7 +75,7 @@ def ctrl_c():
 
 @pytest.mark.parametrize("call", [1, 3, 6])
 def test_a_program_gets_its_keyboard_interrupt(m4a, monkeypatch, ctrl_c, here, call):
-    interrupt_at(monkeypatch, joined_files.Window, "seek", call)
+    interrupt_at(monkeypatch, joined_files.FileSlice, "seek", call)
     with pytest.raises(KeyboardInterrupt):
         dnakit.read_audio("in.m4a")
     interrupt_at(monkeypatch, audio_output._Watched, "write", call)

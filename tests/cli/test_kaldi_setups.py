@@ -8,10 +8,11 @@ import pytest
 import soundfile
 
 import dnakit
-from dnakit.io.arpa import read_arpa, read_lexicon
-from dnakit.io.audio import resample
+from dnakit.io.arpa import read_arpa
 from dnakit.io.audio_output import write_audio
 from dnakit.io.datadir import DataDir
+from dnakit.io.lexicons import read_lexicon
+from dnakit.io.resampling import resample
 
 
 @pytest.fixture

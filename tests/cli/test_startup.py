@@ -37,9 +37,8 @@ def test_unusable_and_world_writable_cache_folders_are_passed_over(shell, here):
 
 
 def test_io_tools_start_without_the_heavy_libraries(shell):
-    code = (
-        "import sys, dnakit.cli.features, dnakit.cli.data, dnakit.cli.evaluate, dnakit.cli.priors; print(*sys.modules)"
-    )
+    modules = ", ".join(f"dnakit.cli.tools.{name}" for name in ("features", "data", "wer", "priors"))
+    code = f"import sys, {modules}; print(*sys.modules)"
     assert not {"numba", "scipy", "matplotlib"} & set(shell(f"{PYTHON} -c '{code}'").stdout.split())
 
 

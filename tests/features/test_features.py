@@ -7,7 +7,7 @@ import dnakit
 from dnakit.features.extract import feature_blocks
 from dnakit.features.guessing import RateGuesser
 from dnakit.features.transforms import add_deltas, with_context
-from dnakit.io.audio import resample
+from dnakit.io.resampling import resample
 
 
 def assert_tables_close(actual, expected, tolerance=1e-3):

@@ -8,7 +8,7 @@ import pytest
 import dnakit
 from dnakit import DnakitError
 from dnakit.gmm.train import train_gmm
-from dnakit.io.audio import resample
+from dnakit.io.resampling import resample
 
 
 @pytest.fixture

@@ -7,8 +7,8 @@ import pytest
 import soundfile
 
 import dnakit
-from dnakit.io.audio import resample
 from dnakit.io.audio_output import to_int16, wav_bytes
+from dnakit.io.resampling import resample
 
 
 @pytest.fixture

@@ -10,9 +10,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dnakit
-from dnakit.io.audio import open_audio, resample
+from dnakit.io.audio import open_audio
 from dnakit.io.audio_output import wav_bytes, write_audio
 from dnakit.io.commands import table_entry
+from dnakit.io.resampling import resample
 
 
 @pytest.fixture

@@ -9,13 +9,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import dnakit
-from dnakit.asr.model import AcousticModel
-from dnakit.io.arpa import read_arpa, read_lexicon
+from dnakit.asr.hmm.model import AcousticModel
+from dnakit.denoise.refiner.files import load_refiner
+from dnakit.io.arpa import read_arpa
 from dnakit.io.audio import audio_table
 from dnakit.io.audio_output import wav_bytes
 from dnakit.io.config import read_config
 from dnakit.io.datadir import read_segments
-from dnakit.refiners import load_refiner
+from dnakit.io.lexicons import read_lexicon
 
 STORED = Path(__file__).parents[1] / "stored"
 ARPA = b"\\data\\\nngram 1=2\n\n\\1-grams:\n-1 a -0.5\n-1 </s>\n\n\\2-grams:\n-0.3 a a\n\n\\end\\\n"

@@ -10,8 +10,8 @@ from functools import partial
 
 import pytest
 
-from dnakit.corpus.sources import SOURCES, read_sources
 from dnakit.io.download import file_digest, tree_digest
+from dnakit.recipes.corpus.sources import SOURCES, read_sources
 
 
 @pytest.fixture

@@ -11,8 +11,9 @@ import pytest
 from scipy.stats import norm
 
 import dnakit
-from dnakit.asr import compensation, universal
+from dnakit.asr.hmm import compensation, universal
 from dnakit.denoise import interaction
+from dnakit.denoise.builder import build_denoiser
 from dnakit.denoise.default import constants, correlated
 from dnakit.denoise.published import dna2011, rsne
 from dnakit.denoise.published.particles import DRAW_FRAMES, ParticleFilter, ParticleOptions
@@ -21,7 +22,6 @@ from dnakit.gmm.prior import Prior
 from dnakit.gmm.quantise import quantise_bands
 from dnakit.kernels import elementary
 from dnakit.kernels.lanes import LANES, lane_array, load, store, to_lanes
-from dnakit.setups.features import build_denoiser
 
 TOLERANCE = 2e-3
 
@@ -221,7 +221,7 @@ def test_kernels_can_be_stepped_through_without_numba(shell, here, noisy_mel):
     np.save("frames.npy", noisy_mel[100:108])
     (here / "step.py").write_text(
         "import dnakit, numpy as np\n"
-        "from dnakit.setups.features import build_denoiser\n"
+        "from dnakit.denoise.builder import build_denoiser\n"
         "for method in ('dna', 'dna1r', 'dna2011'):\n"
         "    denoiser = build_denoiser(method, dnakit.default_prior(), {})\n"
         "    np.save(method, denoiser.denoise(np.load('frames.npy')).clean)\n"

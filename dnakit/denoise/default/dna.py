@@ -82,7 +82,7 @@ class Dna(Denoiser[DnaOptions]):
         values = self.options.as_dict()
         for name in ("start_snr", "min_snr"):
             values[name] *= tuned.NATS_PER_DB
-        self._settings = dna_filter.Settings(*(values[name] for name in dna_filter.Settings._fields))
+        self._settings = dna_filter.FilterSettings(*(values[name] for name in dna_filter.FilterSettings._fields))
         self._rates = env.Rates(*(float(values[name]) for name in env.Rates._fields))
 
     def _marginal(self, width: int) -> tuple[dna_filter.Tables, dna_filter.Scratch]:
@@ -158,13 +158,13 @@ class Dna(Denoiser[DnaOptions]):
         options = self.options
         return options.find_bandwidth and not (options.offline or options.talker_frames or self._pooling.active)
 
-    def for_kernel(self, newest: np.ndarray | None = None) -> frame_kernel.LiveDna:
+    def for_kernel(self, newest: np.ndarray | None = None) -> frame_kernel.OnlineDna:
         """Valid until `reset`, or until it refuses a frame (F,). Make the next one with that frame as `newest`."""
         state = env.environment_in(self._state)
         if newest is not None:
             env.set_width(state, int(self._state["extent"][bandwidth.WIDTH]), newest, self._tables.typical)
         tables, scratch = self._marginal(int(state.width[0]))
-        return frame_kernel.LiveDna(
+        return frame_kernel.OnlineDna(
             tables, self._forward, self._settings, self._rates, state, scratch,
             self._expected, self._state["spectra"], self._state["extent"], self._state["frames_done"],
             widths=np.zeros(1, np.int64),

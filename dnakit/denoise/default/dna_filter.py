@@ -43,7 +43,7 @@ SHORTLIST = SHORTLIST_GROUPS * LANES
 _TINY = 1e-30
 
 
-class Settings(NamedTuple):
+class FilterSettings(NamedTuple):
     mismatch_var: float
     phase_var: float
     iterations: int
@@ -141,7 +141,7 @@ def _predict(
 
 @helper
 def _set_up_noise(
-    tables: Tables, settings: Settings, state: env.Environment, frame: np.ndarray, scratch: Scratch
+    tables: Tables, settings: FilterSettings, state: env.Environment, frame: np.ndarray, scratch: Scratch
 ) -> None:
     model = scratch.model
     doubt = env.channel_doubt(state)
@@ -261,7 +261,7 @@ def _start_burst(tables: Tables, log_odds: float, scratch: Scratch) -> None:
 
 
 @pasted
-def _weigh(tables: Tables, settings: Settings, state: env.Environment, scratch: Scratch) -> tuple[int, float]:
+def _weigh(tables: Tables, settings: FilterSettings, state: env.Environment, scratch: Scratch) -> tuple[int, float]:
     """Work out every hypothesis and its posterior. Returns the number of lanes in use, and p(speech)."""
     belief = state.belief
     in_use = SHORTLIST + (LANES if settings.burst_prob else 0)
@@ -308,7 +308,12 @@ def _weigh(tables: Tables, settings: Settings, state: env.Environment, scratch: 
 
 @helper
 def _average(
-    settings: Settings, state: env.Environment, in_use: int, frame: np.ndarray, scratch: Scratch, bands: np.ndarray
+    settings: FilterSettings,
+    state: env.Environment,
+    in_use: int,
+    frame: np.ndarray,
+    scratch: Scratch,
+    bands: np.ndarray,
 ) -> float:
     """Posterior means over the hypotheses. Returns the speech's mean share of the bands."""
     mean_share = 0.0
@@ -356,7 +361,7 @@ def _is_digital_silence(frame: np.ndarray, counters: np.ndarray) -> bool:
 def filter_frames(
     tables: Tables,
     transitions: np.ndarray,
-    settings: Settings,
+    settings: FilterSettings,
     rates: env.Rates,
     state: env.Environment,
     scratch: Scratch,

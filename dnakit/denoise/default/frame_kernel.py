@@ -12,12 +12,12 @@ from dnakit.kernels.jit import kernel_without_allocation, pasted
 _FADING_BANDS = 2
 
 
-class LiveDna(NamedTuple):
+class OnlineDna(NamedTuple):
     """A `Dna`'s tables for its present bandwidth, and its state."""
 
     tables: dna_filter.Tables
     transitions: np.ndarray
-    settings: dna_filter.Settings
+    settings: dna_filter.FilterSettings
     rates: env.Rates
     state: env.Environment
     scratch: dna_filter.Scratch
@@ -43,10 +43,10 @@ def fill_unobserved(frames: np.ndarray, width: int, bands: np.ndarray) -> None:
 
 
 @pasted
-def track_frame(dna: LiveDna, frame: np.ndarray, is_again: bool, bands: np.ndarray, scalars: np.ndarray) -> bool:
+def track_frame(dna: OnlineDna, frame: np.ndarray, is_again: bool, bands: np.ndarray, scalars: np.ndarray) -> bool:
     """From `frame` (1, F) to `bands` (1, 5, F) and `scalars` (1, 2), which start as zeros.
 
-    Refuses a frame at which the bandwidth changes. Give that frame again to a new `LiveDna`, with `is_again`.
+    Refuses a frame at which the bandwidth changes. Give that frame again to a new `OnlineDna`, with `is_again`.
     """
     width = dna.seen.shape[1]
     if not is_again:

@@ -107,7 +107,7 @@ def enhance_through_channel(
         bands[VARIANCE, f] = max(second / mass - (first / mass) ** 2, 0.0)
 
 
-class Enhancer:
+class AlgonquinInference:
     """ALGONQUIN's inference, for any source of noise models."""
 
     def __init__(self, prior: Prior, options: startup.InferenceOptions, num_components: int = 1) -> None:
@@ -170,7 +170,7 @@ class _AlgonquinBase(Denoiser[Config]):
             raise DnakitError(f"{options.noise_prior}: {self._noise.dim} bands, the prior has {self.prior.num_bands}")
         self._num_components = self._noise.num_gauss if self._noise else num_components
         self._channel = np.broadcast_to(options.channel_mean, self.prior.num_bands).copy()
-        self._enhancer = Enhancer(self.prior, options, self._num_components)
+        self._enhancer = AlgonquinInference(self.prior, options, self._num_components)
         self._enhancer.set_channel(self._channel, options.channel_var)
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from dnakit.denoise import interaction as joint
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.published import startup
-from dnakit.denoise.published.algonquin import Enhancer
+from dnakit.denoise.published.algonquin import AlgonquinInference
 from dnakit.kernels.elementary import softmax
 from dnakit.kernels.jit import kernel
 from dnakit.kernels.lanes import lane_array
@@ -61,7 +61,7 @@ class Rsne(Denoiser[RsneOptions]):
     options_class = RsneOptions
 
     def _prepare(self) -> None:
-        self._enhancer = Enhancer(self.prior, self.options)
+        self._enhancer = AlgonquinInference(self.prior, self.options)
         self._scratch = joint.workspaces(self.prior, 1)[0], lane_array(self.prior.gmm.num_gauss)
 
     def _initial_state(self) -> dict[str, np.ndarray]:

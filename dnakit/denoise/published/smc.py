@@ -9,7 +9,7 @@ import numpy as np
 
 from dnakit.denoise.base import Denoiser
 from dnakit.denoise.published import startup
-from dnakit.denoise.published.algonquin import Enhancer
+from dnakit.denoise.published.algonquin import AlgonquinInference
 from dnakit.denoise.published.particles import ParticleFilter, ParticleOptions, Particles
 from dnakit.errors import DnakitError
 
@@ -24,7 +24,7 @@ class MonteCarlo(Denoiser[MonteCarloOptions]):
 
     def _prepare(self) -> None:
         gmm = self.prior.gmm
-        self._enhancer = Enhancer(self.prior, self.options)
+        self._enhancer = AlgonquinInference(self.prior, self.options)
         self._filter = ParticleFilter(
             self.prior.transitions,
             np.ones((gmm.num_gauss, 1)),

@@ -1,0 +1,1 @@
+"""The GMM-HMM back-end: graphs, training, scorers, adaptation and the decoder."""

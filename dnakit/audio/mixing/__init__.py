@@ -1,0 +1,1 @@
+"""Speech levels, noises, and embedding speech in noise."""

@@ -1,0 +1,1 @@
+"""The commands that make our own models and figures."""

@@ -1,0 +1,1 @@
+"""Kaldi-style tools, each of which does one thing."""

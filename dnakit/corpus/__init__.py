@@ -1,1 +1,0 @@
-"""Speech levels, simulated noise and speech, and embedding speech in noise."""

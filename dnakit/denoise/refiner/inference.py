@@ -1,0 +1,69 @@
+"""A network under way in one recording, with what it remembers of the caller."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from dnakit.denoise.refiner import caller
+from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.denoise.refiner.model import RefinerModel
+
+_SCOUTED_FRAMES = 60  # of a voice, before its figures count
+# A voice is nearer by as much with 4 dB more of direct sound as with 4 dB more of level.
+_DIRECTNESS_IN_NATS = 9.2
+
+
+class Inference:
+    """`ring` and `place` are the caller's memory, as `caller.initial_state` makes it. They are changed in place."""
+
+    def __init__(self, model: RefinerModel, ring: np.ndarray, place: np.ndarray) -> None:
+        self.runner = model.runner()
+        self._model = model
+        self._ring = ring
+        self._place = place
+
+    @property
+    def knows_caller(self) -> bool:
+        return bool(self._ring[:, caller.FRAMES].max() >= _SCOUTED_FRAMES)
+
+    def _segments(self, planes: np.ndarray, peaks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+        """The outputs for as many frames at a time as the memory is late."""
+        for start in range(0, planes.shape[1], caller.DELAY_FRAMES):
+            heard = planes[:, start : start + caller.DELAY_FRAMES]
+            its_peaks = peaks[start : start + heard.shape[1]]
+            whole = np.empty((self._model.num_planes, len(its_peaks), NUM_BANDS), np.float32)
+            whole[:NUM_PLANES] = heard
+            caller.show(self._ring, self._place, its_peaks, whole)
+            gains, voices = self.runner.run(whole)
+            caller.follow(whole, its_peaks, gains, voices, self._ring, self._place)
+            yield gains, voices
+
+    @contextmanager
+    def _trial(self) -> Iterator[None]:
+        """What is heard inside the block is forgotten."""
+        before = self.runner.memory, self._ring.copy(), self._place.copy()
+        yield
+        self.runner.memory, self._ring[:], self._place[:] = before
+
+    def hear(self, planes: np.ndarray, peaks: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
+        """The compressed gains (gains, T, bands) from `first` to `stop`, and the voices (outputs, T) to the end.
+
+        `peaks` begin at `first`.
+        """
+        if not self._model.knows_callers:
+            gains, voices = self.runner.run(planes)
+            return np.ascontiguousarray(gains[:, first:stop]), np.ascontiguousarray(voices[:, first:])
+        gains_by_segment, voices_by_segment = zip(*self._segments(planes[:, :stop], peaks), strict=True)
+        if stop < planes.shape[1]:
+            with self._trial():
+                voices_by_segment += tuple(voices for _, voices in self._segments(planes[:, stop:], peaks[stop:]))
+        return np.concatenate(gains_by_segment, axis=1), np.concatenate(voices_by_segment, axis=1)
+
+    def scout(self, planes: np.ndarray, peaks: np.ndarray) -> None:
+        """Listen ahead, and begin with the memory of the nearest voice that these frames hold."""
+        with self._trial():
+            known = np.array([self._ring[self._place[0] - 1].copy() for _ in self._segments(planes, peaks)])
+        known = known[known[:, caller.FRAMES] >= min(_SCOUTED_FRAMES, known[:, caller.FRAMES].max())]
+        levels = (known[:, caller.RECENT_LEVEL] + known[:, caller.SETTLED_LEVEL]) / 2
+        self._ring[:] = known[np.argmax(levels + _DIRECTNESS_IN_NATS * known[:, caller.HELD_DIRECTNESS])]

@@ -1,1 +1,0 @@
-"""Error rates with their intervals, intelligibility, the peers and the benchmark."""

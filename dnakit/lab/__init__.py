@@ -1,0 +1,1 @@
+"""What makes our own models and figures. Nothing but `cli` imports it."""

@@ -1,0 +1,1 @@
+"""Rooms, meetings, calls and echo to test with."""

@@ -1,0 +1,94 @@
+"""Between PyTorch's network and the refiner's file, which holds it as an ONNX graph."""
+
+import io
+import warnings
+from typing import TYPE_CHECKING
+
+import numpy as np
+import onnx
+import torch
+from onnx import numpy_helper
+from torch import Tensor, nn
+
+from dnakit.denoise.refiner.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
+from dnakit.denoise.refiner.model import RefinerModel
+from dnakit.denoise.refiner.onnx_bytes import STORED, weights_in
+from dnakit.lab.training.network import Memory, Network
+
+if TYPE_CHECKING:
+    from dnakit.lab.training.calls.network import CallNetwork
+
+# ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
+_CHANNEL_BLOCK = 16
+
+
+class _Exported(nn.Module):
+    """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
+
+    def __init__(self, network: "Network | CallNetwork") -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, planes: Tensor, *past: Tensor) -> tuple[Tensor, ...]:
+        memory = Memory(past)
+        gains, speech = self.network(planes, memory if self.network.causal else None)
+        if isinstance(self.network, Network):
+            gains = torch.sigmoid(gains)
+        return gains, torch.sigmoid(speech), *memory.kept
+
+
+def _halve_weights(graph: onnx.GraphProto) -> None:
+    """Matrices are stored in 16 bits. ONNX Runtime widens them once, on loading."""
+    for tensor in graph.initializer:
+        name = tensor.name
+        values = numpy_helper.to_array(tensor)
+        if values.ndim > 1:
+            tensor.CopyFrom(numpy_helper.from_array(values.astype(np.float16), STORED + name))
+            graph.node.insert(0, onnx.helper.make_node("Cast", [tensor.name], [name], to=onnx.TensorProto.FLOAT))
+
+
+def _pad_first_layer(graph: onnx.GraphProto) -> None:
+    """Its input and its weights gain channels of zeros, up to a whole block."""
+    place, first = next((i, node) for i, node in enumerate(graph.node) if node.op_type == "Conv")
+    pads = np.zeros((2, 4), np.int64)  # before and after each axis
+    pads[1, 1] = -NUM_PLANES % _CHANNEL_BLOCK
+    graph.initializer.append(numpy_helper.from_array(pads.ravel(), "spare_channels"))
+    for number, name in enumerate(list(first.input)):
+        first.input[number] = f"{name}.padded"
+        graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
+
+
+def export(network: "Network | CallNetwork", preset: str = "classic") -> RefinerModel:
+    """Leaves the network in evaluation mode."""
+    wrapped = _Exported(network).eval()
+    version = 2 if isinstance(network, Network) else 3
+    planes = torch.zeros(1, network.enter.conv.in_channels, 8, NUM_BANDS)
+    buffer = io.BytesIO()
+    with torch.no_grad(), warnings.catch_warnings(action="ignore"):
+        if isinstance(network, Network) and not network.dna_inputs:
+            # A stream is stepped from the weights alone, so they must be blind too.
+            network.enter.conv.weight[:, DNA_PLANES] = 0
+            network.trust.zero_()
+        past = [torch.zeros(kept.shape) for kept in wrapped(planes)[2:]]
+        # Without constant folding the weights keep their names, and so training can go on from them.
+        torch.onnx.export(
+            wrapped,
+            (planes, *past),
+            buffer,  # type: ignore[arg-type,unused-ignore]
+            input_names=["planes", *(f"past{i}" for i in range(len(past)))],
+            output_names=["gains", "speech", *(f"kept{i}" for i in range(len(past)))],
+            dynamic_axes={"planes": {2: "frames"}, "gains": {2: "frames"}, "speech": {version - 1: "frames"}},
+            do_constant_folding=False,
+            opset_version=17,
+            dynamo=False,
+        )
+    model = onnx.load_from_string(buffer.getvalue())
+    if not network.causal:
+        _pad_first_layer(model.graph)
+    _halve_weights(model.graph)
+    return RefinerModel(model.SerializeToString(), network.causal, version, preset)
+
+
+def weights_of(model: RefinerModel) -> dict[str, Tensor]:
+    """By the names that `Network` gives them."""
+    return {name: torch.from_numpy(values) for name, values in weights_in(model.graph).items()}

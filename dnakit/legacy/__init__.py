@@ -1,1 +1,0 @@
-"""What earlier releases stored, and the rules that it still runs under."""

@@ -1,0 +1,1 @@
+"""What the steps of recipes do: corpora, experiments, jobs and reports."""

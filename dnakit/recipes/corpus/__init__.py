@@ -1,0 +1,1 @@
+"""Corpora as data dirs, clean and under noise conditions."""

@@ -1,1 +1,0 @@
-"""From names and options to denoisers. The files that options name are read here."""

@@ -1,0 +1,94 @@
+"""keep=nearest: what is remembered of the caller, and real voices in a measured room."""
+
+import numpy as np
+import pytest
+import soundfile
+from scipy.signal import fftconvolve
+
+import dnakit
+from dnakit.denoise.refiner import caller
+from dnakit.denoise.refiner.inputs import COMPRESSION, NUM_BANDS, NUM_PLANES, OVER_PEAK, SCALE
+from dnakit.io.audio_output import write_audio
+from dnakit.io.resampling import resample
+
+RATE = 16000
+
+
+def test_the_memory_against_its_definition():
+    random = np.random.default_rng(0)
+    count = 1500
+    planes = random.uniform(-3, 0, (NUM_PLANES, count, NUM_BANDS)).astype(np.float32)
+    peaks = random.uniform(10, 20, count).astype(np.float32)
+    gains = random.uniform(0.1, 1, (caller.NUM_GAINS, count, NUM_BANDS)).astype(np.float32)
+    voices = random.random((caller.NUM_VOICE_OUTPUTS, count), np.float32) ** 0.3
+    ring, place = caller.initial_state().values()
+    caller.follow(planes, peaks, gains, voices, ring, place)
+
+    energies = np.exp(planes[OVER_PEAK].astype(float) / SCALE) * gains[caller.NEAREST_GAINS] ** (2 / COMPRESSION)
+    levels = peaks + np.log(energies[:, :64].mean(axis=1))
+    values = np.column_stack([levels, levels, voices[caller.DIRECTNESS], voices[caller.OTHER_VOICE]])
+    frames = 0.0
+    means = np.zeros(4)
+    for weight, value in zip(np.clip((voices[caller.CALLER] - 0.5) / 0.4, 0, 1), values, strict=True):
+        frames = min(frames + weight, 800)
+        if weight:
+            means += weight / np.minimum(frames, [80, 800, 250, 250]) * (value - means)
+    np.testing.assert_allclose(ring[place[0] - 1], [frames, *means], rtol=1e-3)
+
+
+def test_any_chunks_and_a_saved_state_give_the_same(noisy):
+    whole, chunked, resumed = (dnakit.create_audio_denoiser(RATE, keep="nearest") for _ in range(3))
+    expected = whole.process(noisy[:64000])
+    first = [*map(chunked.process, np.array_split(noisy[:40000], 77))]
+    resumed.load_state(chunked.save_state())
+    np.testing.assert_allclose(np.concatenate([*first, resumed.process(noisy[40000:64000])]), expected, atol=2)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"), [({"refine": False}, "no effect without refine"), ({"method": "dna1r"}, "no effect")]
+)
+def test_it_needs_the_refiner(options, cause):
+    with pytest.raises(dnakit.DnakitError, match=cause):
+        dnakit.create_audio_denoiser(RATE, keep="nearest", **options)
+
+
+@pytest.fixture(scope="module")
+def voices(shared):
+    """A caller who pauses from 6 s to 12 s, and a voice across the office, each as loud as the other."""
+
+    def heard(speaker, response):
+        paths = sorted(shared.glob(f"data/librispeech/test/{speaker}/**/*.opus"))[:3]
+        said = np.concatenate([resample(*dnakit.read_audio(path), RATE) for path in paths])[: 16 * RATE]
+        image = fftconvolve(said, soundfile.read(shared / f"data/rooms/air/office/{response}.flac")[0][:, 0])
+        return 1500 * image[: 16 * RATE] / image.std()
+
+    near = heard(1898, "phone_hhp")
+    near[6 * RATE : 12 * RATE] = 0
+    return near, heard(6848, "binaural_0_3")
+
+
+def change_db(output, heard, start, end):
+    span = slice(round(start * RATE), round(end * RATE))
+    return 20 * np.log10(output[span].std() / heard[span].std())
+
+
+@pytest.mark.parametrize("offline", [True, False])
+def test_the_other_voice_goes_and_the_caller_stays(voices, offline):
+    heard = voices[0] + voices[1] / 4
+    nearest, everyone = (dnakit.denoise_audio(heard, RATE, keep=keep, offline=offline) for keep in ("nearest", "all"))
+    assert change_db(nearest, heard, 7.5, 11.5) < -12 < -4 < change_db(everyone, heard, 7.5, 11.5)
+    assert change_db(nearest, heard, 12, 16) > -2
+
+
+@pytest.mark.parametrize("offline", [True, False])
+def test_a_lone_voice_stays_however_far_and_soft(voices, offline):
+    heard = voices[1] / 20
+    assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest", offline=offline), heard, 0, 16) > -4
+
+
+def test_the_segments_and_the_log_follow_the_kept_voice(cli, here, voices):
+    heard = voices[0] + voices[1] / 4
+    segments = dnakit.find_speech(heard, RATE, keep="nearest")
+    assert [any(start < time < end for start, end in segments) for time in (3, 8, 10, 14)] == [True, False, False, True]
+    write_audio("call.wav", [heard], RATE)
+    assert "another voice" in cli("denoise-wav", "--keep=nearest", "call.wav", "out.wav").err
