@@ -1,4 +1,4 @@
-"""Noise compensation for speech recognition. What is exported here is the public API; see docs/python.md."""
+"""Noise compensation for speech recognition. The exports are the public API; see docs/using/python.md."""
 
 import importlib
 from typing import TYPE_CHECKING, Any

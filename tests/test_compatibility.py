@@ -136,7 +136,7 @@ def test_a_folder_with_a_ledger_of_any_version_is_brought_up_to_date(cli, here, 
 @pytest.mark.parametrize("name", dnakit.__all__)
 def test_exports_exist_and_are_documented(name):
     assert getattr(dnakit, name) is not None
-    assert name in (STORED.parent.parent / "docs/python.md").read_text()
+    assert name in (STORED.parent.parent / "docs/using/python.md").read_text()
 
 
 @pytest.mark.parametrize("name", MODULES)

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Train the refiner for calls, which knows the caller from other voices. docs/nearest.md says what each folder holds.
+# Train the refiner for calls, which knows the caller from other voices. docs/design/refiner.md says what each folder holds.
 usage="--clones FOLDER --librispeech FOLDER --noise-dir FOLDER --rooms FOLDER [--corpus AN4] [--resume-from REFINER]"
 clones="" # the repositories and packages that dnakit/data/README.md lists, each under its own name
 librispeech=""

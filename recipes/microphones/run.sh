@@ -1,6 +1,6 @@
 #!/usr/bin/env bash
 # --beamform beside its peers, in measured and simulated rooms. Without --corpus and --noise-dir, both are downloaded.
-# ROOMS holds air/ and surrey/, as conf/scenes_*.yaml name their files; docs/microphones.md says where they come from.
+# ROOMS holds air/ and surrey/, as conf/scenes_*.yaml name their files. docs/results/one-microphone.md credits them.
 usage="--librispeech FOLDER --rooms ROOMS [--corpus AN4] [--noise-dir NOISES] [options]"
 corpus="" librispeech="" noise_dir="" rooms=""
 paths="corpus librispeech noise_dir rooms"

@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# --playback beside its peers, on real echo and on music in a simulated car and room. docs/playback.md names the data.
+# --playback beside its peers, on real echo and on music in a simulated car and room. docs/results/playback.md names the data.
 # With --part dev, the peers run with each of the settings in conf/tried, from which those in conf/peers were chosen.
 usage="--librispeech FOLDER --echoes FOLDER --dtln-aec FOLDER [--music FOLDER] [--noise-dir NOISES] [--part dev|test]
   [options]"

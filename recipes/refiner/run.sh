@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Train the refiners that ship, or with --init adapt a refiner to your own noise. docs/refiner.md has both commands.
+# Train the refiners that ship, or with --init adapt a refiner to your own noise. docs/using/audio.md shows how.
 usage="--noise-dir FOLDER [--speech-dir FOLDER] [--librispeech FOLDER] [--corpus AN4] [--rooms FOLDER]
   [--dev-noise-dir FOLDER] [--init shipped|FILE] [--playback-music FOLDER] [options]"
 noise_dir=""

@@ -1,4 +1,4 @@
-"""The steps of the Dockerfile in docs/speed.md, without Docker."""
+"""The steps of the Dockerfile in docs/using/files.md, without Docker."""
 
 import os
 import platform

@@ -1,4 +1,4 @@
-"""`dna`, the default method. docs/default-method.md gives its model and what each part is worth."""
+"""`dna`, the default method. docs/design/dna.md gives its model and what each part is worth."""
 
 from dataclasses import dataclass
 from itertools import pairwise
