@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable, Iterator
 from itertools import accumulate, pairwise
 from typing import NamedTuple
 
@@ -26,6 +27,13 @@ class Cue(NamedTuple):
     talker: str
     text: str
     turn: int = 0
+
+
+def shown_name(talker: str, num_talkers: int) -> str:
+    """Of one whom `separate-talkers` has numbered. A lone talker needs no name."""
+    if not talker.isdecimal():
+        return talker
+    return f"Talker {talker}" if num_talkers > 1 else ""
 
 
 def _speaking_times(samples: np.ndarray, rate: float) -> np.ndarray:
@@ -53,29 +61,54 @@ def _parts(text: str, seconds: float) -> list[str]:
         count += 1
 
 
-def cues_of(turn: Cue, samples: np.ndarray, rate: float) -> list[Cue]:
-    """Recognisers give no times, so the text is spread evenly over the speech in the turn's `samples`."""
-    text = " ".join(turn.text.split())
-    if not (text and len(samples)):
-        return []
-    scale = min((turn.end - turn.start) * rate / len(samples), 1)
-    times = turn.start + scale * _speaking_times(samples, rate)
-    parts = _parts(text, times[-1] - times[0])
-    places = [characters * len(times) // len(text) for characters in accumulate(map(len, parts), initial=0)]
-    cues = []
-    for part, (first, stop) in zip(parts, pairwise(places), strict=True):
-        start = float(times[min(first, len(times) - 1)])
-        end = float(times[stop]) if stop < len(times) else turn.end
-        end = max(min(end, start + _MOST_SECONDS), start + _STEP_SECONDS)
-        cues.append(turn._replace(start=round(start, 3), end=round(end, 3), text=part.strip()))
-    return cues
+class TimedTurn(NamedTuple):
+    """Recognisers give no times, so the text is spread evenly over the `times` of the turn's speech."""
+
+    turn: Cue
+    times: np.ndarray
+
+    @classmethod
+    def of(cls, turn: Cue, samples: np.ndarray, rate: float) -> "TimedTurn":
+        text = " ".join(turn.text.split())
+        if not (text and len(samples)):
+            return cls(turn._replace(text=""), np.zeros(0))
+        scale = min((turn.end - turn.start) * rate / len(samples), 1)
+        return cls(turn._replace(text=text), turn.start + scale * _speaking_times(samples, rate))
+
+    def time_at(self, characters: int) -> float:
+        if characters >= len(self.turn.text):
+            return self.turn.end
+        return float(self.times[characters * len(self.times) // len(self.turn.text)])
+
+    def _parts_before(self, takeover: float) -> list[str]:
+        """Where it fits, the last part begins before the next talker does, so that the turn reads in one piece."""
+        text = self.turn.text
+        parts = _parts(text, self.times[-1] - self.times[0])
+        if self.time_at(len(text) - len(parts[-1])) < takeover:
+            return parts
+        starts = (token.start() for token in _TOKEN.finditer(text))
+        cut = max((start for start in starts if self.time_at(start) < takeover), default=0)
+        if len(text) - cut > _MOST_CHARACTERS or self.times[-1] - self.time_at(cut) > _MOST_SECONDS:
+            return parts
+        return [*_parts(text[:cut], self.time_at(cut) - self.times[0]), text[cut:]] if cut else [text]
+
+    def cues(self, takeover: float) -> Iterator[Cue]:
+        parts = self._parts_before(takeover)
+        times = map(self.time_at, accumulate(map(len, parts), initial=0))
+        for part, (start, next_start) in zip(parts, pairwise(times), strict=True):
+            end = max(min(next_start, start + _MOST_SECONDS), start + _STEP_SECONDS)
+            yield self.turn._replace(start=round(start, 3), end=round(end, 3), text=part.strip())
 
 
-def in_order(cues: list[Cue]) -> list[Cue]:
-    """By time, with the turns numbered from 1 as they begin."""
-    ordered = sorted(cues, key=lambda cue: cue.start)
-    numbers = {turn: number for number, turn in enumerate(dict.fromkeys(cue.turn for cue in ordered), 1)}
-    return [cue._replace(turn=numbers[cue.turn]) for cue in ordered]
+def cues_of(turns: Iterable[TimedTurn]) -> list[Cue]:
+    """In the order of time, with the turns numbered from 1 as they begin."""
+    spoken = sorted((timed for timed in turns if timed.turn.text), key=lambda timed: timed.times[0])
+    cues: list[Cue] = []
+    for number, timed in enumerate(spoken, 1):
+        later = (spoken[index].times for index in range(number, len(spoken)))
+        takeover = next((times[0] for times in later if times[-1] > timed.times[-1]), math.inf)
+        cues += (cue._replace(turn=number) for cue in timed.cues(takeover))
+    return sorted(cues, key=lambda cue: cue.start)
 
 
 def whole_turns(cues: list[Cue]) -> list[Cue]:

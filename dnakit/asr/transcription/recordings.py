@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dnakit.asr.recognisers.pieces import RATE
-from dnakit.asr.transcription.cues import Cue, in_order, whole_turns
+from dnakit.asr.transcription.cues import Cue, TimedTurn, cues_of, shown_name, whole_turns
 from dnakit.asr.transcription.formats import WRITERS
 from dnakit.asr.transcription.models import load_model
 from dnakit.asr.transcription.transcriber import AudioSource, Guide, Transcriber
@@ -72,18 +72,18 @@ class Output(NamedTuple):
 def transcribe_separated(transcriber: Transcriber, data: DataDir, output: Output) -> None:
     """What `separate-talkers` wrote has been treated already, and knows where each utterance lay."""
     segments = data.original_segments()
-    cues: dict[str, list[Cue]] = {segment.recording: [] for segment in segments.values()}
-    output = output.for_so_many(len(cues))
-    for number, (key, samples, rate) in enumerate(utterance_audio(data)):
+    turns: dict[str, list[TimedTurn]] = {segment.recording: [] for segment in segments.values()}
+    output = output.for_so_many(len(turns))
+    names = {key: data.utt2spk[key].removeprefix(f"{segment.recording}-") for key, segment in segments.items()}
+    talkers = {recording: set[str]() for recording in turns}
+    for key, segment in segments.items():
+        talkers[segment.recording].add(names[key])
+    for key, samples, rate in utterance_audio(data):
         segment = segments[key]
-        name = data.utt2spk[key].removeprefix(f"{segment.recording}-")
-        turn = Cue(segment.start, segment.end, f"Talker {name}" if name.isdecimal() else name, "", number)
-        cues[segment.recording] += transcriber.recognised(turn, samples, rate)
-    for key, own in cues.items():
-        if {cue.talker for cue in own} == {"Talker 1"}:
-            cues[key] = [cue._replace(talker="") for cue in own]
+        turn = Cue(segment.start, segment.end, shown_name(names[key], len(talkers[segment.recording])), "")
+        turns[segment.recording].append(transcriber.recognised(turn, samples, rate))
     log.info("%s: its utterances are separated already; recognised with %s", data.path, transcriber.recogniser)
-    output.write({key: in_order(own) for key, own in cues.items()})
+    output.write({recording: cues_of(own) for recording, own in turns.items()})
 
 
 class _Transcribing(NamedTuple):

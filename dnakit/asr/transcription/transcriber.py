@@ -3,12 +3,13 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dnakit.asr.recognisers.pieces import RATE
-from dnakit.asr.transcription.cues import Cue, cues_of, in_order
+from dnakit.asr.transcription.cues import Cue, TimedTurn, cues_of, shown_name
 from dnakit.asr.transcription.models import RecogniserOptions, load_model
 from dnakit.audio.activity.options import SegmentOptions
 from dnakit.audio.activity.segments import Segmenter
@@ -99,9 +100,11 @@ class Transcriber(NamedTuple):
         of_model = {"recogniser": load_model(self.recogniser, self.language).identity() or time.time()}
         return self.audio.identity() | self.separation.identity() | self.cutting.as_dict() | of_model
 
-    def _of_one_voice(self, source: AudioSource) -> Utterances:
+    def _of_one_voice(self, source: AudioSource, combines: bool) -> Utterances:
         """The whole is denoised first, so that `keep=nearest` knows the caller in every turn."""
-        setup = self.audio._replace(beamforming=BeamformOptions()) if source.channels == 1 else self.audio
+        setup = self.audio._replace(
+            beamforming=replace(self.audio.beamforming, beamform=True) if combines else BeamformOptions()
+        )
         denoiser = setup.build(source.rate, source.channels)
         blocks = source.playback.fed_to(denoiser, source.blocks) if source.playback else source.blocks
         has_own = bool(setup.treatment.model) and setup.for_finding_speech().treatment.model is setup.treatment.model
@@ -123,6 +126,10 @@ class Transcriber(NamedTuple):
 
     def _of_talkers(self, source: AudioSource, guide: Guide, steps: list[str]) -> Utterances:
         separation = Separation(self.separation, *source[1:4], source.name, source.playback, warns_of_one=False)
+        for name in self.cutting.changed():
+            log.warning(
+                "%s: --%s has no effect, as it is cut at the talkers' turns", source.name, name.replace("_", "-")
+            )
         if guide.is_exact:
             turns = list(map(separation.checked, guide.turns))
             separation.note_unclaimed(turns)
@@ -133,35 +140,35 @@ class Transcriber(NamedTuple):
             steps.append(f"separated {count} talkers" if count > 1 else "combined the channels")
         for number, samples in separation.utterances(turns):
             turn = turns[number]
-            if not guide.turns and turn.talker.isdecimal():
-                turn = turn._replace(talker=f"Talker {turn.talker}" if count > 1 else "")
-            yield turn, samples
+            yield turn if guide.turns else turn._replace(talker=shown_name(turn.talker, count)), samples
 
     def _microphones(self, channels: int) -> int:
         return channels - len(self.audio.playback.options.playback_channels if self.audio.playback else ())
 
-    def recognised(self, turn: Cue, samples: np.ndarray, rate: float) -> list[Cue]:
+    def recognised(self, turn: Cue, samples: np.ndarray, rate: float) -> TimedTurn:
         text = load_model(self.recogniser, self.language).transcribe(resample(samples, rate, RATE))
-        return cues_of(turn._replace(text=text), samples, rate)
+        return TimedTurn.of(turn._replace(text=text), samples, rate)
 
     def cues(self, source: AudioSource, guide: Guide) -> list[Cue]:
         progress = _Progress(source.name)
         source = source._replace(blocks=progress.reading(source))
         steps = ["took out the playback"] if self.audio.playback else []
-        is_beamformed = self.audio.beamforming.beamform and source.channels > 1
-        if guide.turns or (self._microphones(source.channels) > 1 and not is_beamformed):
+        has_several = self._microphones(source.channels) > 1
+        # Separation keeps every talker, which is not what `keep=nearest` asks for.
+        wants_one = self.audio.beamforming.beamform or self.audio.treatment.refiner.keep == "nearest"
+        if guide.turns or (has_several and not wants_one):
             utterances = self._of_talkers(source, guide, steps)
         else:
-            steps += ["combined the channels"] * is_beamformed
-            utterances = self._of_one_voice(source)
-        cues = []
-        count = 0
-        for count, (turn, samples) in enumerate(utterances, 1):
-            cues += self.recognised(Cue(turn.start, turn.end, turn.talker, "", count), samples, source.rate)
+            steps += ["combined the channels"] if has_several else []
+            utterances = self._of_one_voice(source, has_several)
+        turns = []
+        for turn, samples in utterances:
+            turns.append(self.recognised(Cue(turn.start, turn.end, turn.talker, ""), samples, source.rate))
             progress.tell("recognised", turn.end)
+        cues = cues_of(turns)
         preset = self.audio.treatment.preset
-        steps += [f"cut it into {count} turn(s)", f"denoised as {preset}", f"recognised with {self.recogniser}"]
+        steps += [f"cut it into {len(turns)} turn(s)", f"denoised as {preset}", f"recognised with {self.recogniser}"]
         log.info("%s: %s", source.name, ", ".join(steps))
         if not cues:
             log.warning("%s: no words were found, so its transcript is empty", source.name)
-        return in_order(cues)
+        return cues

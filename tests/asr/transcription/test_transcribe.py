@@ -58,6 +58,18 @@ def test_one_channel_has_no_names_unless_an_rttm_gives_them(cli, call):
     assert lines[0] == "[ann] About 3 seconds." and lines[1].startswith("[unnamed] ")
 
 
+def test_keeping_the_nearest_voice_is_the_same_for_a_call_that_was_saved_as_stereo(call):
+    mono = call.sum(axis=1)
+    stereo = np.column_stack([mono, mono])
+    found, expected = (dnakit.transcribe(samples, RATE, keep="nearest") for samples in (stereo, mono))
+    assert [cue.text for cue in found] == [cue.text for cue in expected] != []
+    assert [cue.start for cue in found] == pytest.approx([cue.start for cue in expected], abs=0.05)
+
+
+def test_an_option_for_cutting_is_not_ignored_in_silence(cli, call):
+    assert "--min-pause has no effect" in cli("transcribe", "--min-pause=2", "call.wav", "-").err
+
+
 def test_the_function_takes_the_playback_out(prompt, answer):
     heard = echo_of(prompt, 1600) + answer * (np.arange(len(answer)) < 7 * RATE) + hiss(len(prompt))
     cues = dnakit.transcribe(heard, RATE, playback=prompt)
