@@ -123,7 +123,7 @@ _LAB = (
 )  # fmt: skip
 TOPICS = {
     "tools": ("Kaldi-style tools for features, archives and data dirs", _TOOLS),
-    "recipes": ("the steps of recipes: corpora, training, decoding and jobs", _RECIPES),
+    "recipes": ("the recipes' steps: corpora, training, decoding, jobs", _RECIPES),
     "lab": ("what makes our own models and figures", _LAB),
 }
 MODULES = {name: group.module for group in (*_FIRST, *_TOOLS, *_RECIPES, *_LAB) for name in group.summaries}

@@ -88,6 +88,7 @@ class Denoiser(Stage[np.ndarray, Estimate], Generic[Config]):
         self.method = method
         self._noise_prior = noise_prior  # for the methods that take a fixed model of the noise
         self._default_parts = prior, options
+        self._earlier_parts = self._as_saved
         self.reset()
 
     def _assemble(self, parts: Any) -> None:
@@ -95,7 +96,7 @@ class Denoiser(Stage[np.ndarray, Estimate], Generic[Config]):
         self.options: Config = parts[1]
         self._prepare()
 
-    def _parts_for(self, made_by: dict[str, Any]) -> Any:
+    def _as_saved(self, made_by: dict[str, Any]) -> Any:
         prior, options = self._default_parts
         saved_prior = migration.prior_of(made_by, prior)
         saved_options = migration.options_of(made_by, self.method, options)

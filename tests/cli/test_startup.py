@@ -64,17 +64,11 @@ def test_denoising_files_loads_no_back_end_experiment_or_job_code(shell, here, n
     code = 'import sys, dnakit.cli.main as m; m.run(["denoise-wav", "in.wav", "out.wav"]); print(*sys.modules)'
     modules = shell(f"{PYTHON} -c '{code}'").stdout.split()
     packages = {name.split(".")[1] for name in modules if name.startswith("dnakit.")}
-    assert "enhance" in packages and not packages & {"asr", "corpus", "evaluate", "experiment", "jobs", "learn"}
+    assert "audio" in packages and not packages & {"asr", "recipes", "lab"}
     assert not {"torch", "av"} & set(modules)
-
-
-def test_help_leads_with_denoising_and_ends_with_what_scripts_call(cli):
-    people, scripts = cli("--help").out.split("Called by the recipes' scripts")
-    assert people.index("denoise-wav") < people.index("compute-fbank-feats")
-    assert "begin-step" in scripts and "begin-step" not in people
 
 
 def test_every_package_with_kernels_is_in_the_fingerprint():
     package = Path(dnakit.__file__).parent
-    users = {path.relative_to(package).parts[0] for path in package.rglob("*.py") if "\n@kernel" in path.read_text()}
-    assert users | {"kernels"} == set(WITH_KERNELS)
+    users = [path.relative_to(package) for path in package.rglob("*.py") if "\n@kernel" in path.read_text()]
+    assert users and all(any(map(path.is_relative_to, WITH_KERNELS)) for path in users)

@@ -17,5 +17,5 @@ def test_threads_and_memory_are_measured(noisy):
 
 def test_other_voices(noisy):
     _, *rows = voices.other_voices(noisy[16000:40000], repeats=0)
-    assert [row[1] for row in rows if row[0].endswith("one channel")] == ["1.0"] * 3
-    assert sum("separate-talkers" in row[0] or "--playback" in row[0] for row in rows) == 4
+    assert [row[1] for row in rows if row[0].endswith("one channel")] == ["1.0"] * 2
+    assert sum("separate-talkers" in row[0] or "--playback" in row[0] for row in rows) == 3

@@ -15,9 +15,9 @@ from dnakit.stage import Stage, State
 MICROPHONE = 0
 PLAYBACK = slice(1, 3)
 NUM_ROWS = 3
-# Rows of its output: the microphone without the echo; the most that the probability of speech may be there; and, of
-# a stream, whether the echo is where it was expected, or has just been found again.
-SAMPLES, CEILING, TIMING = range(3)
+# Rows of its output: the microphone without the echo; the most that the probability of speech may be there; how far
+# the gate is open; and, of a stream, whether the echo is where it was expected, or has just been found again.
+SAMPLES, CEILING, OPENNESS, TIMING = range(4)
 UNKNOWN, CONFIRMED, MOVED = range(3)
 RINGING_FRAMES = 60  # after the playback has fallen silent
 _HAS_FOUND, _LEAST_DELAY, _MOST_DELAY = range(3)
@@ -33,7 +33,7 @@ class Findings(NamedTuple):
 
 
 class Canceller(Stage[np.ndarray, np.ndarray]):
-    """For one microphone: from (NUM_ROWS, n) to the rows SAMPLES and CEILING, and perhaps TIMING."""
+    """For one microphone: from (NUM_ROWS, n) to the rows SAMPLES to OPENNESS, and perhaps TIMING."""
 
     def __init__(self, rate: float, model: RefinerModel, channel: int) -> None:
         self._channel = channel

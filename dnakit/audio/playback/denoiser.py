@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from dnakit.audio.playback.doubt import Doubts
+from dnakit.audio.playback.ducking import Ducker
 from dnakit.audio.playback.remover import PlaybackRemover
 from dnakit.audio.stage import AudioStage, AudioWrapper
 from dnakit.denoise.base import SPEECH_PROBABILITY, Estimate
@@ -19,7 +20,7 @@ class PlaybackDenoiser(AudioWrapper):
     """
 
     _FORMAT = "playback denoiser state"
-    _GROWING = ("ceiling", "doubts")
+    _GROWING = ("ceiling", "doubts", "openness")
 
     def __init__(
         self, remover: PlaybackRemover, last: AudioStage, channels: int, passed: list[int], made_by: dict[str, Any]
@@ -32,10 +33,11 @@ class PlaybackDenoiser(AudioWrapper):
         self._passed = slice(None) if len(passed) == channels else passed
         self._made_by = made_by
         self._doubts = Doubts(last.frame_seconds)
+        self._ducker = Ducker(self.last_denoiser.hop, self.causal)
         self.reset()
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
-        return {"remover": self._remover, "last": self._inner, "held": self._doubts}
+        return {"remover": self._remover, "last": self._inner, "held": self._doubts, "ducker": self._ducker}
 
     def _identity(self) -> dict[str, Any]:
         return self._made_by
@@ -46,8 +48,8 @@ class PlaybackDenoiser(AudioWrapper):
 
     def _restore(self, arrays: State) -> None:
         super()._restore(arrays)
-        # An earlier release had no doubts.
-        self._state["doubts"] = np.resize(np.append(arrays["doubts"], np.float32(0)), len(arrays["ceiling"]))
+        for name, otherwise in (("doubts", 0), ("openness", 1)):  # which an earlier release lacks
+            self._state[name] = np.resize(np.append(arrays[name], np.float32(otherwise)), len(arrays["ceiling"]))
 
     def _start(self) -> None:
         super()._start()
@@ -100,6 +102,9 @@ class PlaybackDenoiser(AudioWrapper):
         if self._doubts.acquittals:
             self._remover.acquit()
         self._probability = probability
+        openness = self._of_frames("openness", self._remover.openness, 1)
+        if self.last_denoiser.has_network:  # the gate alone might miss a talker who is deep in noise
+            self._ducker.judge(openness, probability)
 
     @property
     def has_removed_a_voice(self) -> bool:
@@ -143,11 +148,13 @@ class PlaybackDenoiser(AudioWrapper):
             self._add(playback, len(samples))
         output = self._inner.process(self._remover.process(samples)[:, self._passed])
         self._judge_frames()
-        return output
+        return self._ducker.process(output)
 
     def flush(self) -> np.ndarray:
         output = self._inner.process_last(self._remover.flush()[:, self._passed])
         self._judge_frames()
         self._settled = np.concatenate([self._settled, self._doubts.flush()])
         self._state = self._initial_state()
+        output = self._ducker.process(output)
+        self._ducker.reset()
         return output

@@ -80,7 +80,7 @@ class Follower(Stage[Any, Any]):
         return float((ages[gaps[0] if len(gaps) else -1] + 1) * hop / self._rate)
 
     def doubts(self, timing: np.ndarray) -> np.ndarray:
-        """From the canceller's row TIMING to what `enhance.doubt.Doubts` takes."""
+        """From the canceller's row TIMING to what `Doubts` takes."""
         counts = self._state["following"]
         seconds = _DOUBT_SECONDS[min(counts[_ACQUITTALS], len(_DOUBT_SECONDS) - 1)] * counts[_IS_IN_DOUBT]
         doubts = np.where(timing == CONFIRMED, 0, np.float32(seconds))

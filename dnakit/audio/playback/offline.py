@@ -22,7 +22,7 @@ _SHORTEST = 20
 _LEAD = 21  # by which the gate opens before the talker
 _SAME_SECONDS = 0.003  # a smaller jump is left to the filter
 _IS_FOUND, _DELAY = range(2)
-_NOTHING = np.zeros((2, 0), np.float32)
+_NOTHING = np.zeros((3, 0), np.float32)
 
 
 class _Stretch(NamedTuple):
@@ -127,7 +127,7 @@ class OfflineCanceller(Canceller):
         stft = self._stft
         count = stft.num_frames(len(samples))
         output = samples[: count * self.hop].copy()
-        ceiling = np.ones(count, np.float32)
+        ceiling, openness = np.ones((2, count), np.float32)
         stretches = self._stretches(samples, playback) if playback.any() else []
         suppressor = make_suppressor(stft, self._channel)._replace(levels=self._state["suppressed"])
         for (first, late), (stop, _) in pairwise([*stretches, _Stretch(count, 0)]):
@@ -139,9 +139,10 @@ class OfflineCanceller(Canceller):
             sounding = playback[:, start : start + (stop - first) * self.hop].reshape(2, -1, self.hop).any(axis=(0, 2))
             has_echo = ndimage.maximum_filter1d(sounding, RINGING_FRAMES, origin=RINGING_FRAMES // 2 - 5)
             frames = cancelled.heard, cancelled.echoes, gains, speech, has_echo
-            remove_frames(suppressor, self._linear, part, *frames, output[first * self.hop :], ceiling[first:])
+            results = output[first * self.hop :], ceiling[first:], openness[first:]
+            remove_frames(suppressor, self._linear, part, *frames, *results)
             self._note_delay(late)
-        return np.stack([output, np.repeat(ceiling, self.hop)])
+        return np.stack([output, np.repeat(ceiling, self.hop), np.repeat(openness, self.hop)])
 
     def _block(self, length: int) -> np.ndarray:
         """The next so many samples of the output."""

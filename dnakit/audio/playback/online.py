@@ -12,6 +12,7 @@ from dnakit.audio.playback.canceller import (
     MICROPHONE,
     MOVED,
     NUM_ROWS,
+    OPENNESS,
     PLAYBACK,
     RINGING_FRAMES,
     SAMPLES,
@@ -144,13 +145,14 @@ def _cancel_frames(parts: _Parts, start: int, output: np.ndarray, first: int, is
         if has_echo:
             timing = _timing(parts, catches_up > 0 and done == first)
             frame = parts.heard, parts.echo, parts.gains, parts.speech[0]
-            ceiling = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
+            ceiling, openness = remove_frame(parts.suppressor, parts.linear, samples, *frame, 0, output[SAMPLES, done:])
         else:
             pass_frame(parts.suppressor, hop, samples, output[SAMPLES, done:])
-            ceiling = 1.0
+            ceiling = openness = 1.0
             timing = MOVED if catches_up > 0 and done == first else UNKNOWN
         for n in range(done, done + hop):
             output[CEILING, n] = ceiling
+            output[OPENNESS, n] = openness
             output[TIMING, n] = timing
     return output.shape[1]
 
@@ -336,7 +338,7 @@ class OnlineCanceller(Canceller):
             start = self._past
         samples[:, stop : stop + rows.shape[1]] = rows
         stop += rows.shape[1]
-        output = np.empty((3, self._stft.num_frames(stop - start) * self.hop), np.float32)
+        output = np.empty((TIMING + 1, self._stft.num_frames(stop - start) * self.hop), np.float32)
         watch = self._parts_in_use.watch
         catches_up = 0
         if watch[_RETIMED] and output.shape[1]:

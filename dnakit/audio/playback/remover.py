@@ -10,6 +10,7 @@ from dnakit.audio.playback.canceller import (
     CEILING,
     MICROPHONE,
     NUM_ROWS,
+    OPENNESS,
     PLAYBACK,
     SAMPLES,
     TIMING,
@@ -40,7 +41,8 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     """From (n, channels) to the same, in which each of `cancelled` has lost its echo and the other channels are silent.
 
     Unless the options name channels that hold the playback, it comes through `feed`. For each sample that a call
-    returned, `ceiling` has the most that the probability of speech may be, and `doubts` is for `doubt.py`.
+    returned, `ceiling` has the most that the probability of speech may be, `openness` the gate's, and `doubts` is
+    for `doubt.py`.
     """
 
     def __init__(
@@ -107,9 +109,9 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
     def _joined(self, outputs: list[np.ndarray]) -> np.ndarray:
         """Of each canceller."""
         if self._channels == 1:
-            self.ceiling = outputs[0][CEILING]
+            self.ceiling, self.openness = outputs[0][CEILING : OPENNESS + 1]
             return outputs[0][SAMPLES, :, None]
-        self.ceiling = np.max([output[CEILING] for output in outputs], axis=0)
+        self.ceiling, self.openness = np.max([output[CEILING : OPENNESS + 1] for output in outputs], axis=0)
         channels = np.zeros((len(self.ceiling), self._channels), np.float32)
         channels[:, list(self._cancellers)] = np.column_stack([output[SAMPLES] for output in outputs])
         return channels

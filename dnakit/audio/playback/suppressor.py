@@ -162,10 +162,10 @@ def remove_frame(
     speech: np.ndarray,
     t: int,
     output: np.ndarray,
-) -> float:
+) -> tuple[float, float]:
     """Write the hop that the frame at the start of `samples` finishes. `gains` is (2, T, bands).
 
-    Returns the most that the probability of speech may be.
+    Returns the most that the probability of speech may be, and the gate's openness.
     """
     bins = suppressor.bins
     spectrum = suppressor.removed[0]
@@ -191,7 +191,7 @@ def remove_frame(
     synthesise_frames(linear.framing, suppressor.removed, suppressor.offset, 1.0, suppressor.tail, output)
     for n in range(linear.framing.hop):
         output[n] = samples[n] - output[n]
-    return ceiling
+    return ceiling, openness
 
 
 @subroutine
@@ -216,11 +216,12 @@ def remove_frames(
     has_echo: np.ndarray,
     output: np.ndarray,
     ceiling: np.ndarray,
+    openness: np.ndarray,
 ) -> None:
     for t in range(len(heard)):
         start = t * linear.framing.hop
         if has_echo[t]:
             frame = heard[t], echoes[t], gains, speech
-            ceiling[t] = remove_frame(suppressor, linear, samples[start:], *frame, t, output[start:])
+            ceiling[t], openness[t] = remove_frame(suppressor, linear, samples[start:], *frame, t, output[start:])
         else:
             pass_frame(suppressor, linear.framing.hop, samples[start:], output[start:])

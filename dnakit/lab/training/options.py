@@ -30,7 +30,7 @@ class TrainingOptions(Options):
 class CallTrainingOptions(Options):
     """The options of `dnakit train-call-refiner`."""
 
-    steps: int = option(60000, "Batches of a second from each of 20 calls", 1)
+    steps: int = option(72000, "Batches of a second from each of 20 calls", 1)
     learning_rate: float = option(0.002, "Peak of the learning rate, which falls to nothing in the last third", 0, 1)
     rooms: str = option("", "Folder of measured impulse responses, a folder for each room; else all are synthetic")
     resume_from: str = option("", "A refiner that this training wrote, to go on from where FOLDER has no checkpoint")

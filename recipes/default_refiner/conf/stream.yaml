@@ -1,3 +1,3 @@
-steps: 60000
+steps: 72000
 learning-rate: 0.002
 check-every: 500

@@ -150,7 +150,7 @@ def test_clean_speech_a_short_clip_and_noise_alone(talker, din, offline):
 
 @BOTH_WAYS
 def test_any_chunks_saved_states_and_pickles_give_the_same_output(talker, din, offline, monkeypatch):
-    monkeypatch.setattr(offline, "_BLOCK_SECONDS", (2.5, 2.5))
+    monkeypatch.setattr("dnakit.audio.microphones.offline._BLOCK_SECONDS", (2.5, 2.5))
     heard = (talker + din)[:, :2]
     state = None
     outputs = []

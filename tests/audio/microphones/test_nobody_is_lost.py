@@ -10,7 +10,7 @@ from random_scenes import RATE, excess_db, kept_db, late, random_scene, through_
 
 import dnakit
 from dnakit.audio.builder.chain import SpeechDetectors
-from dnakit.audio.microphones import alignment, offline, offsets
+from dnakit.audio.microphones import alignment, offsets
 from dnakit.audio.microphones.online_mixer import MixerInputs, OnlineMixer
 from dnakit.io.resampling import resample
 
@@ -121,7 +121,7 @@ def pair(voices, room):
 
 @pytest.mark.parametrize(("lag", "drift"), [(0, 200e-6), (4800, -50e-6), (-40000, -200e-6)])
 def test_recorders_that_drift_are_put_on_one_clock_across_blocks(pair, lag, drift, monkeypatch):
-    monkeypatch.setattr(offline, "_BLOCK_SECONDS", (6, 6))
+    monkeypatch.setattr("dnakit.audio.microphones.offline._BLOCK_SECONDS", (6, 6))
     clean, heard = pair
     channels = np.column_stack([heard[:, 0], recorded(heard[:, 1], lag, drift)])
     output, notes = beamformed(channels, True, dry_mix=1)

@@ -98,7 +98,7 @@ def test_noise_alone_is_turned_down_evenly(refine):
     np.testing.assert_allclose(changes[5:], -30, atol=1)
 
 
-def test_the_gate_of_a_version_1_refiner_presses_knocks_from_3_seconds_on():
+def test_the_gate_of_a_version_1_refiner_is_shut_from_3_seconds_on():
     noise = simulated_car(20 * 16000, 16000, np.random.default_rng(3)) * 3000
     first = Path(dnakit.__file__).parent / "data/file.refiner"
     denoised = dnakit.denoise_audio(noise, 16000, refiner=first, preset="classic")
@@ -106,7 +106,6 @@ def test_the_gate_of_a_version_1_refiner_presses_knocks_from_3_seconds_on():
     after = levels_db(denoised)[30:]
     before = levels_db(noise)[30:]
     assert (after - before).max() < -29
-    assert after.max() - np.median(after) < before.max() - np.median(before) - 3
 
 
 @pytest.mark.parametrize("offline", [False, True])

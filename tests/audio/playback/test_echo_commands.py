@@ -137,7 +137,7 @@ def test_tune_takes_it(here, prompt, way):
         return "yes " * 20 + ("yes" if samples.std() > 100 else "")
 
     result = dnakit.tune("data", recogniser, **{way: "played.wav" if way == "playback" else "1"})
-    assert {rung.name: rung.wer for rung in result.rungs if rung.wer} == {"none": 5}
+    assert {score.name: score.wer for score in result.scores if score.wer} == {"none": 5}
     assert "echo-only" in result.table()
     assert ("Pass --playback" in result.verdict) == (way == "playback")
     assert result.options.get("playback_channels") == (None if way == "playback" else (1,))

@@ -8,7 +8,6 @@ import soxr
 from echo_scenes import RATE, decibels, echo_of, hiss, late
 
 import dnakit
-from dnakit.audio.playback import offline
 
 BOTH_WAYS = pytest.mark.parametrize("offline", [True, False])
 ALONE = slice(RATE, 4 * RATE)
@@ -38,6 +37,17 @@ def test_it_finds_the_delay(prompt, answer, delay, offline, caplog):
 
 def test_a_stream_finds_the_longest_delay(prompt, answer):
     assert_cancels(echo_of(prompt, 23900), prompt, answer, False, slice(5 * RATE // 2, 4 * RATE))
+
+
+@pytest.mark.parametrize(("offline", "depth_db"), [(True, 35), (False, 20)])
+def test_the_background_sinks_under_a_lone_echo_and_the_talker_does_not(monkeypatch, prompt, answer, offline, depth_db):
+    heard = echo_of(prompt, 900) + answer + 10 * hiss(len(prompt))
+    ducked = dnakit.denoise_audio(heard, RATE, playback=prompt, offline=offline)
+    monkeypatch.setattr("dnakit.audio.playback.ducking.Ducker.judge", lambda *_: None)
+    plain = dnakit.denoise_audio(heard, RATE, playback=prompt, offline=offline)
+    settled = slice(2 * RATE, 7 * RATE // 2)
+    assert decibels(ducked[settled], plain[settled]) == pytest.approx(-depth_db, abs=3)
+    assert decibels((ducked - plain)[4 * RATE :], answer[4 * RATE :]) < -25
 
 
 def jumping(prompt):
@@ -130,7 +140,7 @@ def test_an_echo_that_stops_is_not_put_back(prompt, answer, fault, offline):
 
 @BOTH_WAYS
 def test_a_long_silence_of_the_playback_is_passed_untouched(prompt, answer, offline, monkeypatch):
-    monkeypatch.setattr(offline, "_BLOCK", 700)
+    monkeypatch.setattr("dnakit.audio.playback.offline._BLOCK", 700)
     playback = np.concatenate([prompt[: 3 * RATE], np.zeros(14 * RATE, np.float32), prompt[3 * RATE : 7 * RATE]])
     echo = echo_of(playback, 900)
     heard = echo + np.pad(answer, (RATE, 10 * RATE)) + hiss(len(playback))
@@ -140,7 +150,7 @@ def test_a_long_silence_of_the_playback_is_passed_untouched(prompt, answer, offl
 
 
 def test_the_blocks_of_a_file_join_up(prompt, answer, monkeypatch):
-    monkeypatch.setattr(offline, "_BLOCK", 200)
+    monkeypatch.setattr("dnakit.audio.playback.offline._BLOCK", 200)
     assert_cancels(echo_of(prompt, -9000), prompt, answer, True)
 
 

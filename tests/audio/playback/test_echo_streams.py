@@ -29,8 +29,8 @@ def at_once(denoiser, heard, playback):
 
 @pytest.mark.parametrize("offline", [False, True])
 def test_chunks_saving_and_copying_change_nothing(heard, prompt, offline, monkeypatch):
-    monkeypatch.setattr(offline, "_BLOCK", 60)
-    monkeypatch.setattr(offline, "_CONTEXT", 30)
+    monkeypatch.setattr("dnakit.audio.playback.offline._BLOCK", 60)
+    monkeypatch.setattr("dnakit.audio.playback.offline._CONTEXT", 30)
     playback = soxr.resample(prompt[:LENGTH], RATE, 48000)
     options = {"offline": offline, "playback_rate": 48000}
     expected = at_once(stream(**options), heard, playback)
