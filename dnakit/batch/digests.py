@@ -55,7 +55,7 @@ def _probes(name: str) -> Iterator[bytes]:
             yield file.read(_PROBE_BYTES)
 
 
-def file_digest(name: Name) -> str:
+def sampled_digest(name: Name) -> str:
     """Of its size and a sample of its bytes. Empty if it is not there."""
     if not os.path.isfile(name):
         return ""
@@ -72,5 +72,5 @@ def source_digest(source: Name) -> str:
     names_audio = any(Path(file).suffix.lower() in AUDIO_SUFFIXES for file in files)
     if not files or (not is_file and is_command(str(source)) and (_EXPANDED.search(str(source)) or not names_audio)):
         return ""
-    facts = [(file_digest(file), os.stat(file).st_mtime_ns) for file in files]
+    facts = [(sampled_digest(file), os.stat(file).st_mtime_ns) for file in files]
     return work_digest("" if is_file else os.fspath(source), facts)

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from dnakit.batch.digests import file_digest
+from dnakit.batch.digests import sampled_digest
 from dnakit.errors import DnakitError
 from dnakit.io import guard
 from dnakit.io.streams import remove, write_text
@@ -47,7 +47,7 @@ class OutputFolder:
     def finished_digest(self, job: str) -> str:
         """Of the work that made this job's files, if they may be kept and nothing has changed them."""
         digest, files = self._entries.get(job, ("", {}))
-        is_whole = self.resume and all(file_digest(self.path / name) == found for name, found in files.items())
+        is_whole = self.resume and all(sampled_digest(self.path / name) == found for name, found in files.items())
         return digest if is_whole else ""
 
     def _line(self, job: str) -> str:
@@ -55,7 +55,7 @@ class OutputFolder:
         return json.dumps({"job": job, "digest": digest, "files": files}) + "\n"
 
     def _record(self, job: str, digest: str, names: list[str]) -> None:
-        self._entries[job] = digest, {name: file_digest(self.path / name) for name in names}
+        self._entries[job] = digest, {name: sampled_digest(self.path / name) for name in names}
         if not self._is_recording:
             write_text(self.path / LEDGER, "".join([json.dumps(_HEADER) + "\n", *map(self._line, self._entries)]))
             self._is_recording = True
@@ -67,7 +67,7 @@ class OutputFolder:
         earlier = self._entries.get(job, ("", {}))[1]
         gone = (name for name in earlier.keys() - set(names) if ".." not in Path(name).parts)
         paths = {self.path / name: earlier[name] for name in gone if not Path(name).is_absolute()}
-        return [path for path, digest in paths.items() if digest and file_digest(path) == digest]
+        return [path for path, digest in paths.items() if digest and sampled_digest(path) == digest]
 
     def _move_in(self, job: str, digest: str, staged: Path) -> None:
         names = _files_in(staged)

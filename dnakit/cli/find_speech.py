@@ -11,14 +11,7 @@ from dnakit.batch.inputs import is_data_dir, key_of_file, open_inputs
 from dnakit.batch.playbacks import PlaybackSource
 from dnakit.batch.speech_tables import RttmOutput, SpeechOutputs, SpeechWriter
 from dnakit.cli.command import JobOptions, command
-from dnakit.cli.options import (
-    MethodOptions,
-    RawOptions,
-    announce_compiling,
-    audio_help,
-    audio_setup,
-    playbacks_for,
-)
+from dnakit.cli.options import MethodOptions, RawOptions, announce_compiling, audio_help, audio_setup, playbacks_for
 from dnakit.denoise.presets import SET_BY_PRESETS
 from dnakit.errors import DnakitError
 from dnakit.io import guard

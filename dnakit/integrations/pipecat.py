@@ -18,13 +18,7 @@ import_peer("pipecat", "pipecat")
 
 from pipecat.audio.filters.base_audio_filter import BaseAudioFilter  # noqa: E402
 from pipecat.audio.vad.vad_analyzer import VADAnalyzer, VADParams, VADState  # noqa: E402
-from pipecat.frames.frames import (  # noqa: E402
-    FilterControlFrame,
-    FilterEnableFrame,
-    Frame,
-    InterruptionFrame,
-    OutputAudioRawFrame,
-)
+from pipecat.frames.frames import FilterControlFrame, FilterEnableFrame, Frame, InterruptionFrame, OutputAudioRawFrame  # noqa: E402
 from pipecat.processors.frame_processor import FrameDirection, FrameProcessor  # noqa: E402
 
 _STEP_FRAMES = 2
