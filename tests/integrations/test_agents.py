@@ -129,7 +129,7 @@ class TestPipecat:
             passed, _ = await run_test(playback, frames_to_send=sent)
             assert len(passed) == 1 + len(more)
             await analyser.analyze_audio(bytes(2 * CHUNK))
-            return analyser._ear._line._denoiser.playback_seconds * RATE
+            return analyser._detector._call._denoiser.playback_seconds * RATE
 
         assert asyncio.run(waiting_after()) == pytest.approx(len(prompt) // 2 - CHUNK)
         assert asyncio.run(waiting_after(InterruptionFrame())) == 0
@@ -323,7 +323,7 @@ def test_a_detector_behind_a_filter_runs_no_network_and_follows_its_own_call(pro
     for both in zip(*(chunks((voice + hiss(len(voice)))[: 3 * RATE]) for voice in (prompt, answer)), strict=True):
         for chunk, (filtering, ear, probabilities) in zip(both, calls, strict=True):
             probabilities += ear.hear(filtering.process(chunk))
-    assert [ear._line for _, ear, _ in calls] == [None, None]
+    assert [ear._call for _, ear, _ in calls] == [None, None]
     talking, silent = (probabilities for _, _, probabilities in calls)
     assert np.mean(talking) > 0.5 > 0.1 > np.mean(silent) and len(talking) >= 296
 

@@ -33,7 +33,7 @@ class PlaybackDenoiser(AudioWrapper):
         self._passed = slice(None) if len(passed) == channels else passed
         self._made_by = made_by
         self._doubts = Doubts(last.frame_seconds)
-        self._ducker = Ducker(self.last_denoiser.hop, self.causal)
+        self._ducker = Ducker(self.last_denoiser.hop)
         self.reset()
 
     def _children(self) -> dict[str, Stage[Any, Any]]:
@@ -103,7 +103,8 @@ class PlaybackDenoiser(AudioWrapper):
             self._remover.acquit()
         self._probability = probability
         openness = self._of_frames("openness", self._remover.openness, 1)
-        if self.last_denoiser.has_network:  # the gate alone might miss a talker who is deep in noise
+        # The gate alone might miss a talker who is deep in noise.
+        if self.last_denoiser.has_network and not self.causal:
             self._ducker.judge(openness, probability)
 
     @property

@@ -1,15 +1,14 @@
-"""Turning the denoised output down while only an echo is heard, since Whisper makes sentences of a bare background.
+"""Turning a file down while only an echo is heard, since Whisper makes sentences of a bare background.
 
-It comes after the denoiser, whose noise tracker would take the background's return for speech.
+It comes after the denoiser, whose noise tracker would take the background's return for speech. A stream is sure
+of a word only after its onset, so it is not turned down.
 """
 
 import numpy as np
 
 from dnakit.stage import Stage, State
 
-# Chosen on dev devices. A stream is late at a word's onset, so it goes less deep.
-_STREAM_DB = 20
-_FILE_DB = 35
+_DEPTH_DB = 35  # chosen on dev devices
 _FALL_FRAMES = 100
 # Between these probabilities, the denoiser's own network overrules the echo's gate.
 _POSSIBLE = 0.3
@@ -21,8 +20,7 @@ class Ducker(Stage[np.ndarray, np.ndarray]):
 
     _GROWING = ("ducking",)
 
-    def __init__(self, hop: int, causal: bool) -> None:
-        self._depth_db = _STREAM_DB if causal else _FILE_DB
+    def __init__(self, hop: int) -> None:
         self._ramp = np.arange(1, hop + 1, dtype=np.float32) / hop
 
     def _initial_state(self) -> State:
@@ -36,7 +34,7 @@ class Ducker(Stage[np.ndarray, np.ndarray]):
         wanted = np.concatenate([self._state["last_ducking"], np.rint(_FALL_FRAMES * (1 - heard))])
         frames = np.arange(len(wanted))
         fallen = np.minimum.accumulate(wanted - frames) + frames
-        ramps = (fallen[:-1, None] + np.diff(fallen)[:, None] * self._ramp) * (self._depth_db / _FALL_FRAMES)
+        ramps = (fallen[:-1, None] + np.diff(fallen)[:, None] * self._ramp) * (_DEPTH_DB / _FALL_FRAMES)
         ducking = np.concatenate([self._state["ducking"], ramps.ravel()], dtype=np.float32)
         self._state = {"ducking": ducking, "last_ducking": fallen[-1:]}
 

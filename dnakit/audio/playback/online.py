@@ -24,7 +24,14 @@ from dnakit.audio.playback.delay import DELAY, IS_FOUND, PROPOSED, QUIET_FRAMES,
 from dnakit.audio.playback.kalman import ECHO_IMAGINARY, ECHO_REAL
 from dnakit.audio.playback.linear import SHIFT, SLOT, Linear, cancel_frame, take_playback, take_spectrum
 from dnakit.audio.playback.planes import Planes, fill_planes, make_planes
-from dnakit.audio.playback.suppressor import Suppressor, forget_leak, make_suppressor, pass_frame, remove_frame
+from dnakit.audio.playback.suppressor import (
+    Suppressor,
+    forget_leak,
+    leaves_a_trace,
+    make_suppressor,
+    pass_frame,
+    remove_frame,
+)
 from dnakit.denoise.refiner.inputs import NUM_BANDS, blank_planes
 from dnakit.denoise.refiner.model import KernelRunner, RefinerModel
 from dnakit.denoise.refiner.network_kernel import Ends, run_network
@@ -273,9 +280,9 @@ class OnlineCanceller(Canceller):
 
     @property
     def lost_since(self) -> float | None:
-        """The second since which the echo has not been where it was."""
+        """The second since which the echo has not been where it was. The network alone may still have it out."""
         is_lost = self._parts_in_use.watch[_CONTRADICTIONS] >= _FRAMES_UNTIL_LOST
-        return self.last_loss[0] if is_lost else None
+        return self.last_loss[0] if is_lost and not leaves_a_trace(self._parts_in_use.suppressor) else None
 
     @property
     def held_length(self) -> int:

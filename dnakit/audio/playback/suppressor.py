@@ -75,6 +75,11 @@ def forget_leak(suppressor: Suppressor) -> None:
     suppressor.levels[[HELD, _RECENT_AFTER]] = 0
 
 
+def leaves_a_trace(suppressor: Suppressor) -> bool:
+    """Whether no more than that has lately been left of the microphone."""
+    return bool(suppressor.levels[_RECENT_AFTER] < _TRACE * suppressor.levels[_RECENT_BEFORE])
+
+
 @helper
 def _openness(suppressor: Suppressor, speech: float) -> float:
     """Only a talker who is all but certain holds the gate open. One who is likely opens it in part, for that frame."""
