@@ -3,7 +3,6 @@
 import logging
 import time
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +17,8 @@ from dnakit.audio.builder.playback import Playback
 from dnakit.audio.builder.talkers import Separation, SeparationSetup
 from dnakit.audio.microphones.options import BeamformOptions
 from dnakit.audio.mono.watch import watched
-from dnakit.audio.talkers.options import SeparationOptions
 from dnakit.audio.talkers.turns import Turn
+from dnakit.denoise.refiner.options import RefinerOptions
 from dnakit.denoise.registry import DEFAULT_METHOD, for_whole_recordings
 from dnakit.gmm.prior import Prior
 from dnakit.io.resampling import resample
@@ -30,7 +29,6 @@ from dnakit.options import Settings
 _PROGRESS_SECONDS = 30
 # These were trained on clean speech, and do best when most is removed.
 _CLEAN_TRAINED = ("pocketsphinx", "hf:facebook/wav2vec2-base")
-_OF_SEPARATION = ("num_talkers", "dereverberate")
 log = logging.getLogger("dnakit")
 
 
@@ -81,6 +79,7 @@ class Transcriber(NamedTuple):
     audio: AudioSetup
     separation: SeparationSetup
     cutting: SegmentOptions
+    wants_one_voice: bool  # of several channels, which are otherwise parted into talkers
 
     @classmethod
     def check(cls, method: str, prior: Prior | Name | None, settings: Settings, is_fed: bool) -> "Transcriber":
@@ -89,22 +88,30 @@ class Transcriber(NamedTuple):
         cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
         rest = Settings({"preset": "classic"} if chosen.name().startswith(_CLEAN_TRAINED) else {})
         rest.merge(settings.without([*RecogniserOptions.names(), *SegmentOptions.names()]))
-        of_array = BeamformOptions.from_mapping(rest.only(["beamform"])).beamform
-        of_audio = rest.without(_OF_SEPARATION if of_array else SeparationOptions.names())
+        # Separation keeps every talker, which is not what `keep=nearest` asks for.
+        wants_one_voice = (
+            BeamformOptions.from_mapping(rest.only(["beamform"])).beamform
+            or RefinerOptions.from_mapping(rest.only(["keep"])).keep == "nearest"
+        )
+        of_audio = rest.without(["num_talkers"])
+        of_audio.merge(Settings({"beamform": True}))
         audio = AudioSetup.check(method, prior, for_whole_recordings(method, of_audio), is_fed)
-        separation = SeparationSetup.check(method, prior, rest.without(["beamform"]), is_fed)
+        of_separation = rest.without(["beamform", "steer"] if wants_one_voice else ["beamform"])
+        separation = SeparationSetup.check(method, prior, of_separation, is_fed)
         load_model(chosen.name(), chosen.language)
-        return cls(chosen.name(), chosen.language, audio, separation, cutting)
+        return cls(chosen.name(), chosen.language, audio, separation, cutting, wants_one_voice)
 
     def identity(self) -> dict[str, Any]:
         of_model = {"recogniser": load_model(self.recogniser, self.language).identity() or time.time()}
-        return self.audio.identity() | self.separation.identity() | self.cutting.as_dict() | of_model
+        of_steps = self.audio.identity() | self.separation.identity() | self.cutting.as_dict()
+        return of_steps | of_model | {"beamform": self.wants_one_voice}
 
     def _of_one_voice(self, source: AudioSource, combines: bool) -> Utterances:
         """The whole is denoised first, so that `keep=nearest` knows the caller in every turn."""
-        setup = self.audio._replace(
-            beamforming=replace(self.audio.beamforming, beamform=True) if combines else BeamformOptions()
-        )
+        self.audio.microphones(source.channels)  # refuses a channel that is not there
+        if self.separation.options.num_talkers > 1:
+            log.warning("%s: --num-talkers has no effect, as its talkers are not parted", source.name)
+        setup = self.audio if combines else self.audio._replace(beamforming=BeamformOptions())
         denoiser = setup.build(source.rate, source.channels)
         blocks = source.playback.fed_to(denoiser, source.blocks) if source.playback else source.blocks
         has_own = bool(setup.treatment.model) and setup.for_finding_speech().treatment.model is setup.treatment.model
@@ -154,9 +161,7 @@ class Transcriber(NamedTuple):
         source = source._replace(blocks=progress.reading(source))
         steps = ["took out the playback"] if self.audio.playback else []
         has_several = self._microphones(source.channels) > 1
-        # Separation keeps every talker, which is not what `keep=nearest` asks for.
-        wants_one = self.audio.beamforming.beamform or self.audio.treatment.refiner.keep == "nearest"
-        if guide.turns or (has_several and not wants_one):
+        if guide.turns or (has_several and not self.wants_one_voice):
             utterances = self._of_talkers(source, guide, steps)
         else:
             steps += ["combined the channels"] if has_several else []

@@ -66,6 +66,13 @@ def test_keeping_the_nearest_voice_is_the_same_for_a_call_that_was_saved_as_ster
     assert [cue.start for cue in found] == pytest.approx([cue.start for cue in expected], abs=0.05)
 
 
+@pytest.mark.parametrize("one_voice", [{"keep": "nearest"}, {"beamform": True, "steer": False}])
+def test_one_voice_comes_from_the_channels_that_are_named(call, one_voice):
+    pair = np.column_stack([call[:, 0], hiss(len(call))])
+    assert dnakit.transcribe(pair, RATE, use_channels=[0], **one_voice)
+    assert not dnakit.transcribe(pair, RATE, use_channels=[1], **one_voice)
+
+
 def test_an_option_for_cutting_is_not_ignored_in_silence(cli, call):
     assert "--min-pause has no effect" in cli("transcribe", "--min-pause=2", "call.wav", "-").err
 
