@@ -46,14 +46,14 @@ def made_up_key(turn: Spoken | Turn) -> str:
     return timed_key(turn.talker, turn.start, turn.end)
 
 
-def _track(tape: FileRowStore, places: list[tuple[int, int, int]], length: int) -> Iterator[np.ndarray]:
-    """`places` has each utterance's first sample in the recording, its first on the tape, and its length."""
+def _track(store: FileRowStore, places: list[tuple[int, int, int]], length: int) -> Iterator[np.ndarray]:
+    """`places` has each utterance's first sample in the recording, its first in the store, and its length."""
     reached = 0
-    for start, on_tape, count in [*sorted(places), (length, 0, 0)]:
+    for start, stored_at, count in [*sorted(places), (length, 0, 0)]:
         for silent in range(reached, start, _SILENT_SAMPLES):
             yield np.zeros((min(_SILENT_SAMPLES, start - silent), 1), np.float32)
         repeated = min(max(reached - start, 0), count)
-        yield tape.read(on_tape + repeated, on_tape + count)
+        yield store.read(stored_at + repeated, stored_at + count)
         reached = max(reached, start + count)
 
 
@@ -99,15 +99,15 @@ class UtteranceWriter(NamedTuple):
         paths = plan.paths(root, list(by_key))
         subtype = self.bits.subtype("PCM_16")  # which alone Kaldi reads
         (root / plan.folder / "tracks").mkdir(parents=True)
-        tape = FileRowStore()
+        store = FileRowStore()
         places: dict[str, list[tuple[int, int, int]]] = {turn.talker: [] for turn in turns}
         for number, samples in separation.utterances(turns):
             write_audio(paths[number], [samples[:, None]], audio.rate, 1, subtype)
             if self.with_tracks:
-                places[turns[number].talker].append((round(turns[number].start * audio.rate), len(tape), len(samples)))
-                tape.append(samples[:, None])
+                places[turns[number].talker].append((round(turns[number].start * audio.rate), len(store), len(samples)))
+                store.append(samples[:, None])
         if self.with_tracks:
             for path, of_talker in zip(plan.paths(root, list(places), "tracks"), places.values(), strict=True):
-                write_audio(path, _track(tape, of_talker, separation.meeting.length), audio.rate, 1, subtype)
+                write_audio(path, _track(store, of_talker, separation.meeting.length), audio.rate, 1, subtype)
         write_text(root / plan.folder / "rttm", rttm_text({opened.key: [Spoken(*turn[:3]) for turn in turns]}))
         return separation.seconds, None

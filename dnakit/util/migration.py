@@ -9,6 +9,7 @@
 | audio denoiser state 4 | `classic` was the default; nothing was protected, and a prior meant no refiner    |
 | refined denoiser state 1 | the same                                                                        |
 | array denoiser state 1 | no offsets, no alignment across blocks, no mixer; these start afresh              |
+| playback denoiser state 1 | a file was not turned down while only an echo was heard                        |
 | fixed delay state 1    | no bytes of a split sample; the header says whether the last chunk was bytes      |
 """
 
@@ -58,6 +59,8 @@ def unpack(kind: str, data: bytes) -> Iterator[Saved]:
         if (kind, version) == ("fixed delay state", 1):
             header["made_by"] = {}
             arrays["gives_bytes"] = np.array([bool(header["bytes"])])
+        if (kind, version) == ("playback denoiser state", 1):
+            arrays["most_ducking"] = np.zeros(1)
         if kind == _AUDIO:
             header["made_by"] = {"refiner": None, **header["made_by"]}
         if kind == _AUDIO and version < 3:

@@ -102,10 +102,13 @@ class PlaybackDenoiser(AudioWrapper):
         if self._doubts.acquittals:
             self._remover.acquit()
         self._probability = probability
-        openness = self._of_frames("openness", self._remover.openness, 1)
+
+    def _ducked(self, output: np.ndarray) -> np.ndarray:
         # The gate alone might miss a talker who is deep in noise.
-        if self.last_denoiser.has_network and not self.causal:
-            self._ducker.judge(openness, probability)
+        if self.causal or not self.last_denoiser.has_network:
+            return output
+        self._ducker.judge(self._of_frames("openness", self._remover.openness, 1), self._probability)
+        return self._ducker.process(output)
 
     @property
     def has_removed_a_voice(self) -> bool:
@@ -149,13 +152,13 @@ class PlaybackDenoiser(AudioWrapper):
             self._add(playback, len(samples))
         output = self._inner.process(self._remover.process(samples)[:, self._passed])
         self._judge_frames()
-        return self._ducker.process(output)
+        return self._ducked(output)
 
     def flush(self) -> np.ndarray:
         output = self._inner.process_last(self._remover.flush()[:, self._passed])
         self._judge_frames()
         self._settled = np.concatenate([self._settled, self._doubts.flush()])
+        output = self._ducked(output)
         self._state = self._initial_state()
-        output = self._ducker.process(output)
         self._ducker.reset()
         return output

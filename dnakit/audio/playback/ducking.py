@@ -8,7 +8,7 @@ import numpy as np
 
 from dnakit.stage import Stage, State
 
-_DEPTH_DB = 35  # chosen on dev devices
+_DEPTH_DB = 35.0  # chosen on dev devices
 _FALL_FRAMES = 100
 # Between these probabilities, the denoiser's own network overrules the echo's gate.
 _POSSIBLE = 0.3
@@ -24,8 +24,8 @@ class Ducker(Stage[np.ndarray, np.ndarray]):
         self._ramp = np.arange(1, hop + 1, dtype=np.float32) / hop
 
     def _initial_state(self) -> State:
-        """The depth: in dB for the samples to come, and in frames of falling for the last frame."""
-        return {"ducking": np.zeros(0, np.float32), "last_ducking": np.zeros(1)}
+        """The depth: in dB for the samples to come, in frames of falling for the last frame, and in dB at most."""
+        return {"ducking": np.zeros(0, np.float32), "last_ducking": np.zeros(1), "most_ducking": np.full(1, _DEPTH_DB)}
 
     def judge(self, openness: np.ndarray, speech: np.ndarray) -> None:
         """Of the next frames: the echo's gate from 0 to 1, and the probability of speech."""
@@ -34,9 +34,10 @@ class Ducker(Stage[np.ndarray, np.ndarray]):
         wanted = np.concatenate([self._state["last_ducking"], np.rint(_FALL_FRAMES * (1 - heard))])
         frames = np.arange(len(wanted))
         fallen = np.minimum.accumulate(wanted - frames) + frames
-        ramps = (fallen[:-1, None] + np.diff(fallen)[:, None] * self._ramp) * (_DEPTH_DB / _FALL_FRAMES)
+        ramps = fallen[:-1, None] + np.diff(fallen)[:, None] * self._ramp
+        ramps *= self._state["most_ducking"] / _FALL_FRAMES
         ducking = np.concatenate([self._state["ducking"], ramps.ravel()], dtype=np.float32)
-        self._state = {"ducking": ducking, "last_ducking": fallen[-1:]}
+        self._state |= {"ducking": ducking, "last_ducking": fallen[-1:]}
 
     def process(self, samples: np.ndarray) -> np.ndarray:
         """(n,) or (n, channels). The last samples of a recording may lie beyond its frames."""
