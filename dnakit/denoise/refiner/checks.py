@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from dnakit.denoise.refiner.inputs import NUM_BANDS
-from dnakit.denoise.refiner.model import GraphRunner, RefinerModel
+from dnakit.denoise.refiner.model import GraphRunner, Hindsight, Memory, RefinerModel
 from dnakit.denoise.refiner.network_plan import OTHER_NETWORK
 from dnakit.denoise.refiner.onnx_bytes import NOT_ONNX, fields
 from dnakit.errors import DnakitError
@@ -70,9 +70,7 @@ def _check_inputs(model: RefinerModel) -> None:
     check_memory(inputs[1:])
 
 
-def _check_outputs(model: RefinerModel, frames: int) -> None:
-    memory = model.blank_memory()
-    outputs = model.outputs(np.zeros((model.num_planes, frames, NUM_BANDS), np.float32), memory)
+def _check_outputs(model: RefinerModel, frames: int, outputs: list[np.ndarray], memory: Memory) -> None:
     of_voices = (1, model.rules.num_voice_outputs, frames) if model.knows_callers else (1, frames)
     expected = [(1, model.rules.num_gains, frames, NUM_BANDS), of_voices, *(array.shape for array in memory.values())]
     found = [np.shape(output) if getattr(output, "dtype", None) == np.float32 else None for output in outputs]
@@ -93,6 +91,15 @@ def _check_steps(model: RefinerModel) -> None:
         raise DnakitError(OTHER_NETWORK)
 
 
+def _check_hindsight(model: RefinerModel, hindsight: Hindsight) -> None:
+    if not model.knows_callers:
+        raise DnakitError(OTHER_NETWORK)
+    check_self_contained(hindsight.graph)
+    for frames in _TRIAL_FRAMES:
+        activations = np.zeros((frames, len(model.kernel_plan.activations)), np.float32)
+        _check_outputs(model, frames, hindsight.outputs(activations), {})
+
+
 def check_refiner(model: RefinerModel) -> None:
     """Refuse a network that reaches outside its file, or does not take and give what the refiner needs."""
     check_self_contained(model.graph)
@@ -100,6 +107,9 @@ def check_refiner(model: RefinerModel) -> None:
         raise DnakitError(OTHER_NETWORK)
     _check_inputs(model)
     for frames in _TRIAL_FRAMES:
-        _check_outputs(model, frames)
+        planes = np.zeros((model.num_planes, frames, NUM_BANDS), np.float32)
+        _check_outputs(model, frames, model.outputs(planes, model.blank_memory()), model.blank_memory())
     if model.runs_in_kernel:
         _check_steps(model)
+    if model.hindsight:
+        _check_hindsight(model, model.hindsight)

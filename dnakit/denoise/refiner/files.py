@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from dnakit.denoise.refiner.checks import check_refiner
-from dnakit.denoise.refiner.model import RefinerModel
+from dnakit.denoise.refiner.model import Hindsight, RefinerModel
 from dnakit.errors import located
 from dnakit.io.streams import Name, describe, model_file, open_input, open_output
 from dnakit.util import container
@@ -30,7 +30,9 @@ def _unpacked(data: bytes) -> RefinerModel:
     with container.unpack("refiner", data) as (header, arrays):
         preset = str(header.get("preset", "classic"))
         training = int(header.get("steps", 0)), float(header.get("hours", 0))
-        return RefinerModel(arrays["graph"].tobytes(), bool(header["causal"]), header["version"], preset, *training)
+        hindsight = Hindsight(arrays["hindsight"].tobytes()) if "hindsight" in arrays else None
+        graph = arrays["graph"].tobytes()
+        return RefinerModel(graph, bool(header["causal"]), header["version"], preset, *training, hindsight)
 
 
 @lru_cache(maxsize=4)
@@ -52,6 +54,8 @@ def load_refiner(name: Name) -> RefinerModel:
 def save_refiner(model: RefinerModel, name: Name) -> None:
     """Write the file that `--refiner` takes."""
     arrays = {"graph": np.frombuffer(model.graph, np.uint8)}
+    if model.hindsight:
+        arrays["hindsight"] = np.frombuffer(model.hindsight.graph, np.uint8)
     header = {"version": model.version, "causal": model.causal, "preset": model.preset}
     if model.steps:
         header |= {"steps": model.steps, "hours": round(model.hours, 2)}

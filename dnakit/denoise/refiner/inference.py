@@ -7,19 +7,22 @@ import numpy as np
 
 from dnakit.denoise.refiner import caller
 from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES
-from dnakit.denoise.refiner.model import RefinerModel
+from dnakit.denoise.refiner.model import KernelRunner, RefinerModel
 
 _SCOUTED_FRAMES = 60  # of a voice, before its figures count
 # A voice is nearer by as much with 4 dB more of direct sound as with 4 dB more of level.
 _DIRECTNESS_IN_NATS = 9.2
+# Gains, voices, and the activations if hindsight needs them.
+_Outputs = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
 class Inference:
     """`ring` and `place` are the caller's memory, as `caller.initial_state` makes it. They are changed in place."""
 
-    def __init__(self, model: RefinerModel, ring: np.ndarray, place: np.ndarray) -> None:
+    def __init__(self, model: RefinerModel, ring: np.ndarray, place: np.ndarray, looks_ahead: bool) -> None:
         self.runner = model.runner()
         self._model = model
+        self._hindsight = model.hindsight if looks_ahead else None
         self._ring = ring
         self._place = place
 
@@ -27,17 +30,20 @@ class Inference:
     def knows_caller(self) -> bool:
         return bool(self._ring[:, caller.FRAMES].max() >= _SCOUTED_FRAMES)
 
-    def _segments(self, planes: np.ndarray, peaks: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    def _segments(self, planes: np.ndarray, peaks: np.ndarray) -> Iterator[_Outputs]:
         """The outputs for as many frames at a time as the memory is late."""
+        assert isinstance(self.runner, KernelRunner)
         for start in range(0, planes.shape[1], caller.DELAY_FRAMES):
             heard = planes[:, start : start + caller.DELAY_FRAMES]
             its_peaks = peaks[start : start + heard.shape[1]]
             whole = np.empty((self._model.num_planes, len(its_peaks), NUM_BANDS), np.float32)
             whole[:NUM_PLANES] = heard
             caller.show(self._ring, self._place, its_peaks, whole)
-            gains, voices = self.runner.run(whole)
+            shape = len(its_peaks), len(self._model.kernel_plan.activations)
+            activations = np.empty(shape, np.float32) if self._hindsight else None
+            gains, voices = self.runner.run(whole, activations)
             caller.follow(whole, its_peaks, gains, voices, self._ring, self._place)
-            yield gains, voices
+            yield gains, voices, activations
 
     @contextmanager
     def _trial(self) -> Iterator[None]:
@@ -54,11 +60,17 @@ class Inference:
         if not self._model.knows_callers:
             gains, voices = self.runner.run(planes)
             return np.ascontiguousarray(gains[:, first:stop]), np.ascontiguousarray(voices[:, first:])
-        gains_by_segment, voices_by_segment = zip(*self._segments(planes[:, :stop], peaks), strict=True)
+        segments = list(self._segments(planes[:, :stop], peaks))
         if stop < planes.shape[1]:
             with self._trial():
-                voices_by_segment += tuple(voices for _, voices in self._segments(planes[:, stop:], peaks[stop:]))
-        return np.concatenate(gains_by_segment, axis=1), np.concatenate(voices_by_segment, axis=1)
+                segments += self._segments(planes[:, stop:], peaks[stop:])
+        gains_by_segment, voices_by_segment, activations = zip(*segments, strict=True)
+        if self._hindsight:
+            [gains], [voices] = self._hindsight.outputs(np.concatenate(activations))
+        else:
+            gains = np.concatenate(gains_by_segment, axis=1)
+            voices = np.concatenate(voices_by_segment, axis=1)
+        return np.ascontiguousarray(gains[:, :stop]), voices
 
     def scout(self, planes: np.ndarray, peaks: np.ndarray) -> None:
         """Listen ahead, and begin with the memory of the nearest voice that these frames hold."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dnakit.denoise.refiner.inputs import NUM_BANDS
-from dnakit.denoise.refiner.network_kernel import run_network
+from dnakit.denoise.refiner.network_kernel import record_network, run_network
 from dnakit.denoise.refiner.network_plan import KernelPlan, plan_kernel
 from dnakit.denoise.refiner.rules import RULES, Rules
 from dnakit.kernels.lanes import to_lanes
@@ -14,6 +14,17 @@ from dnakit.util.onnx_runtime import OnnxModel
 
 # What a causal network carries from one chunk to the next, by the name of its input.
 Memory = dict[str, np.ndarray]
+
+
+@dataclass(frozen=True)
+class Hindsight(OnnxModel):
+    """For files: a second network, which goes back over a causal one's activations."""
+
+    KIND = "refiner"
+
+    def outputs(self, activations: np.ndarray) -> list[np.ndarray]:
+        """Gains and voices like the causal network's, from (T, values)."""
+        return self._run({"activations": activations[None]})
 
 
 @dataclass(frozen=True)
@@ -26,6 +37,7 @@ class RefinerModel(OnnxModel):
     preset: str = "classic"  # that it was trained for; one for `classic` serves both
     steps: int = 0  # of a long training, which can go on from here
     hours: float = 0.0  # of a core, in those steps
+    hindsight: Hindsight | None = None
 
     @property
     def rules(self) -> Rules:
@@ -88,10 +100,15 @@ class KernelRunner:
         for name, places in self._model.kernel_plan.memory.items():
             self.values[places] = memory[name]
 
-    def run(self, planes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    def run(self, planes: np.ndarray, activations: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
+        """`activations` (T, values) are filled."""
         plan = self._model.kernel_plan
         rules = self._model.rules
         gains = np.empty((rules.num_gains, planes.shape[1], NUM_BANDS), np.float32)
         voices = np.empty((rules.num_voice_outputs, planes.shape[1]), np.float32)
-        run_network(plan.operations, plan.weights, plan.ends, self.values, planes, gains, voices)
+        arguments = plan.operations, plan.weights, plan.ends, self.values, planes, gains, voices
+        if activations is None:
+            run_network(*arguments)
+        else:
+            record_network(*arguments, plan.activations, activations)
         return gains, voices

@@ -11,7 +11,7 @@ import numpy as np
 from dnakit.denoise.refiner.caller import NEAREST_GAINS
 from dnakit.denoise.refiner.inputs import DNA_GAIN, NUM_BANDS
 from dnakit.kernels.elementary import exp
-from dnakit.kernels.jit import helper, kernel_without_allocation
+from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
 from dnakit.kernels.lanes import LANES, Lanes, load, load_row, maximum, minimum, splat, store, total
 
 # PRODUCT: target = max(start + source @ weights, least) + added, for each of `rows` rows of `width` values.
@@ -144,6 +144,38 @@ def _operate(operation: np.void, weights: np.ndarray, values: np.ndarray) -> Non
                 _six_rows(operation, weights, values, row, column)
 
 
+@subroutine
+def _run_frame(
+    operations: np.ndarray,
+    weights: np.ndarray,
+    ends: Ends,
+    values: np.ndarray,
+    planes: np.ndarray,
+    gains: np.ndarray,
+    voices: np.ndarray,
+    t: int,
+) -> None:
+    for plane in range(len(planes)):
+        for band in range(NUM_BANDS):
+            values[np.uint64(ends.planes + band * len(planes) + plane)] = planes[plane, t, band]
+    for i in range(len(operations)):
+        _operate(operations[i], weights, values)
+    for kind in range(len(gains)):
+        for band in range(NUM_BANDS):
+            place = ends.gains + band // 2 * LANES + band % 2 * len(gains) + kind
+            gains[kind, t, band] = values[np.uint64(place)]
+        for band in range(0, NUM_BANDS, LANES):
+            logits = load(gains, (kind, t, band))
+            if kind < NEAREST_GAINS:
+                trusted = load(planes, (DNA_GAIN, t, band)) * values[ends.trust + kind]
+                store(gains, (kind, t, band), _logistic(logits + trusted + 1.0))
+            else:
+                share = _logistic(logits + (values[ends.voices + len(voices)] + 2.0))
+                store(gains, (kind, t, band), share * load(gains, (kind - NEAREST_GAINS, t, band)))
+    for output in range(len(voices)):
+        voices[output, t] = total(_logistic(splat(values[ends.voices + output]))) / LANES
+
+
 @kernel_without_allocation
 def run_network(
     operations: np.ndarray,
@@ -156,22 +188,23 @@ def run_network(
 ) -> None:
     """From planes (planes, T, bands) to compressed gains (gains, T, bands) and probabilities (outputs, T)."""
     for t in range(voices.shape[1]):
-        for plane in range(len(planes)):
-            for band in range(NUM_BANDS):
-                values[np.uint64(ends.planes + band * len(planes) + plane)] = planes[plane, t, band]
-        for i in range(len(operations)):
-            _operate(operations[i], weights, values)
-        for kind in range(len(gains)):
-            for band in range(NUM_BANDS):
-                place = ends.gains + band // 2 * LANES + band % 2 * len(gains) + kind
-                gains[kind, t, band] = values[np.uint64(place)]
-            for band in range(0, NUM_BANDS, LANES):
-                logits = load(gains, (kind, t, band))
-                if kind < NEAREST_GAINS:
-                    trusted = load(planes, (DNA_GAIN, t, band)) * values[ends.trust + kind]
-                    store(gains, (kind, t, band), _logistic(logits + trusted + 1.0))
-                else:
-                    share = _logistic(logits + (values[ends.voices + len(voices)] + 2.0))
-                    store(gains, (kind, t, band), share * load(gains, (kind - NEAREST_GAINS, t, band)))
-        for output in range(len(voices)):
-            voices[output, t] = total(_logistic(splat(values[ends.voices + output]))) / LANES
+        _run_frame(operations, weights, ends, values, planes, gains, voices, t)
+
+
+@kernel_without_allocation
+def record_network(
+    operations: np.ndarray,
+    weights: np.ndarray,
+    ends: Ends,
+    values: np.ndarray,
+    planes: np.ndarray,
+    gains: np.ndarray,
+    voices: np.ndarray,
+    places: np.ndarray,
+    activations: np.ndarray,
+) -> None:
+    """As `run_network`, and fill `activations` (T, n) with the values at the n `places`."""
+    for t in range(voices.shape[1]):
+        _run_frame(operations, weights, ends, values, planes, gains, voices, t)
+        for i in range(len(places)):
+            activations[t, i] = values[np.uint64(places[i])]

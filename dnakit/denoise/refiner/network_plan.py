@@ -6,7 +6,7 @@ import numpy as np
 
 from dnakit.denoise.refiner import network_kernel
 from dnakit.denoise.refiner.caller import NUM_FIGURES
-from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES
+from dnakit.denoise.refiner.inputs import DNA_GAIN, NUM_BANDS, NUM_PLANES
 from dnakit.denoise.refiner.onnx_bytes import weights_in
 from dnakit.errors import DnakitError
 from dnakit.kernels.lanes import LANES, padded, to_lanes
@@ -24,6 +24,7 @@ class KernelPlan(NamedTuple):
     ends: network_kernel.Ends
     values: np.ndarray  # as a stream starts with them
     memory: dict[str, np.ndarray]  # for each of the graph's memory inputs, in its shape: the places in `values`
+    activations: np.ndarray  # the places of those that hindsight takes, in the order of `CallNetwork.hear`
 
 
 class _Map(NamedTuple):
@@ -36,6 +37,9 @@ class _Map(NamedTuple):
     def unfolded(self) -> "_Map":
         """Half the channels become the odd bands."""
         return _Map(self.place, 2 * self.bands, self.channels // 2)
+
+    def places(self) -> np.ndarray:
+        return self.place + np.arange(self.bands * self.channels)
 
 
 class _Planner:
@@ -113,8 +117,8 @@ class _Planner:
         self._over_bands(source, kernel[:, :, -1], target, least=0, added=added, **start)
         return target
 
-    def _over_time(self, coarse: _Map) -> int:
-        """The place of the LSTM's output."""
+    def _over_time(self, coarse: _Map) -> _Map:
+        """The LSTM's output."""
         given = self._given
         gathered = self._linear(coarse.place, given["gather.0.weight"], given["gather.0.bias"])
         inputs = gathered.channels
@@ -129,7 +133,7 @@ class _Planner:
         matrix = np.hstack([given["lstm.weight_ih_l0"], given["lstm.weight_hh_l0"]]).reshape(4 * size, inputs + size)
         gates = self._linear(both, matrix, given["lstm.bias_ih_l0"] + given["lstm.bias_hh_l0"])
         self._add(network_kernel.CELL, source=gates.place, start=cell, target=both + inputs, width=size)
-        return both + inputs
+        return _Map(both + inputs, 1, size)
 
     def _within_bands(self, coarse: _Map) -> _Map:
         """An LSTM in each band, whose output is added to its input."""
@@ -149,17 +153,20 @@ class _Planner:
         self._add(network_kernel.ADD, source=coarse.place, added=hidden.place, target=summed.place, width=width)
         return summed
 
-    def _gains(self, fine: _Map, middle: _Map) -> _Map:
+    def _narrowed(self, fine: _Map, middle: _Map) -> _Map:
         given = self._given
         narrow_bias = self._constant(np.tile(given["narrow.bias"], fine.bands))
         raised = self._layer("up_fine", middle, added=narrow_bias).unfolded()
         narrow = self._map(fine.bands, raised.channels)
         start = {"start": raised.place, "start_step": raised.channels}
         self._over_bands(fine, given["narrow.weight"][:, :, 0], narrow, least=0, **start)
-        kernel = given["leave.weight"][:, :, 0]
+        return narrow
+
+    def _gains(self, narrow: _Map) -> _Map:
+        kernel = self._given["leave.weight"][:, :, 0]
         logits = self._map(narrow.bands, padded(len(kernel)))
         kernel = np.pad(kernel, ((0, logits.channels - len(kernel)), (0, 0), (0, 0)))
-        self._over_bands(narrow, kernel, logits, start=self._constant(given["leave.bias"]))
+        self._over_bands(narrow, kernel, logits, start=self._constant(self._given["leave.bias"]))
         return logits
 
     def plan(self, knows_callers: bool) -> KernelPlan:
@@ -173,21 +180,24 @@ class _Planner:
         for name, reach in ({"coarse": 4} if knows_callers else {"coarse.0": 2, "coarse.1": 5}).items():
             coarse = self._layer(name, coarse, reach, added=coarse.place)
         summary = self._over_time(coarse)
-        voices = self._linear(summary, given["voice.weight"], given["voice.bias"])
-        scattered = self._linear(summary, given["scatter.weight"], given["scatter.bias"], added=coarse.place)
+        voices = self._linear(summary.place, given["voice.weight"], given["voice.bias"])
+        scattered = self._linear(summary.place, given["scatter.weight"], given["scatter.bias"], added=coarse.place)
         coarse = coarse._replace(place=scattered.place)
         if knows_callers:
             coarse = self._within_bands(coarse)
         middle = self._layer("up_middle", coarse, added=middle.place).unfolded()
         middle = self._layer("mend", middle, 1, added=middle.place)
-        logits = self._gains(fine, middle)
+        fine = self._narrowed(fine, middle)
+        logits = self._gains(fine)
         _require(logits[1:] == (NUM_BANDS // 2, LANES))
 
         ends = network_kernel.Ends(planes.place, logits.place, self._constant(given["trust"]), voices.place)
         memory = {f"past{number}": places for number, places in enumerate(self._memory)}
         # Room at the end, so that no operation reads beyond the array whatever the sizes of its maps.
         values = np.pad(self._values, (0, _LARGEST_MAP))
-        return KernelPlan(np.array(self._operations), to_lanes(self._weights), ends, values, memory)
+        dna_gain = planes.places()[DNA_GAIN :: planes.channels]
+        activations = np.concatenate([dna_gain, *(each.places() for each in (fine, middle, coarse, summary))])
+        return KernelPlan(np.array(self._operations), to_lanes(self._weights), ends, values, memory, activations)
 
 
 def _require(condition: bool) -> None:

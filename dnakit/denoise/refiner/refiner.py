@@ -95,7 +95,7 @@ class Refiner(Stage[Observed, Refined]):
 
     def _start(self) -> None:
         super()._start()
-        self._inference = Inference(self.model, self._state["caller"], self._state["caller_place"])
+        self._inference = Inference(self.model, self._state["caller"], self._state["caller_place"], not self.causal)
         # The planes that a block still needs, in pieces that are joined only when it is complete.
         self._held = [np.zeros((min(self.model.num_planes, NUM_PLANES), 0, NUM_BANDS), np.float32)]
 
@@ -201,12 +201,16 @@ class Refiner(Stage[Observed, Refined]):
         first = int(self._state["done"][0])
         stop = first + length
         planes = held[:, : stop + _CONTEXT]
-        if self._seeks_caller:
-            self._inference.scout(planes[:, :stop], self._state["peaks"])
         # A causal network has its past in its memory.
         self._state["done"][0] = 0 if self.model.causal else min(_CONTEXT, stop)
         self._held = [held[:, stop - self._state["done"][0] :]]
         return self._refine(planes, first, stop)
+
+    def _next_blocks(self, length: int) -> Refined:
+        if not self._seeks_caller:
+            return self._next_block(length)
+        self._inference.scout(np.concatenate(self._held, axis=1)[:, :length], self._state["peaks"])
+        return Refined.concatenate([self._next_block(min(left, _BLOCK)) for left in range(length, 0, -_BLOCK)])
 
     def process(self, frames: Observed) -> Refined:
         self._observe(frames)
@@ -215,11 +219,11 @@ class Refiner(Stage[Observed, Refined]):
         self._held.append(frames.planes[: self.model.num_planes])
         blocks = []
         while self.owed >= (length := _SCOUTED if self._seeks_caller else _BLOCK) + _CONTEXT:
-            blocks.append(self._next_block(length))
+            blocks.append(self._next_blocks(length))
         return Refined.concatenate(blocks) if blocks else _NOTHING
 
     def flush(self) -> Refined:
-        rest = self._next_block(self.owed) if self.owed else _NOTHING
+        rest = self._next_blocks(self.owed) if self.owed else _NOTHING
         self._held = [self._held[0][:, :0].copy()]
         self._state["done"][0] = 0
         if self.other_voice_seconds:

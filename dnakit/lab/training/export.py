@@ -2,7 +2,6 @@
 
 import io
 import warnings
-from typing import TYPE_CHECKING
 
 import numpy as np
 import onnx
@@ -11,12 +10,10 @@ from onnx import numpy_helper
 from torch import Tensor, nn
 
 from dnakit.denoise.refiner.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
-from dnakit.denoise.refiner.model import RefinerModel
+from dnakit.denoise.refiner.model import Hindsight, RefinerModel
 from dnakit.denoise.refiner.onnx_bytes import STORED, weights_in
+from dnakit.lab.training.calls.network import NUM_ACTIVATIONS, CallNetwork, HindsightNetwork
 from dnakit.lab.training.network import Memory, Network
-
-if TYPE_CHECKING:
-    from dnakit.lab.training.calls.network import CallNetwork
 
 # ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
 _CHANNEL_BLOCK = 16
@@ -25,7 +22,7 @@ _CHANNEL_BLOCK = 16
 class _Exported(nn.Module):
     """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
 
-    def __init__(self, network: "Network | CallNetwork") -> None:
+    def __init__(self, network: Network | CallNetwork) -> None:
         super().__init__()
         self.network = network
 
@@ -35,6 +32,16 @@ class _Exported(nn.Module):
         if isinstance(self.network, Network):
             gains = torch.sigmoid(gains)
         return gains, torch.sigmoid(speech), *memory.kept
+
+
+class _ExportedHindsight(nn.Module):
+    def __init__(self, network: HindsightNetwork) -> None:
+        super().__init__()
+        self.network = network
+
+    def forward(self, activations: Tensor) -> tuple[Tensor, Tensor]:
+        gains, voices = self.network(activations)
+        return gains, torch.sigmoid(voices)
 
 
 def _halve_weights(graph: onnx.GraphProto) -> None:
@@ -58,37 +65,50 @@ def _pad_first_layer(graph: onnx.GraphProto) -> None:
         graph.node.insert(place, onnx.helper.make_node("Pad", [name, "spare_channels"], [f"{name}.padded"]))
 
 
-def export(network: "Network | CallNetwork", preset: str = "classic") -> RefinerModel:
-    """Leaves the network in evaluation mode."""
-    wrapped = _Exported(network).eval()
-    version = 2 if isinstance(network, Network) else 3
-    planes = torch.zeros(1, network.enter.conv.in_channels, 8, NUM_BANDS)
+def _traced(wrapped: nn.Module, inputs: dict[str, Tensor], frame_axes: dict[str, int]) -> onnx.ModelProto:
+    """The `inputs` after the first are its memory."""
     buffer = io.BytesIO()
     with torch.no_grad(), warnings.catch_warnings(action="ignore"):
-        if isinstance(network, Network) and not network.dna_inputs:
-            # A stream is stepped from the weights alone, so they must be blind too.
-            network.enter.conv.weight[:, DNA_PLANES] = 0
-            network.trust.zero_()
-        past = [torch.zeros(kept.shape) for kept in wrapped(planes)[2:]]
         # Without constant folding the weights keep their names, and so training can go on from them.
         torch.onnx.export(
             wrapped,
-            (planes, *past),
+            tuple(inputs.values()),
             buffer,  # type: ignore[arg-type,unused-ignore]
-            input_names=["planes", *(f"past{i}" for i in range(len(past)))],
-            output_names=["gains", "speech", *(f"kept{i}" for i in range(len(past)))],
-            dynamic_axes={"planes": {2: "frames"}, "gains": {2: "frames"}, "speech": {version - 1: "frames"}},
+            input_names=list(inputs),
+            output_names=["gains", "speech", *(f"kept{i}" for i in range(len(inputs) - 1))],
+            dynamic_axes={name: {axis: "frames"} for name, axis in frame_axes.items()},
             do_constant_folding=False,
             opset_version=17,
             dynamo=False,
         )
-    model = onnx.load_from_string(buffer.getvalue())
+    return onnx.load_from_string(buffer.getvalue())
+
+
+@torch.no_grad()
+def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerModel:
+    """Leaves the network in evaluation mode."""
+    wrapped = _Exported(network).eval()
+    version = 2 if isinstance(network, Network) else 3
+    planes = torch.zeros(1, network.enter.conv.in_channels, 8, NUM_BANDS)
+    if isinstance(network, Network) and not network.dna_inputs:
+        # A stream is stepped from the weights alone, so they must be blind too.
+        network.enter.conv.weight[:, DNA_PLANES] = 0
+        network.trust.zero_()
+    past = {f"past{i}": torch.zeros(kept.shape) for i, kept in enumerate(wrapped(planes)[2:])}
+    model = _traced(wrapped, {"planes": planes, **past}, {"planes": 2, "gains": 2, "speech": version - 1})
     if not network.causal:
         _pad_first_layer(model.graph)
     _halve_weights(model.graph)
     return RefinerModel(model.SerializeToString(), network.causal, version, preset)
 
 
-def weights_of(model: RefinerModel) -> dict[str, Tensor]:
-    """By the names that `Network` gives them."""
+def export_hindsight(network: HindsightNetwork) -> Hindsight:
+    activations = {"activations": torch.zeros(1, 8, NUM_ACTIVATIONS)}
+    model = _traced(_ExportedHindsight(network).eval(), activations, {"activations": 1, "gains": 2, "speech": 2})
+    _halve_weights(model.graph)
+    return Hindsight(model.SerializeToString())
+
+
+def weights_of(model: RefinerModel | Hindsight) -> dict[str, Tensor]:
+    """By the names that its network gives them."""
     return {name: torch.from_numpy(values) for name, values in weights_in(model.graph).items()}

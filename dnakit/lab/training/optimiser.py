@@ -51,7 +51,8 @@ class Optimiser:
         if not torch.isfinite(nn.utils.clip_grad_norm_(self._network.parameters(), 0.2)):
             return
         for weights, momentum in zip(self._matrices, self._momenta, strict=True):
-            assert weights.grad is not None
+            if weights.grad is None:  # it had no part in this step
+                continue
             gradient = _as_matrix(weights.grad)
             ahead = gradient.lerp(momentum.lerp_(gradient, 1 - _MOMENTUM), _MOMENTUM)
             step = orthogonalised(ahead.to(self._precision)) * (rate * _ADAM_RMS * max(ahead.shape) ** 0.5)

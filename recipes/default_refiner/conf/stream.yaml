@@ -1,3 +1,4 @@
-steps: 72000
+steps: 44000
+short-steps: 25500
 learning-rate: 0.002
-check-every: 500
+check-every: 250

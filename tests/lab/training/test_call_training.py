@@ -1,15 +1,17 @@
 """A few steps of the training for calls, on synthetic material."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import dnakit
-from dnakit.denoise.refiner.files import load_refiner
+from dnakit.denoise.refiner.files import load_refiner, save_refiner
+from dnakit.denoise.refiner.model import Hindsight
 from dnakit.io.audio_output import write_audio
 
-pytest.importorskip("torch")
+torch = pytest.importorskip("torch")
 
 
 def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, here, speech, prompt, answer, noisy):
@@ -28,9 +30,59 @@ def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, here, speech, pro
     cli("pack-speech", "data", "material")
     cli("pack-sounds", "--config=sounds.yaml", ".", "material")
     for steps in (2, 4):
-        cli("train-call-refiner", f"--steps={steps}", "--check-every=2", "--rooms=rooms", "material", "exp")
+        options = [f"--steps={steps}", "--short-steps=3", "--check-every=2", "--rooms=rooms"]
+        cli("train-call-refiner", *options, "material", "exp")
     assert load_refiner("exp/steps/4.refiner").steps == 4
+    assert [bool(load_refiner(f"exp/steps/{step}.refiner").hindsight) for step in (2, 4)] == [False, True]
     outputs = [
         dnakit.denoise_audio(noisy[:32000], 16000, keep="nearest", refiner=f"exp/steps/{n}.refiner") for n in (2, 4)
     ]
     assert np.isfinite(outputs).all() and not np.array_equal(*outputs)
+
+
+@pytest.fixture(scope="module")
+def networks():
+    """Untrained, with the refiner that holds both."""
+    from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
+    from dnakit.lab.training.export import export, export_hindsight
+
+    torch.manual_seed(0)
+    causal, hindsight = CallNetwork(), HindsightNetwork()
+    return causal, hindsight, replace(export(causal, "balanced"), hindsight=export_hindsight(hindsight))
+
+
+def test_the_kernel_and_the_graph_give_what_the_networks_give_in_float64(networks):
+    from dnakit.lab.training.network import Memory
+
+    causal, hindsight, model = networks
+    planes = np.random.default_rng(0).normal(size=(model.num_planes, 30, 96)).astype(np.float32)
+    activations = np.empty((30, len(model.kernel_plan.activations)), np.float32)
+    model.runner().run(planes, activations)
+    with torch.no_grad():
+        expected = causal.double().hear(torch.from_numpy(planes)[None].double(), Memory())[2]
+        gains, voices = hindsight.double()(expected)
+    # The weights are stored in 16 bits.
+    np.testing.assert_allclose(activations, expected[0], atol=3e-3)
+    for found, wanted in zip(model.hindsight.outputs(activations), (gains, voices.sigmoid()), strict=True):
+        np.testing.assert_allclose(found, wanted, atol=1e-3)
+
+
+def test_hindsight_serves_files_alone_and_in_any_chunks(networks, here, noisy):
+    model = networks[2]
+    save_refiner(model, "with.refiner")
+    save_refiner(replace(model, hindsight=None), "without.refiner")
+    samples = np.resize(noisy, 23 * 16000)
+    for offline in (False, True):
+        outputs = [
+            dnakit.denoise_audio(samples, 16000, refiner=f"{n}.refiner", offline=offline) for n in ("with", "without")
+        ]
+        assert np.array_equal(*outputs) != offline
+    stream = dnakit.create_audio_denoiser(16000, refiner="with.refiner", offline=True)
+    np.testing.assert_allclose(np.concatenate([*stream.stream(np.array_split(samples, 37))]), outputs[0], atol=2)
+
+
+def test_a_refiner_whose_hindsight_does_not_fit_is_refused(networks, here):
+    model = networks[2]
+    save_refiner(replace(model, hindsight=Hindsight(model.graph)), "odd.refiner")
+    with pytest.raises(dnakit.DnakitError, match=r"odd\.refiner: .*cannot run"):
+        load_refiner("odd.refiner")

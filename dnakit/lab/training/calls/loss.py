@@ -1,5 +1,6 @@
 """What the default refiner is trained to get right, for all voices and for the nearest alike."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import torch
@@ -28,6 +29,13 @@ class CallBatch(NamedTuple):
     gains: Tensor  # (N, 2, T, bands)
     coherence: Tensor  # (N, 2, T, bands)
     labels: Tensor  # (N, NUM_VOICE_OUTPUTS, T)
+
+    @classmethod
+    def concatenate(cls, segments: "Sequence[CallBatch]") -> "CallBatch":
+        """In time, and with the planes alone that the loss reads."""
+        planes, peaks, *others = zip(*segments, strict=True)
+        energies = [each[:, : OVER_PEAK + 1] for each in planes]
+        return cls(torch.cat(energies, 2), torch.cat(peaks, 1), *(torch.cat(field, 2) for field in others))
 
 
 def _log_error(gains: Tensor, noisy: Tensor, target: Tensor, coherence: Tensor) -> Tensor:

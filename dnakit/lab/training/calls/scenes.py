@@ -44,9 +44,9 @@ _MOST_DB = 30
 _NOISE_OPTIONS = MixtureOptions(recorded_share=0.5, babble_share=0.17)
 
 # Shares of the calls.
-_WITH_OTHER_VOICES = 0.54
-_MOSTLY_SOUNDS = 0.13
-_KNOWN_CALLER = 0.3
+_WITH_OTHER_VOICES = 0.58
+_MOSTLY_SOUNDS = 0.11
+_KNOWN_CALLER = 0.4
 
 
 class Voice(NamedTuple):
@@ -58,6 +58,16 @@ class Voice(NamedTuple):
 
     def scaled(self, level_db: float) -> "Voice":
         return self._replace(samples=self.samples * amplitude(level_db))
+
+
+class Place(NamedTuple):
+    """Of a voice. Its level is over the caller's first."""
+
+    direct_db: float
+    level_db: float
+
+
+_NOWHERE = Place(-np.inf, -np.inf)
 
 
 class MixedCall(NamedTuple):
@@ -122,8 +132,8 @@ class _Call:
     def _voice(self, dry: np.ndarray, direct_db: float, colour: np.ndarray) -> Voice:
         return Voice(_heard(dry, self._room.response(direct_db), colour), _speaks(dry), np.full(_HOPS, direct_db))
 
-    def caller(self, start: float, direct_db: float, longest_pause: float, unusual: bool) -> Voice:
-        """Now and then the caller leans back or forward, or hands the phone on."""
+    def caller(self, start: float, direct_db: float, longest_pause: float, unusual: bool, other: Place) -> Voice:
+        """Now and then the caller leans back or forward, or hands the phone on, and is still nearer than `other`."""
         random = self._random
         dry = self._turns(start, 20, longest_pause, unusual)
         colour = self._colour()
@@ -139,7 +149,10 @@ class _Call:
         elif happens(random, 0.75):
             moved_db = -random.uniform(0, 11)
             level_db = -random.uniform(3, 13)
-        second = self._voice(dry, max(direct_db + moved_db, min(direct_db, 5)), colour).scaled(level_db)
+        least_direct_db = min(direct_db, max(5, other.direct_db + 4))
+        least_level_db = min(0, other.level_db + 3)
+        second = self._voice(dry, max(direct_db + moved_db, least_direct_db), colour)
+        second = second.scaled(max(level_db, least_level_db))
         hop = int(change * 100)
         share = np.clip((np.arange(LENGTH, dtype=np.float32) - hop * _HOP) / (20 * _HOP), 0, 1)
         speaks, directness_db = (np.r_[old[:hop], new[hop:]] for old, new in zip(first[1:], second[1:], strict=True))
@@ -202,14 +215,14 @@ def _caller_directness(random: Random, has_company: bool) -> float:
     return random.uniform(*ranges[random.choice(len(ranges), p=shares)])
 
 
-def _other_place(random: Random, caller_db: float) -> tuple[float, float]:
-    """The directness and the level of other voices. The less they differ in one, the more they do in the other."""
+def _other_place(random: Random, caller_db: float) -> Place:
+    """The less another voice differs from the caller in directness, the more it does in level."""
     if happens(random, 0.06):
-        return caller_db - random.uniform(-2, 5), -random.uniform(15, 32)
+        return Place(caller_db - random.uniform(-2, 5), -random.uniform(15, 32))
     direct_db = min(caller_db - random.uniform(4, 9), random.uniform(-7, 10))
     if caller_db - direct_db > 12 and happens(random, 0.12):
-        return direct_db, random.uniform(-3, 7)
-    return direct_db, -random.uniform(3, 14) if happens(random, 0.85) else -random.uniform(14, 32)
+        return Place(direct_db, random.uniform(-3, 7))
+    return Place(direct_db, -random.uniform(3, 14) if happens(random, 0.88) else -random.uniform(14, 32))
 
 
 def _automatic_gain(random: Random, noisy: np.ndarray) -> np.ndarray:
@@ -292,13 +305,14 @@ class CallMixer:
         start = random.uniform(1, 13) if is_late else log_uniform(random, 0.1, 2) * happens(random, 0.75)
         longest_pause = 10 if is_mostly_sounds or happens(random, 0.2) else 2.5
         direct_db = _caller_directness(random, has_company)
-        caller = call.caller(start, direct_db, longest_pause, unusual)
+        place = _other_place(random, direct_db) if has_company else _NOWHERE
+        caller = call.caller(start, direct_db, longest_pause, unusual, place)
 
         other = Voice(np.zeros(LENGTH, np.float32), np.zeros(_HOPS, bool), caller.direct_db)
         snr_db = random_snr_db(random, unusual)
         rest = np.zeros(LENGTH, np.float32)
         if has_company:
-            other_db, level_db = _other_place(random, direct_db)
+            other_db, level_db = place
             begins = random.uniform(0, 1.5) * happens(random, 0.5) if happens(random, 0.8) else random.uniform(2, 12)
             ends = 20 if happens(random, 0.85) else begins + random.uniform(2, 10)
             other, music = call.other_voices(begins, ends, other_db)

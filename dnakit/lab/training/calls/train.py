@@ -7,39 +7,52 @@ from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from dnakit.denoise.refiner.files import load_refiner, save_refiner
 from dnakit.denoise.refiner.model import RefinerModel
 from dnakit.errors import DnakitError
 from dnakit.lab.training.calls.loss import CallBatch, losses
-from dnakit.lab.training.calls.network import CallNetwork
+from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
 from dnakit.lab.training.calls.streams import SEGMENTS, Call, Stream, new_calls
 from dnakit.lab.training.checkpoints import load_checkpoint, save_checkpoint
-from dnakit.lab.training.export import export, weights_of
+from dnakit.lab.training.export import export, export_hindsight, weights_of
 from dnakit.lab.training.network import Memory, start_from
 from dnakit.lab.training.optimiser import Optimiser
 from dnakit.lab.training.options import CallTrainingOptions
 from dnakit.lab.training.train import without_denormals
 
-_STREAMS = 20
-_GROUPS = 8  # of streams, which take turns, so that one step is unlike the last
+_CALLS_UNDER_WAY = 160  # in groups that take turns, so that one step is unlike the last
 _UNINTERRUPTED = 0.25  # share of calls in which the network finds its state from the call before
 _WARM_UP_STEPS = 200
-_STEADY = 0.6  # share of the run, after which the learning rate falls linearly
+_STEADY = 0.7  # share of the run, after which the learning rate falls linearly
 # What is saved is a running mean of the weights. It is about as good as a run that ended there.
-_AVERAGED_STEPS = 400
+_AVERAGED_STEPS = 300
 log = logging.getLogger("dnakit")
+
+
+class _Shape(NamedTuple):
+    """Of a batch. The gradient runs back through all its segments."""
+
+    streams: int
+    segments: int
+
+
+_SHORT = _Shape(20, 1)
+_LONG = _Shape(10, 4)
 
 
 class _Group:
     """Streams that are one batch, and the network's state in them."""
 
-    def __init__(self, calls: Iterator[Call], size: int, random: np.random.Generator) -> None:
-        self._streams = [Stream(calls, first_segments=1 + number % SEGMENTS) for number in range(size)]
+    def __init__(self, calls: Iterator[Call], size: int, segments: int, random: np.random.Generator) -> None:
+        # No call ends inside a batch, where hindsight would hear the next.
+        first_batches = random.integers(SEGMENTS // segments, size=size) + 1
+        self._streams = [Stream(calls, int(count) * segments) for count in first_batches]
         self._random = random
         self.past: list[Tensor] = []
 
@@ -57,13 +70,24 @@ class _Group:
         )
 
     def advance(self, planes: Tensor, gains: Tensor, voices: Tensor, memory: Memory) -> None:
-        self.past = [kept.detach().clone() for kept in memory.kept]
+        goes_on = planes.new_ones(len(self._streams))
         # The caller's memory reads the planes of the energies alone.
         heard = (tensor.detach().cpu().contiguous().numpy() for tensor in (planes[:, :2], gains, voices.sigmoid()))
         for number, (stream, *outputs) in enumerate(zip(self._streams, *heard, strict=True)):
             if stream.advance(*outputs) and self._random.random() > _UNINTERRUPTED:
-                for past in self.past:
-                    past[number] = 0
+                goes_on[number] = 0
+        self.past = [kept * goes_on.view(-1, *[1] * (kept.ndim - 1)) for kept in memory.kept]
+
+
+class _Networks(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.causal = CallNetwork()
+        self.hindsight = HindsightNetwork()
+
+    def begin_long_steps(self) -> None:
+        self.causal.make_slow_units()
+        self.hindsight.agree_with(self.causal)
 
 
 class _Trainer:
@@ -73,7 +97,7 @@ class _Trainer:
         torch.manual_seed(options.seed)
         self._options = options
         self._device = torch.device(options.device)
-        self._network = CallNetwork().to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
+        self._network = _Networks().to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
         self._average = deepcopy(self._network)
         self._optimiser = Optimiser(self._network, torch.float32)
         self.step = 0
@@ -92,22 +116,51 @@ class _Trainer:
             if mean.is_floating_point():
                 mean.lerp_(present, share)
 
+    @property
+    def shape(self) -> _Shape:
+        return _SHORT if self.step < self._options.short_steps else _LONG
+
+    def _losses(self, group: _Group) -> dict[str, Tensor]:
+        batches, outputs = [], []
+        for _ in range(self.shape.segments):
+            batch = CallBatch(*(field.to(self._device) for field in group.batch()))
+            memory = Memory(group.past)
+            gains, voices, activations = self._network.causal.hear(batch.planes, memory)
+            group.advance(batch.planes, gains, voices, memory)
+            batches.append(batch)
+            outputs.append((gains, voices, activations))
+        group.past = [past.detach() for past in group.past]
+        batch = CallBatch.concatenate(batches)
+        gains, voices, activations = map(torch.cat, zip(*outputs, strict=True), (2, 2, 1))
+        parts = losses(gains, voices, batch)
+        if self.shape == _LONG:
+            gains, voices = self._network.hindsight(activations)
+            in_files = losses(gains, voices, batch)
+            parts |= {f"{name} in files": value for name, value in in_files.items()}
+        return parts
+
     def learn(self, group: _Group) -> dict[str, float]:
         """Take one step, and return the parts of its loss."""
         began = time.process_time()
+        if self.step == self._options.short_steps:
+            self._network.begin_long_steps()
+            self._average.load_state_dict(self._network.state_dict())
+        # The statistics of ten calls would blur the levels by which voices are told apart, so those stay fixed.
+        for norm in self._network.modules():
+            if isinstance(norm, nn.BatchNorm2d):
+                norm.train(self.shape == _SHORT)
+        parts = self._losses(group)
         self.step += 1
-        batch = CallBatch(*(field.to(self._device) for field in group.batch()))
-        memory = Memory(group.past)
-        gains, voices = self._network(batch.planes, memory)
-        parts = losses(gains, voices, batch)
         self._optimiser.descend(torch.stack(list(parts.values())).sum(), self._rate())
         self._follow_weights()
-        group.advance(batch.planes, gains, voices, memory)
         self.seconds += time.process_time() - began
         return {name: value.item() for name, value in parts.items()}
 
     def model(self) -> RefinerModel:
-        return replace(export(deepcopy(self._average).cpu(), "balanced"), steps=self.step, hours=self.seconds / 3600)
+        average = deepcopy(self._average).cpu()
+        hindsight = export_hindsight(average.hindsight) if self.step > self._options.short_steps else None
+        model = export(average.causal, "balanced")
+        return replace(model, steps=self.step, hours=self.seconds / 3600, hindsight=hindsight)
 
     def save(self, path: Path) -> None:
         saved = {
@@ -133,7 +186,9 @@ class _Trainer:
         if not model.steps:
             raise DnakitError(f"{name}: not from train-call-refiner")
         for network in (self._network, self._average):
-            start_from(network, weights_of(model))
+            start_from(network.causal, weights_of(model))
+            if model.hindsight:
+                start_from(network.hindsight, weights_of(model.hindsight))
         self.step = self._optimiser_began = model.steps
         self.seconds = model.hours * 3600
 
@@ -163,12 +218,13 @@ def train(material: Path, options: CallTrainingOptions, folder: Path) -> None:
     seed = [options.seed, trainer.step]
     random = np.random.default_rng(seed)
     recent: dict[str, list[float]] = defaultdict(list)
-    groups: dict[int, _Group] = {}
+    groups: dict[tuple[_Shape, int], _Group] = {}
     with new_calls(material, options.rooms, seed, options.workers) as calls:
         while trainer.step < options.steps:
-            turn = trainer.step % _GROUPS
+            shape = trainer.shape
+            turn = shape, trainer.step % (_CALLS_UNDER_WAY // shape.streams)
             if turn not in groups:
-                groups[turn] = _Group(calls, _STREAMS * options.batch_factor, random)
+                groups[turn] = _Group(calls, shape.streams * options.batch_factor, shape.segments, random)
             for name, value in trainer.learn(groups[turn]).items():
                 recent[name].append(value)
             if trainer.step % options.check_every == 0 or trainer.step == options.steps:
