@@ -44,6 +44,7 @@ class _Shape(NamedTuple):
 
 _SHORT = _Shape(20, 1)
 _LONG = _Shape(10, 4)
+_WITH_HINDSIGHT = slice(None, None, 2)  # of the streams. That network is smaller, and learns enough from half
 
 
 class _Group:
@@ -128,14 +129,14 @@ class _Trainer:
             gains, voices, activations = self._network.causal.hear(batch.planes, memory)
             group.advance(batch.planes, gains, voices, memory)
             batches.append(batch)
-            outputs.append((gains, voices, activations))
+            outputs.append((gains, voices, activations[_WITH_HINDSIGHT]))
         group.past = [past.detach() for past in group.past]
         batch = CallBatch.concatenate(batches)
         gains, voices, activations = map(torch.cat, zip(*outputs, strict=True), (2, 2, 1))
         parts = losses(gains, voices, batch)
         if self.shape == _LONG:
             gains, voices = self._network.hindsight(activations)
-            in_files = losses(gains, voices, batch)
+            in_files = losses(gains, voices, CallBatch(*(field[_WITH_HINDSIGHT] for field in batch)))
             parts |= {f"{name} in files": value for name, value in in_files.items()}
         return parts
 
