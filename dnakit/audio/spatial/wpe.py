@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from dnakit.audio.spatial.algebra import TINY, diagonal, power, slabs
+from dnakit.util.threads import one_blas_thread
 
 DELAY = 2  # frames. What lies nearer is the speech itself, and its early reflections
 _MOST_COEFFICIENTS = 40  # for each bin. Many microphones need few taps each
@@ -46,6 +47,7 @@ def wpe(spectra: np.ndarray, past: np.ndarray, variances: np.ndarray) -> np.ndar
     return spectra - conjugate.swapaxes(-1, -2) @ past
 
 
+@one_blas_thread()
 def dereverberate(spectra: np.ndarray, most_taps: int, iterations: int = 1) -> None:
     """In place, with as many taps as the frames can support."""
     bins, channels, count = spectra.shape

@@ -2,12 +2,14 @@
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from dnakit.audio.spatial import adaptive_mvdr, wpe
 from dnakit.audio.spatial.algebra import power
 from dnakit.audio.spatial.frames import Frames
 from dnakit.audio.spatial.mvdr import mvdr_filter
 from dnakit.audio.spatial.online import OnlineMvdr
+from dnakit.util.threads import one_blas_thread
 
 
 def complex_noise(seed, *shape):
@@ -118,3 +120,17 @@ def test_a_streams_statistics_and_prediction_against_their_equations(reverberant
         ridge = 1e-4 + 8 * (4 / (2 * frames.per_second)) ** 2
         big_r = sums[2:, 2:] + ridge * np.diag(np.diag(sums)[2:])
         np.testing.assert_allclose(fast, np.linalg.inv(big_r) @ sums[2:, :2], atol=1e-4)
+
+
+def test_the_limit_on_threads_ends_with_its_last_user_in_any_order():
+    def threads():
+        return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+    with threadpool_limits(2, "blas"):
+        first, second = one_blas_thread(), one_blas_thread()
+        first.__enter__()
+        second.__enter__()
+        first.__exit__(None, None, None)
+        assert threads() == {1}
+        second.__exit__(None, None, None)
+        assert threads() == {2}
