@@ -36,6 +36,10 @@ _ALONE_SHARE = 0.7
 _FLOOR_FRAMES = 90
 _FLOOR_SHARE = 0.5
 _HEARD_SHARE = 0.15
+_IDLE_SHARE = 0.3
+# A talker is faintly heard with so many times the share that they have in silence, and so much more.
+_OVER_IDLE = 1.5
+_FAINT_SHARE = 0.04
 _SURE_SHARE = 0.45
 _LEAST_ALONE_FRAMES = 25
 _LEAST_SURE_FRAMES = 12
@@ -139,9 +143,15 @@ def _stretches(meeting: Meeting, is_heard: np.ndarray, pause_seconds: float) -> 
     return runs(ndimage.binary_closing(np.pad(is_heard, pause), np.ones(pause))[pause:-pause])
 
 
+def _least_heard(share: np.ndarray) -> float:
+    """A far talker's share beside a near one is small, and yet well above what it is while they listen."""
+    idle = share[(share > 0) & (share < _IDLE_SHARE)]
+    return min(_OVER_IDLE * float(np.median(idle)) + _FAINT_SHARE, _HEARD_SHARE) if len(idle) else _HEARD_SHARE
+
+
 def _turns(meeting: Meeting, talker: str, first: int, share: np.ndarray) -> Iterator[Turn]:
     """Where the talker is heard, around some frames in which that is sure. `share` starts at frame `first`."""
-    is_heard = share > _HEARD_SHARE
+    is_heard = share > _least_heard(share)
     for start, stop in _stretches(meeting, is_heard, _STRETCH_PAUSE_SECONDS):
         if np.count_nonzero(share[start:stop] > _SURE_SHARE) >= _LEAST_SURE_FRAMES:
             for begins, ends in _stretches(meeting, is_heard[start:stop], SHORTEST_PAUSE_SECONDS):

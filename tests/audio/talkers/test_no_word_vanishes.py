@@ -6,6 +6,7 @@ from echo_scenes import RATE, hiss, late
 from pystoi import stoi
 
 from dnakit import DnakitError, separate_talkers
+from dnakit.audio.talkers.diarisation import _least_heard
 from dnakit.audio.talkers.directions import direction_weights
 
 SECONDS = 14
@@ -96,3 +97,9 @@ def test_directions_count_those_who_talk_at_once(count):
     spectra = np.einsum("kft,kfc->fct", sources, np.exp(-2j * np.pi * hertz[:, None] * delays[:, None]))
     spectra += 0.03 * random.normal(size=spectra.shape)
     assert len(direction_weights(spectra.astype(np.complex64), hertz, np.ones(frames, bool))) == count
+
+
+@pytest.mark.parametrize(("idle", "is_heard"), [(0.03, True), (0.1, False)])
+def test_a_faint_share_counts_where_it_stands_out_of_the_listeners_own(idle, is_heard):
+    share = np.repeat([0.9, 0.12, idle, 0], [300, 100, 600, 400])
+    assert (_least_heard(share) < 0.12) == is_heard
