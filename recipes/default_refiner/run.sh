@@ -29,6 +29,6 @@ if stage 2 "decoding them once"; then
   steps/pack_material.sh conf/sounds.yaml data/all exp/material
 fi
 
-if stage 3 "the refiner for streams"; then
+if stage 3 "the refiner"; then
   steps/train_call_refiner.sh conf/stream.yaml exp/material exp/stream ${resume_from:+"--resume-from=$resume_from"}
 fi
