@@ -203,7 +203,9 @@ class PlaybackRemover(Stage[np.ndarray, np.ndarray]):
             return
         before = sum(found.power_before for found in findings)
         after = sum(found.power_after for found in findings)
-        removed = f"; where nobody talks, {10 * math.log10(before / after):.0f} dB were removed" if after else ""
+        removed_db = round(10 * math.log10(before / after)) if after else 0
+        # The background counts on both sides, so under a loud one the figure says nothing.
+        removed = f"; where nobody talks, {removed_db} dB were removed" if removed_db > 0 else ""
         self._notes[f"took out the playback's echo, {self._delays()}{removed}"] = False
         if isinstance(self._timing, Pieces) and self._timing.count:
             self._notes[
