@@ -15,8 +15,8 @@ _DATA = Path(__file__).parents[2] / "data"
 _CALLS = "calls.refiner"
 # By the preset, and whether it is for a stream.
 _DEFAULTS = {
-    ("balanced", False): "file_v2.refiner",
-    ("balanced", True): "stream_v2.refiner",
+    ("balanced", False): _CALLS,
+    ("balanced", True): _CALLS,
     ("classic", False): "file_v2.refiner",
     ("classic", True): "stream_v2.refiner",
     ("neural", False): "file_v2_neural.refiner",

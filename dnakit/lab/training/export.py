@@ -2,6 +2,7 @@
 
 import io
 import warnings
+from typing import TYPE_CHECKING
 
 import numpy as np
 import onnx
@@ -12,8 +13,10 @@ from torch import Tensor, nn
 from dnakit.denoise.refiner.inputs import DNA_PLANES, NUM_BANDS, NUM_PLANES
 from dnakit.denoise.refiner.model import Hindsight, RefinerModel
 from dnakit.denoise.refiner.onnx_bytes import STORED, weights_in
-from dnakit.lab.training.calls.network import NUM_ACTIVATIONS, CallNetwork, HindsightNetwork
 from dnakit.lab.training.network import Memory, Network
+
+if TYPE_CHECKING:
+    from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
 
 # ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
 _CHANNEL_BLOCK = 16
@@ -22,7 +25,7 @@ _CHANNEL_BLOCK = 16
 class _Exported(nn.Module):
     """Gains and the speech probability from 0 to 1. A causal network also takes and gives its memory."""
 
-    def __init__(self, network: Network | CallNetwork) -> None:
+    def __init__(self, network: "Network | CallNetwork") -> None:
         super().__init__()
         self.network = network
 
@@ -35,7 +38,7 @@ class _Exported(nn.Module):
 
 
 class _ExportedHindsight(nn.Module):
-    def __init__(self, network: HindsightNetwork) -> None:
+    def __init__(self, network: "HindsightNetwork") -> None:
         super().__init__()
         self.network = network
 
@@ -85,7 +88,7 @@ def _traced(wrapped: nn.Module, inputs: dict[str, Tensor], frame_axes: dict[str,
 
 
 @torch.no_grad()
-def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerModel:
+def export(network: "Network | CallNetwork", preset: str = "classic") -> RefinerModel:
     """Leaves the network in evaluation mode."""
     wrapped = _Exported(network).eval()
     version = 2 if isinstance(network, Network) else 3
@@ -102,8 +105,8 @@ def export(network: Network | CallNetwork, preset: str = "classic") -> RefinerMo
     return RefinerModel(model.SerializeToString(), network.causal, version, preset)
 
 
-def export_hindsight(network: HindsightNetwork) -> Hindsight:
-    activations = {"activations": torch.zeros(1, 8, NUM_ACTIVATIONS)}
+def export_hindsight(network: "HindsightNetwork") -> Hindsight:
+    activations = {"activations": torch.zeros(1, 8, network.num_inputs)}
     model = _traced(_ExportedHindsight(network).eval(), activations, {"activations": 1, "gains": 2, "speech": 2})
     _halve_weights(model.graph)
     return Hindsight(model.SerializeToString())

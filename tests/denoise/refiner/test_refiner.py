@@ -89,8 +89,9 @@ def test_the_refiners_of_neural_come_nearer_to_the_samples(speech, noisy, offlin
 def test_refiner_files(here, noisy):
     for name, causal in (("stream", True), ("file", False)):
         save_refiner(shipped_refiner(causal), name)
-    expected = dnakit.denoise_audio(noisy[:8000], 16000, offline=False)
-    np.testing.assert_array_equal(dnakit.denoise_audio(noisy[:8000], 16000, refiner="stream"), expected)
+    expected = dnakit.denoise_audio(noisy[:8000], 16000, offline=False, preset="classic")
+    found = dnakit.denoise_audio(noisy[:8000], 16000, refiner="stream", preset="classic")
+    np.testing.assert_array_equal(found, expected)
     save_refiner(RefinerModel(b"no graph", True, 2), "bad")
     (here / "future").write_bytes(container.pack("refiner", {"version": 99}, {}))
     for name, cause in (("file", "a refiner for files"), ("bad", "no ONNX graph"), ("future", "version 99")):

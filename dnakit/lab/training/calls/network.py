@@ -27,7 +27,6 @@ _MIDDLE_BANDS = NUM_BANDS // 4
 _COARSE_BANDS = NUM_BANDS // 8
 # Bands and channels of the activations: DNA's gain, the way up from fine to coarse, and the LSTM's output.
 _MAPS = ((NUM_BANDS, 1), (_FINE_BANDS, _LAST), (_MIDDLE_BANDS, _FINE), (_COARSE_BANDS, _COARSE), (1, _HIDDEN))
-NUM_ACTIVATIONS = sum(map(math.prod, _MAPS))
 
 
 def _by_frame(x: Tensor) -> Tensor:
@@ -67,6 +66,8 @@ class _Deciding(nn.Module):
 class HindsightNetwork(_Deciding):
     """It sees the present and the future alone, since the activations hold the past."""
 
+    num_inputs = sum(map(math.prod, _MAPS))
+
     def __init__(self) -> None:
         super().__init__()
         self.lstm = nn.LSTM(_HIDDEN, _BACKWARD, batch_first=True)
@@ -87,7 +88,7 @@ class HindsightNetwork(_Deciding):
                 weights.zero_()
 
     def forward(self, activations: Tensor) -> tuple[Tensor, Tensor]:
-        """From (N, T, NUM_ACTIVATIONS)."""
+        """From (N, T, num_inputs)."""
         *maps, summary = activations.split([math.prod(shape) for shape in _MAPS], dim=2)
         dna_gain, fine, middle, coarse = (_as_map(x, *shape) for x, shape in zip(maps, _MAPS, strict=False))
         later = self.lstm(summary.flip(1))[0].flip(1)
@@ -136,7 +137,7 @@ class CallNetwork(_Deciding):
             reader[:, slow] = 0
 
     def hear(self, planes: Tensor, memory: Memory) -> tuple[Tensor, Tensor, Tensor]:
-        """From (N, planes, T, bands) to gains and voices, and the activations (N, T, NUM_ACTIVATIONS)."""
+        """From (N, planes, T, bands) to gains and voices, and the activations (N, T, values)."""
         fine = self.enter(planes, memory) + self.place
         middle = self.down_middle(fine)
         middle = middle + self.middle(middle, memory)

@@ -122,7 +122,8 @@ class _Trainer:
         return _SHORT if self.step < self._options.short_steps else _LONG
 
     def _losses(self, group: _Group) -> dict[str, Tensor]:
-        batches, outputs = [], []
+        batches = []
+        outputs = []
         for _ in range(self.shape.segments):
             batch = CallBatch(*(field.to(self._device) for field in group.batch()))
             memory = Memory(group.past)
