@@ -106,9 +106,10 @@ def check_refiner(model: RefinerModel) -> None:
     if model.knows_callers and not model.causal:
         raise DnakitError(OTHER_NETWORK)
     _check_inputs(model)
+    memory = model.blank_memory()
     for frames in _TRIAL_FRAMES:
         planes = np.zeros((model.num_planes, frames, NUM_BANDS), np.float32)
-        _check_outputs(model, frames, model.outputs(planes, model.blank_memory()), model.blank_memory())
+        _check_outputs(model, frames, model.outputs(planes, memory), memory)
     if model.runs_in_kernel:
         _check_steps(model)
     if model.hindsight:

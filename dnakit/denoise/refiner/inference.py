@@ -12,7 +12,7 @@ from dnakit.denoise.refiner.model import KernelRunner, RefinerModel
 _SCOUTED_FRAMES = 60  # of a voice, before its figures count
 # A voice is nearer by as much with 4 dB more of direct sound as with 4 dB more of level.
 _DIRECTNESS_IN_NATS = 9.2
-# Gains, voices, and the activations if hindsight needs them.
+# Gains, voices, and the activations if they are recorded for hindsight.
 _Outputs = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 
 
@@ -30,7 +30,7 @@ class Inference:
     def knows_caller(self) -> bool:
         return bool(self._ring[:, caller.FRAMES].max() >= _SCOUTED_FRAMES)
 
-    def _segments(self, planes: np.ndarray, peaks: np.ndarray) -> Iterator[_Outputs]:
+    def _segments(self, planes: np.ndarray, peaks: np.ndarray, records: bool = False) -> Iterator[_Outputs]:
         """The outputs for as many frames at a time as the memory is late."""
         assert isinstance(self.runner, KernelRunner)
         for start in range(0, planes.shape[1], caller.DELAY_FRAMES):
@@ -40,7 +40,7 @@ class Inference:
             whole[:NUM_PLANES] = heard
             caller.show(self._ring, self._place, its_peaks, whole)
             shape = len(its_peaks), len(self._model.kernel_plan.activations)
-            activations = np.empty(shape, np.float32) if self._hindsight else None
+            activations = np.empty(shape, np.float32) if records else None
             gains, voices = self.runner.run(whole, activations)
             caller.follow(whole, its_peaks, gains, voices, self._ring, self._place)
             yield gains, voices, activations
@@ -60,10 +60,11 @@ class Inference:
         if not self._model.knows_callers:
             gains, voices = self.runner.run(planes)
             return np.ascontiguousarray(gains[:, first:stop]), np.ascontiguousarray(voices[:, first:])
-        segments = list(self._segments(planes[:, :stop], peaks))
+        records = self._hindsight is not None
+        segments = list(self._segments(planes[:, :stop], peaks, records))
         if stop < planes.shape[1]:
             with self._trial():
-                segments += self._segments(planes[:, stop:], peaks[stop:])
+                segments += self._segments(planes[:, stop:], peaks[stop:], records)
         gains_by_segment, voices_by_segment, activations = zip(*segments, strict=True)
         if self._hindsight:
             [gains], [voices] = self._hindsight.outputs(np.concatenate(activations))
