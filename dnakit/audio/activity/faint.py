@@ -9,10 +9,10 @@ from dnakit.features.options import FULL_SCALE
 
 _PEAK_FRAMES = 25  # a frame's level is the highest of so many
 # A voice 30 dB below has peaks up to here, in dB below the caller's usual level.
-_BELOW = 21.0
+_BELOW = 20.0
 _LOUDEST_CALLER = -14.0  # dBFS; so that nobody who shouts can drown an ordinary voice
 _RISE = 0.05  # of the caller's level towards a frame's
-_FALL = 0.005
+_FALL = 0.002
 # A call's first voice may be somebody else's if it is fainter than this. It is held back, in case the caller follows.
 _PLAIN_CALLER = -42.0
 _HELD_FRAMES = 150
