@@ -8,6 +8,7 @@ import pytest
 
 import dnakit
 from dnakit.asr.hmm.model import AcousticModel
+from dnakit.audio.playback.ducking import Ducker
 from dnakit.batch.output_folder import LEDGER
 from dnakit.cli.catalogue import MODULES
 from dnakit.io.audio_output import write_audio
@@ -181,6 +182,20 @@ def test_version_1_playback_states(name, offline):
     output = np.concatenate([stream.process(expected["heard"], expected["playback"]), stream.flush()])
     np.testing.assert_allclose(output, expected[name], atol=3)
     assert "with a delay of 56 ms" in stream.notes[-1]
+
+
+def test_a_file_that_was_begun_before_echoes_were_ducked_is_never_ducked(monkeypatch):
+    expected = np.load(STORED / "v1_playback_expected.npz")
+
+    def resumed():
+        stream = dnakit.create_audio_denoiser(8000, playback=True, playback_rate=16000, offline=True)
+        stream.load_state((STORED / "v1_playback_whole.state").read_bytes())
+        return np.concatenate([stream.process(expected["heard"], expected["playback"]), stream.flush()])
+
+    plain = resumed()
+    judge = Ducker.judge
+    monkeypatch.setattr(Ducker, "judge", lambda ducker, openness, speech: judge(ducker, 0 * openness, 0 * speech))
+    np.testing.assert_array_equal(resumed(), plain)
 
 
 def test_version_1_blended_denoiser_and_speech_finder_states():

@@ -77,6 +77,12 @@ def test_an_option_for_cutting_is_not_ignored_in_silence(cli, call):
     assert "--min-pause has no effect" in cli("transcribe", "--min-pause=2", "call.wav", "-").err
 
 
+def test_a_count_of_talkers_for_one_channel_is_not_ignored_in_silence(cli, call):
+    write_audio("mono.wav", [call.sum(axis=1)], RATE)
+    assert "--num-talkers has no effect" in cli("transcribe", "--num-talkers=2", "mono.wav", "-").err
+    assert "no effect" not in cli("transcribe", "--num-talkers=2", "call.wav", "-").err
+
+
 def test_the_function_takes_the_playback_out(prompt, answer):
     heard = echo_of(prompt, 1600) + answer * (np.arange(len(answer)) < 7 * RATE) + hiss(len(prompt))
     cues = dnakit.transcribe(heard, RATE, playback=prompt)
