@@ -1,4 +1,4 @@
-"""A detector tells a faint voice from the caller by its level. A tone stands for speech of which the network is sure."""
+"""A detector tells a faint voice from the caller by its level. A tone stands for certain speech."""
 
 import numpy as np
 import pytest
