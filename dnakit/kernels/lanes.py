@@ -21,6 +21,7 @@ Lanes = Any
 _HALF = LANES // 2
 _FLOATS = ir.VectorType(ir.FloatType(), LANES)
 _INTS = ir.VectorType(ir.IntType(32), LANES)
+_SHORTS = ir.VectorType(ir.IntType(16), LANES)
 # Fused multiply-add is allowed, reordering is not: results do not depend on how frames are chunked.
 _FLAGS = ("contract",)
 
@@ -272,10 +273,10 @@ def lookup(typing: Any, positions: Any, index: Any, table: Any) -> Any:
     return (_lanes(positions, index, _lanes), lower) if positions.dtype == types.int32 else None
 
 
-def _row_pointer(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _row_pointer(context: Any, builder: Any, signature: Any, args: Any, kind: Any = _FLOATS) -> Any:
     data = array_data(context, builder, signature.args[0], args[0])
     row = context.cast(builder, args[1], signature.args[1], types.intp)
-    return builder.gep(builder.bitcast(data, _FLOATS.as_pointer()), [row], inbounds=True)
+    return builder.gep(builder.bitcast(data, kind.as_pointer()), [row], inbounds=True)
 
 
 @_operation
@@ -286,6 +287,27 @@ def load_row(typing: Any, array: Any, row: Any) -> Any:
         return builder.load(_row_pointer(context, builder, signature, args), align=4, typ=_FLOATS)
 
     return (_lanes(array, row), lower) if array.dtype == types.float32 and array.layout == "C" else None
+
+
+def _widened(builder: Any, bits: Any) -> Any:
+    """Finite float16 values as float32, for a processor that has no instruction for it."""
+    moved = builder.shl(builder.sext(bits, _INTS), _ints(13))
+    unscaled = builder.bitcast(builder.and_(moved, _ints(~0x70000000)), _FLOATS)
+    return builder.fmul(unscaled, ir.Constant(_FLOATS, [2.0**112] * LANES))
+
+
+@_operation
+def load_half_row(typing: Any, array: Any, row: Any) -> Any:
+    """As `load_row`, where the array's bytes hold float16 values."""
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        bits = builder.load(_row_pointer(context, builder, signature, args, _SHORTS), align=2, typ=_SHORTS)
+        triple, _, features = context.codegen().magic_tuple()
+        if "+f16c" in features or triple.startswith("aarch64"):
+            return builder.fpext(builder.bitcast(bits, ir.VectorType(ir.HalfType(), LANES)), _FLOATS)
+        return _widened(builder, bits)
+
+    return (_lanes(array, row), lower) if array.layout == "C" else None
 
 
 @_operation

@@ -42,6 +42,7 @@ PLAIN: dict[str, Callable[..., Any]] = {
     "load": lambda array, index: _splat(_from(array, index)),
     "store": lambda array, index, value: np.copyto(_from(array, index), value),
     "load_row": lambda array, row: _splat(array.reshape(-1, LANES)[row]),
+    "load_half_row": lambda array, row: _splat(array.view(np.float16).reshape(-1, LANES)[row]),
     "store_row": lambda array, row, value: np.copyto(array.reshape(-1, LANES)[row], value),
     "splat": _splat,
     "where_less": lambda left, right, if_less, otherwise: _splat(np.where(left < right, if_less, otherwise)),

@@ -18,7 +18,7 @@ from dnakit.kernels.folders import PACKAGE, fingerprint, lasting_roots
 from dnakit.kernels.numba_private import compiled_code
 
 # What every x86 processor with AVX2 has.
-_AVX2 = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "bmi", "bmi2", "lzcnt", "movbe")
+_AVX2 = ("sse3", "ssse3", "sse4.1", "sse4.2", "popcnt", "avx", "avx2", "fma", "f16c", "bmi", "bmi2", "lzcnt", "movbe")
 _NEEDS = "needs.txt"
 log = logging.getLogger("dnakit")
 

@@ -1,7 +1,9 @@
 """Each fast kernel against the literal equations."""
 
+import os
 import platform
 import re
+import subprocess
 import sys
 
 import numba
@@ -230,3 +232,26 @@ def test_kernels_can_be_stepped_through_without_numba(shell, here, noisy_mel):
     for method in ("dna", "dna1r", "dna2011"):
         expected = build_denoiser(method, dnakit.default_prior(), {}).denoise(noisy_mel[100:108]).clean
         np.testing.assert_allclose(np.load(f"{method}.npy"), expected, atol=0.01)
+
+
+HALVES = """
+import numba
+import numpy as np
+from dnakit.kernels.lanes import LANES, load_half_row, store_row
+
+@numba.njit
+def widen(packed, wide):
+    for row in range(len(wide) // LANES):
+        store_row(wide, row, load_half_row(packed, row))
+
+halves = np.arange(1 << 16, dtype=np.uint16).view(np.float16)
+halves = halves[np.isfinite(halves)]
+wide = np.zeros(len(halves), np.float32)
+widen(halves.view(np.float32), wide)
+assert wide.tobytes() == halves.astype(np.float32).tobytes()
+"""
+
+
+@pytest.mark.parametrize("target", [{}, {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": ""}])
+def test_every_finite_float16_is_widened_exactly(target):
+    assert subprocess.run([sys.executable, "-c", HALVES], env=os.environ | target, check=False).returncode == 0

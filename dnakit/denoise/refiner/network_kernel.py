@@ -12,7 +12,7 @@ from dnakit.denoise.refiner.caller import NEAREST_GAINS
 from dnakit.denoise.refiner.inputs import DNA_GAIN, NUM_BANDS
 from dnakit.kernels.elementary import exp
 from dnakit.kernels.jit import helper, kernel_without_allocation, subroutine
-from dnakit.kernels.lanes import LANES, Lanes, load, load_row, maximum, minimum, splat, store, total
+from dnakit.kernels.lanes import LANES, Lanes, load, load_half_row, load_row, maximum, minimum, splat, store, total
 
 # PRODUCT: target = max(start + source @ weights, least) + added, for each of `rows` rows of `width` values.
 # ADD: target = source + added. NORMALISE: layer norm, whose scale is at `start` and whose bias is at `added`.
@@ -82,7 +82,8 @@ def _six_rows(operation: np.void, weights: np.ndarray, values: np.ndarray, row: 
 
 @helper
 def _one_row(operation: np.void, weights: np.ndarray, values: np.ndarray, column: int) -> None:
-    first = operation["weights"] + column // LANES * operation["depth"]
+    """It waits for memory, since it uses each weight once. So these stay in the 16 bits that the file has."""
+    first = 2 * operation["weights"] + column // LANES * operation["depth"]
     start = operation["start"] + column
     a = load(values, start)
     b = load(values, start + LANES)
@@ -90,10 +91,10 @@ def _one_row(operation: np.void, weights: np.ndarray, values: np.ndarray, column
     d = load(values, start + 3 * LANES)
     for k in range(operation["depth"]):
         value = values[np.uint64(operation["source"] + k)]
-        a += load_row(weights, first + 4 * k) * value
-        b += load_row(weights, first + 4 * k + 1) * value
-        c += load_row(weights, first + 4 * k + 2) * value
-        d += load_row(weights, first + 4 * k + 3) * value
+        a += load_half_row(weights, first + 4 * k) * value
+        b += load_half_row(weights, first + 4 * k + 1) * value
+        c += load_half_row(weights, first + 4 * k + 2) * value
+        d += load_half_row(weights, first + 4 * k + 3) * value
     for offset, sums in enumerate((a, b, c, d)):
         _put(operation, values, column + offset * LANES, sums)
 

@@ -71,10 +71,12 @@ class _Planner:
         _require(
             matrix.shape[1] == target.channels and (target.bands == 1 or target.bands % network_kernel.ROW_BLOCK == 0)
         )
-        blocks = matrix.reshape(len(matrix), -1, block).swapaxes(0, 1)
+        blocks = matrix.reshape(len(matrix), -1, block).swapaxes(0, 1).ravel()
+        if target.bands == 1:
+            blocks = blocks.astype(np.float16).view(np.float32)
         shape = {"rows": target.bands, "depth": len(matrix), "width": target.channels}
         self._add(network_kernel.PRODUCT, target=target.place, weights=len(self._weights) // LANES, **shape, **fields)
-        self._weights = np.concatenate([self._weights, blocks.ravel()])
+        self._weights = np.concatenate([self._weights, blocks])
 
     def _linear(self, source: int, matrix: np.ndarray, bias: np.ndarray, added: int = 0) -> _Map:
         """`matrix` is (outputs, inputs)."""
