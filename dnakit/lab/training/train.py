@@ -49,6 +49,11 @@ def _first_network(options: TrainingOptions) -> Network:
     return network
 
 
+def has_bfloat16(device: str) -> bool:
+    """Without the processor's own bfloat16, emulating it is slower than float32."""
+    return device == "cpu" and torch.cpu._is_avx512_bf16_supported()
+
+
 class _Trainer:
     def __init__(self, options: TrainingOptions) -> None:
         self.options = options
@@ -58,8 +63,7 @@ class _Trainer:
         self.network = _first_network(options).to(self._device)
         self.step = 0
         self.seconds = 0.0  # of the processor, in the steps so far
-        # Without the processor's own bfloat16, emulating it is slower than float32.
-        self._halved = options.device == "cpu" and torch.cpu._is_avx512_bf16_supported()
+        self._halved = has_bfloat16(options.device)
         self._optimiser = Optimiser(self.network, torch.bfloat16 if self._halved else torch.float32)
         self._memories: list[list[Tensor]] = [[] for _ in range(batches.NUM_GROUPS)]
 

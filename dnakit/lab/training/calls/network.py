@@ -56,8 +56,9 @@ class _Deciding(nn.Module):
 
     def _decide(self, dna_gain: Tensor, fine: Tensor, voice_logits: Tensor) -> tuple[Tensor, Tensor]:
         """Compressed gains (N, NUM_GAINS, T, bands), and the voices' logits (N, NUM_VOICE_OUTPUTS, T)."""
-        of_all, of_nearest = unfold(self.leave(fine), NUM_GAINS, NUM_BANDS).contiguous().chunk(2, dim=1)
-        voices, shift = voice_logits.transpose(1, 2).split([NUM_VOICE_OUTPUTS, 1], dim=1)
+        exact = self.trust.dtype  # the layers may have run in bfloat16
+        of_all, of_nearest = unfold(self.leave(fine), NUM_GAINS, NUM_BANDS).contiguous().to(exact).chunk(2, dim=1)
+        voices, shift = voice_logits.to(exact).transpose(1, 2).split([NUM_VOICE_OUTPUTS, 1], dim=1)
         gains = torch.sigmoid(of_all + (1 + self.trust * dna_gain))
         shares = torch.sigmoid(of_nearest + (2 + shift[..., None]))
         return torch.cat([gains, gains * shares], dim=1), voices
@@ -138,20 +139,23 @@ class CallNetwork(_Deciding):
 
     def hear(self, planes: Tensor, memory: Memory) -> tuple[Tensor, Tensor, Tensor]:
         """From (N, planes, T, bands) to gains and voices, and the activations (N, T, values)."""
-        fine = self.enter(planes, memory) + self.place
+        fine = self.enter(planes, memory)
+        fine = fine + self.place.to(fine.dtype)
         middle = self.down_middle(fine)
         middle = middle + self.middle(middle, memory)
         coarse = self.down_coarse(middle)
         coarse = coarse + self.coarse(coarse, memory)
         gathered = self.gather(coarse.permute(0, 2, 3, 1).reshape(planes.shape[0], -1, _COARSE * _COARSE_BANDS))
-        summary = recur(self.lstm, gathered, memory)
+        with torch.autocast("cpu", enabled=False):  # bfloat16 would round away what a frame adds to a slow unit
+            summary = recur(self.lstm, gathered.to(planes.dtype), memory).to(gathered.dtype)
         coarse = coarse + _as_map(self.scatter(summary), _COARSE_BANDS, _COARSE)
         coarse = coarse + _within_bands(self.band_lstm, coarse, memory)
         middle = middle + unfold(self.up_middle(coarse), _FINE, _MIDDLE_BANDS)
         middle = middle + self.mend(middle, memory)
         fine = torch.relu_(self.narrow(fine) + unfold(self.up_fine(middle), _LAST, _FINE_BANDS))
         dna_gain = planes[:, DNA_GAIN : DNA_GAIN + 1]
-        activations = torch.cat([*map(_by_frame, (dna_gain, fine, middle, coarse)), summary], dim=2)
+        maps = (dna_gain.to(fine.dtype), fine, middle, coarse)
+        activations = torch.cat([*map(_by_frame, maps), summary], dim=2)
         return *self._decide(dna_gain, fine, self.voice(summary)), activations
 
     def forward(self, planes: Tensor, memory: Memory) -> tuple[Tensor, Tensor]:

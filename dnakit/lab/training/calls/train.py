@@ -24,7 +24,7 @@ from dnakit.lab.training.export import export, export_hindsight, weights_of
 from dnakit.lab.training.network import Memory, start_from
 from dnakit.lab.training.optimiser import Optimiser
 from dnakit.lab.training.options import CallTrainingOptions
-from dnakit.lab.training.train import without_denormals
+from dnakit.lab.training.train import has_bfloat16, without_denormals
 
 _CALLS_UNDER_WAY = 160  # in groups that take turns, so that one step is unlike the last
 _UNINTERRUPTED = 0.25  # share of calls in which the network finds its state from the call before
@@ -100,7 +100,8 @@ class _Trainer:
         self._device = torch.device(options.device)
         self._network = _Networks().to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
         self._average = deepcopy(self._network)
-        self._optimiser = Optimiser(self._network, torch.float32)
+        self._halved = has_bfloat16(options.device)
+        self._optimiser = Optimiser(self._network, torch.bfloat16 if self._halved else torch.float32)
         self.step = 0
         self.seconds = 0.0  # of the processor in the steps so far, without the mixing of other processes
         self._optimiser_began = 0
@@ -127,7 +128,8 @@ class _Trainer:
         for _ in range(self.shape.segments):
             batch = CallBatch(*(field.to(self._device) for field in group.batch()))
             memory = Memory(group.past)
-            gains, voices, activations = self._network.causal.hear(batch.planes, memory)
+            with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
+                gains, voices, activations = self._network.causal.hear(batch.planes, memory)
             group.advance(batch.planes, gains, voices, memory)
             batches.append(batch)
             outputs.append((gains, voices, activations[_WITH_HINDSIGHT]))
@@ -136,7 +138,8 @@ class _Trainer:
         gains, voices, activations = map(torch.cat, zip(*outputs, strict=True), (2, 2, 1))
         parts = losses(gains, voices, batch)
         if self.shape == _LONG:
-            gains, voices = self._network.hindsight(activations)
+            with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
+                gains, voices = self._network.hindsight(activations)
             in_files = losses(gains, voices, CallBatch(*(field[_WITH_HINDSIGHT] for field in batch)))
             parts |= {f"{name} in files": value for name, value in in_files.items()}
         return parts
@@ -220,11 +223,13 @@ def train(material: Path, options: CallTrainingOptions, folder: Path) -> None:
     seed = [options.seed, trainer.step]
     random = np.random.default_rng(seed)
     recent: dict[str, list[float]] = defaultdict(list)
-    groups: dict[tuple[_Shape, int], _Group] = {}
+    groups: dict[int, _Group] = {}
     with new_calls(material, options.rooms, seed, options.workers) as calls:
         while trainer.step < options.steps:
             shape = trainer.shape
-            turn = shape, trainer.step % (_CALLS_UNDER_WAY // shape.streams)
+            turn = trainer.step % (_CALLS_UNDER_WAY // shape.streams)
+            if trainer.step == options.short_steps:
+                groups.clear()
             if turn not in groups:
                 groups[turn] = _Group(calls, shape.streams * options.batch_factor, shape.segments, random)
             for name, value in trainer.learn(groups[turn]).items():
