@@ -4,12 +4,19 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from dnakit.denoise.refiner import caller
 from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES
 from dnakit.denoise.refiner.model import KernelRunner, RefinerModel
 
-_SCOUTED_FRAMES = 60  # of a voice, before its figures count
+_KNOWN_FRAMES = 60  # of a voice, before its figures count
+_SPEAKS = 0.7  # a probability
+# A voice is judged over so many frames. Its first seem nearer than it is, since reverberation takes time to build up.
+_SPAN_FRAMES = 200
+_CHECKED_FRAMES = 500
+_COMPANY = 0.5  # a lone voice in an echoing room seldom reaches it
+_NEARER = 2.3  # nats: 10 dB, of level and directness together
 # A voice is nearer by as much with 4 dB more of direct sound as with 4 dB more of level.
 _DIRECTNESS_IN_NATS = 9.2
 # Gains, voices, and the activations if they are recorded for hindsight.
@@ -28,7 +35,7 @@ class Inference:
 
     @property
     def knows_caller(self) -> bool:
-        return bool(self._ring[:, caller.FRAMES].max() >= _SCOUTED_FRAMES)
+        return bool(self._ring[:, caller.FRAMES].max() >= _KNOWN_FRAMES)
 
     def _segments(self, planes: np.ndarray, peaks: np.ndarray, records: bool = False) -> Iterator[_Outputs]:
         """The outputs for as many frames at a time as the memory is late."""
@@ -73,10 +80,42 @@ class Inference:
             voices = np.concatenate(voices_by_segment, axis=1)
         return np.ascontiguousarray(gains[:, :stop]), voices
 
-    def scout(self, planes: np.ndarray, peaks: np.ndarray) -> None:
-        """Listen ahead, and begin with the memory of the nearest voice that these frames hold."""
+    def _figures(self, planes: np.ndarray, peaks: np.ndarray) -> np.ndarray:
+        """For each frame (4, T): whether the kept voice speaks, its level, its directness, and its company."""
+        figures = []
         with self._trial():
-            known = np.array([self._ring[self._place[0] - 1].copy() for _ in self._segments(planes, peaks)])
-        known = known[known[:, caller.FRAMES] >= min(_SCOUTED_FRAMES, known[:, caller.FRAMES].max())]
-        levels = (known[:, caller.RECENT_LEVEL] + known[:, caller.SETTLED_LEVEL]) / 2
-        self._ring[:] = known[np.argmax(levels + _DIRECTNESS_IN_NATS * known[:, caller.HELD_DIRECTNESS])]
+            for _, voices, _ in self._segments(planes, peaks):
+                levels = np.roll(self._ring[:, caller.RECENT_LEVEL], -self._place[0])[-voices.shape[1] :]
+                figures.append([voices[caller.CALLER], levels, voices[caller.DIRECTNESS], voices[caller.OTHER_VOICE]])
+        return np.concatenate(figures, axis=1)
+
+    def _keeps(self, planes: np.ndarray, peaks: np.ndarray, frames: np.ndarray) -> bool:
+        """Whether the present memory leaves these frames to the caller."""
+        frames = frames[frames < frames[0] + _CHECKED_FRAMES]
+        excerpt = slice(frames[0], frames[-1] + 1)
+        with self._trial():
+            _, voices = self.hear(planes[:, excerpt], peaks[excerpt], 0, excerpt.stop - excerpt.start)
+        return bool(voices[caller.CALLER, frames - frames[0]].mean() > _SPEAKS)
+
+    def scout(self, planes: np.ndarray, peaks: np.ndarray) -> None:
+        """Listen ahead. If these frames hold several voices, begin with a memory of the nearest.
+
+        A lone voice is left unknown, as in a stream: beside a memory that flattered it, it would seem to be another.
+        """
+        figures = self._figures(planes, peaks)
+        frames = np.flatnonzero(figures[0] > _SPEAKS)
+        span = min(_SPAN_FRAMES, len(frames))
+        if span < _KNOWN_FRAMES:
+            return
+        levels, directness, company = sliding_window_view(figures[1:, frames], span, axis=1).mean(axis=2)
+        nearness = levels + _DIRECTNESS_IN_NATS * directness
+        nearest = np.argmax(nearness)
+        if company[nearest] < _COMPANY and nearness[nearest] < nearness[: nearest + 1].min() + _NEARER:
+            return
+        before = self._ring.copy()
+        self._ring[:, caller.FRAMES] = span
+        self._ring[:, [caller.RECENT_LEVEL, caller.SETTLED_LEVEL]] = levels[nearest]
+        self._ring[:, caller.HELD_DIRECTNESS] = directness[nearest]
+        self._ring[:, caller.COMPANY] = max(company[nearest], _COMPANY)
+        if not self._keeps(planes, peaks, frames[nearest : nearest + span]):
+            self._ring[:] = before

@@ -1,5 +1,7 @@
 """keep=nearest: what is remembered of the caller, and real voices in a measured room."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 import soundfile
@@ -53,18 +55,25 @@ def test_it_needs_the_refiner(options, cause):
 
 
 @pytest.fixture(scope="module")
-def voices(shared):
-    """A caller who pauses from 6 s to 12 s, and a voice across the office, each as loud as the other."""
+def voice(shared):
+    """16 s of a speaker in a measured room, always at one level."""
 
+    @cache
     def heard(speaker, response):
         paths = sorted(shared.glob(f"data/librispeech/test/{speaker}/**/*.opus"))[:3]
         said = np.concatenate([resample(*dnakit.read_audio(path), RATE) for path in paths])[: 16 * RATE]
-        image = fftconvolve(said, soundfile.read(shared / f"data/rooms/air/office/{response}.flac")[0][:, 0])
+        image = fftconvolve(said, soundfile.read(shared / f"data/rooms/air/{response}.flac")[0][:, 0])
         return 1500 * image[: 16 * RATE] / image.std()
 
-    near = heard(1898, "phone_hhp")
+    return heard
+
+
+@pytest.fixture(scope="module")
+def voices(voice):
+    """A caller who pauses from 6 s to 12 s, and a voice across the office."""
+    near = voice(1898, "office/phone_hhp").copy()
     near[6 * RATE : 12 * RATE] = 0
-    return near, heard(6848, "binaural_0_3")
+    return near, voice(6848, "office/binaural_0_3")
 
 
 def change_db(output, heard, start, end):
@@ -81,9 +90,27 @@ def test_the_other_voice_goes_and_the_caller_stays(voices, offline):
 
 
 @pytest.mark.parametrize("offline", [True, False])
-def test_a_lone_voice_stays_however_far_and_soft(voices, offline):
-    heard = voices[1] / 20
-    assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest", offline=offline), heard, 0, 16) > -4
+@pytest.mark.parametrize("speaker", [1898, 6848])
+@pytest.mark.parametrize("response", ["office/binaural_0_3", "lecture/binaural_0_4", "stairway/binaural_1_3_45"])
+def test_a_lone_voice_stays_however_far_and_soft(voice, speaker, response, offline):
+    heard = np.r_[np.zeros(RATE), voice(speaker, response)[: 6 * RATE] / 20]
+    assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest", offline=offline), heard, 0, 7) > -4
+
+
+def test_a_file_knows_its_caller_from_the_first_second(voice):
+    near = np.r_[np.zeros(10 * RATE), voice(1898, "office/phone_hhp")[: 6 * RATE]]
+    heard = near + voice(6848, "office/binaural_0_3") / 3
+    output = dnakit.denoise_audio(heard, RATE, keep="nearest")
+    assert change_db(output, heard, 0, 9.5) < -12
+    assert change_db(output, heard, 10, 16) > -2
+
+
+@pytest.mark.parametrize("offline", [True, False])
+@pytest.mark.parametrize(("speaker", "response"), [(1898, "phone_hfrp"), (6848, "phone_hhp")])
+def test_a_caller_may_lean_back_or_hand_the_phone_on(voice, speaker, response, offline):
+    first = voice(1898, "office/phone_hhp")[: 8 * RATE]
+    heard = np.r_[first, np.zeros(RATE), voice(speaker, f"office/{response}")[8 * RATE :] / 4]
+    assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest", offline=offline), heard, 11, 17) > -3
 
 
 def test_the_segments_and_the_log_follow_the_kept_voice(cli, here, voices):

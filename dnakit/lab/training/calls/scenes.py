@@ -41,6 +41,7 @@ _CLOSED_GAP = np.ones(13, bool)  # hops. A stop consonant's silence is a part of
 # Of directness, which the network gives from 0 to 1.
 _LEAST_DB = -10
 _MOST_DB = 30
+ARMS_LENGTH_DB = 3.5  # the least of a caller who has leant back, in a bare room
 _NOISE_OPTIONS = MixtureOptions(recorded_share=0.5, babble_share=0.17)
 
 # Shares of the calls.
@@ -139,17 +140,20 @@ class _Call:
         colour = self._colour()
         first = self._voice(dry, direct_db, colour)
         change = random.uniform(start + 2, start + 12)
-        if change > 17 or not happens(random, 0.3):
+        # Where nobody else is heard, a softer voice must have the benefit of the doubt.
+        is_alone = other == _NOWHERE
+        if change > 17 or not happens(random, 0.55 if is_alone else 0.3):
             return first
         moved_db = random.uniform(-5, 5)
-        level_db = random.uniform(-10, 7)
-        if happens(random, 0.4):
+        level_db = random.uniform(-14 if is_alone else -10, 7)
+        if happens(random, 0.3):
             dry = self._turns(change + random.uniform(0, 1.5), 20, longest_pause)
             colour = self._colour()
-        elif happens(random, 0.75):
-            moved_db = -random.uniform(0, 11)
-            level_db = -random.uniform(3, 13)
-        least_direct_db = min(direct_db, max(5, other.direct_db + 4))
+        elif happens(random, 0.85):
+            at_arms_length = random.uniform(ARMS_LENGTH_DB, 10) - direct_db
+            moved_db = min(at_arms_length, 0) if happens(random, 0.55) else -random.uniform(0, 11)
+            level_db = -random.uniform(3, 20 if is_alone else 13)
+        least_direct_db = min(direct_db, ARMS_LENGTH_DB if is_alone else max(5, other.direct_db + 4))
         least_level_db = min(0, other.level_db + 3)
         second = self._voice(dry, max(direct_db + moved_db, least_direct_db), colour)
         second = second.scaled(max(level_db, least_level_db))

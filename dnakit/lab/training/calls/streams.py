@@ -15,7 +15,8 @@ import numpy as np
 from dnakit.denoise.refiner import caller
 from dnakit.denoise.refiner.inputs import COMPRESSION
 from dnakit.lab.training.calls.material import load_material
-from dnakit.lab.training.calls.scenes import CallMixer, MixedCall
+from dnakit.lab.training.calls.scenes import ARMS_LENGTH_DB, CallMixer, MixedCall, directness
+from dnakit.lab.training.mixer import happens
 from dnakit.lab.training.recordings import load_rooms
 from dnakit.lab.training.synthetic import Random
 from dnakit.lab.training.views import View, talker_level, view
@@ -47,12 +48,17 @@ def _known_before(random: Random, scene: MixedCall, energies: np.ndarray) -> np.
     powers = energies[speaks, : caller.LEVEL_BANDS].mean(axis=1)
     level = np.log(powers + powers.max() * 1e-4).mean() + random.normal(0, 0.3)
     has_company = scene.labels[caller.OTHER_VOICE].any()
+    direct = scene.labels[caller.DIRECTNESS, speaks[0]]
+    if not has_company and happens(random, 0.45):  # the caller has leant back since
+        is_near = direct >= directness(np.array(ARMS_LENGTH_DB))
+        level += random.uniform(0, 4 if is_near else 1.5)
+        direct = min(direct + random.uniform(0, 0.35 if is_near else 0.2), 1)
     known[caller.FRAMES] = random.uniform(60, 800)
     known[caller.RECENT_LEVEL] = level + random.normal(0, 0.5)
     known[caller.SETTLED_LEVEL] = level
-    known[caller.HELD_DIRECTNESS] = 0.1 + 0.8 * scene.labels[caller.DIRECTNESS, speaks[0]] + random.normal(0, 0.06)
+    known[caller.HELD_DIRECTNESS] = 0.1 + 0.8 * direct + random.normal(0, 0.06)
     known[caller.COMPANY] = (
-        random.uniform(0.2, 0.9) if has_company and random.random() < 0.6 else random.uniform(0, 0.15)
+        random.uniform(0.2, 0.9) if has_company and happens(random, 0.8) else random.uniform(0, 0.15)
     )
     return known
 
