@@ -35,7 +35,7 @@ def main() -> int:
         parser.add_argument(f"--{name}", help=f"a recording of the {name}'s voice")
     for name, source in (("echo", "loudspeaker"), ("near", "caller"), ("far", "other voice")):
         parser.add_argument(f"--{name}", help=f"the impulse response from the {source} to the microphone")
-    parser.add_argument("--below", type=float, default=30, help="dB by which the other voice lies below the caller")
+    parser.add_argument("--below", type=float, default=12, help="dB by which the other voice lies below the caller")
     files = parser.parse_args()
     logger.remove()
     logger.add(sys.stderr, level="ERROR")

@@ -339,7 +339,7 @@ def test_a_live_call_passes_while_the_kernels_compile(monkeypatch, noisy):
 
 
 def test_a_whole_call_over_pipecats_websocket_transport(shell, shared):
-    """With real voices in a measured office, jitter and lost packets. The second voice is 30 dB below the caller."""
+    """With real voices in a measured office, jitter and lost packets. The second voice is 12 dB below the caller."""
     pytest.importorskip("pipecat")
     files = {"echo": "phone_hfrp", "near": "phone_hhp", "far": "binaural_0_3"}
     files = {name: shared / f"data/rooms/air/office/{room}.flac" for name, room in files.items()}

@@ -160,8 +160,11 @@ def test_shipped_configs_are_valid(cli, tmp_path, config):
 
 @needs_slurm
 def test_slurm_gives_the_same_results_and_names_a_failed_log(project, shell, results):
+    """Slurm does one system again: its prior, its denoising and its decoding."""
     (project / "on_slurm.sh").write_text(
-        f"{RUN} --work-dir slurm --cmd 'utils/slurm.sh --mem 500M'\n"
+        "cp -a 'first run' slurm\n"
+        "rm -r slurm/{results.csv,exp/prior,feats/test-specsub*,exp/systems/chain}\n"
+        f"{RUN} --work-dir slurm --stage 4 --cmd 'utils/slurm.sh --mem 500M'\n"
         "echo 'num-gauss: 5000' >big.yaml; cd slurm\n"
         "steps/train_prior.sh --cmd utils/slurm.sh ../big.yaml feats/train exp/big\n"
     )
