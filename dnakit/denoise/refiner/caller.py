@@ -33,6 +33,9 @@ _FRAMES_TO_TRUST = 30
 # Between these probabilities a frame goes from counting not at all to counting in full.
 _DOUBTFUL = 0.5
 _SURE = 0.9
+# In company both move so far towards 1. Else one slip draws the memory to the other voice, which brings the next slip.
+_WARINESS = 0.8
+_FULL_COMPANY = 0.45
 
 
 def initial_state() -> dict[str, np.ndarray]:
@@ -80,7 +83,9 @@ def follow(
         place[0] = (place[0] + 1) % DELAY_FRAMES
         for figure in range(NUM_FIGURES):
             known[figure] = last[figure]
-        weight = min((voices[CALLER, t] - _DOUBTFUL) / (_SURE - _DOUBTFUL), 1.0)
+        wariness = _WARINESS * min(known[COMPANY] / _FULL_COMPANY, 1.0) ** 2
+        probability = 1 - (1 - voices[CALLER, t]) / (1 - wariness)
+        weight = min((probability - _DOUBTFUL) / (_SURE - _DOUBTFUL), 1.0)
         if weight <= 0:
             continue
         frames = known[FRAMES] = min(known[FRAMES] + weight, _SETTLED_FRAMES)

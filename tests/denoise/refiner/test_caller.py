@@ -31,7 +31,9 @@ def test_the_memory_against_its_definition():
     values = np.column_stack([levels, levels, voices[caller.DIRECTNESS], voices[caller.OTHER_VOICE]])
     frames = 0.0
     means = np.zeros(4)
-    for weight, value in zip(np.clip((voices[caller.CALLER] - 0.5) / 0.4, 0, 1), values, strict=True):
+    for probability, value in zip(voices[caller.CALLER], values, strict=True):
+        room_for_doubt = 1 - 0.8 * min(means[3] / 0.45, 1) ** 2
+        weight = np.interp(1 - probability, [0.1 * room_for_doubt, 0.5 * room_for_doubt], [1, 0])
         frames = min(frames + weight, 800)
         if weight:
             means += weight / np.minimum(frames, [80, 800, 250, 250]) * (value - means)

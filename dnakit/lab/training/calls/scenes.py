@@ -49,6 +49,8 @@ _WITH_OTHER_VOICES = 0.58
 _MOSTLY_SOUNDS = 0.11
 _KNOWN_CALLER = 0.4
 
+Pauses = tuple[float, float]  # the shortest and the longest between turns, in seconds
+
 
 class Voice(NamedTuple):
     """As the microphone hears it, with an active level of about 1."""
@@ -110,7 +112,7 @@ class _Call:
         random = self._random
         return self._device * random_response(random, LENGTH, random.uniform(0, 2.5), random.normal(0, 0.8))
 
-    def _turns(self, start: float, end: float, longest_pause: float, unusual: bool = False) -> np.ndarray:
+    def _turns(self, start: float, end: float, pauses: Pauses, unusual: bool = False) -> np.ndarray:
         """One speaker's turns of a word to a sentence, between these seconds."""
         random = self._random
         speech = np.zeros(LENGTH, np.float32)
@@ -124,7 +126,7 @@ class _Call:
             turn[:_HOP] *= _FADE
             turn[-_HOP:] *= _FADE[::-1]
             speech[position : position + len(turn)] = turn * amplitude(random.normal(0, 1.5))
-            position += len(turn) + int(RATE * log_uniform(random, 0.1, longest_pause))
+            position += len(turn) + int(RATE * log_uniform(random, *pauses))
         if unusual and happens(random, 0.25):
             manner = synthetic.whispered if happens(random, 0.67) else synthetic.monotone
             return manner(random, speech)
@@ -133,21 +135,21 @@ class _Call:
     def _voice(self, dry: np.ndarray, direct_db: float, colour: np.ndarray) -> Voice:
         return Voice(_heard(dry, self._room.response(direct_db), colour), _speaks(dry), np.full(_HOPS, direct_db))
 
-    def caller(self, start: float, direct_db: float, longest_pause: float, unusual: bool, other: Place) -> Voice:
+    def caller(self, start: float, direct_db: float, pauses: Pauses, unusual: bool, other: Place) -> Voice:
         """Now and then the caller leans back or forward, or hands the phone on, and is still nearer than `other`."""
         random = self._random
-        dry = self._turns(start, 20, longest_pause, unusual)
+        dry = self._turns(start, 20, pauses, unusual)
         colour = self._colour()
         first = self._voice(dry, direct_db, colour)
         change = random.uniform(start + 2, start + 12)
         # Where nobody else is heard, a softer voice must have the benefit of the doubt.
         is_alone = other == _NOWHERE
-        if change > 17 or not happens(random, 0.55 if is_alone else 0.3):
+        if change > 17 or not happens(random, 0.42 if is_alone else 0.3):
             return first
         moved_db = random.uniform(-5, 5)
         level_db = random.uniform(-14 if is_alone else -10, 7)
         if happens(random, 0.3):
-            dry = self._turns(change + random.uniform(0, 1.5), 20, longest_pause)
+            dry = self._turns(change + random.uniform(0, 1.5), 20, pauses)
             colour = self._colour()
         elif happens(random, 0.85):
             at_arms_length = random.uniform(ARMS_LENGTH_DB, 10) - direct_db
@@ -166,7 +168,7 @@ class _Call:
         """Compressed speech from a small loudspeaker, and the music under it."""
         random = self._random
         cut = random.uniform(start + 1, start + 12)
-        dry = self._turns(start, min(cut, end), 0.4) + self._turns(cut, end, 0.4)
+        dry = self._turns(start, min(cut, end), (0.1, 0.4)) + self._turns(cut, end, (0.1, 0.4))
         envelope = np.sqrt(signal.lfilter([0.002], [1, -0.998], np.square(dry))).astype(np.float32)
         dry = dry * np.maximum(envelope, 0.3) ** np.float32(-random.uniform(0, 0.7))
         colour = self._colour() * band(log_uniform(random, 80, 350), random.uniform(5000, 8000), 4, LENGTH)
@@ -179,10 +181,10 @@ class _Call:
         random = self._random
         if happens(random, 0.18):
             return self._television(start, end, direct_db)
-        longest_pause = 0.5 if happens(random, 0.65) else 5
-        voice = self._voice(self._turns(start, end, longest_pause), direct_db, self._colour())
+        pauses = (0.1, 0.5 if happens(random, 0.65) else 5)
+        voice = self._voice(self._turns(start, end, pauses), direct_db, self._colour())
         if happens(random, 0.2):
-            dry = self._turns(start, end, longest_pause)
+            dry = self._turns(start, end, pauses)
             second = self._voice(dry, direct_db - random.uniform(0, 4), self._colour()).scaled(-random.uniform(0, 5))
             both = voice.samples + second.samples
             voice = Voice(both / active_level(both), voice.speaks | second.speaks, voice.direct_db)
@@ -307,10 +309,12 @@ class CallMixer:
 
         is_late = is_mostly_sounds or happens(random, 0.45 if is_known else 0.12)
         start = random.uniform(1, 13) if is_late else log_uniform(random, 0.1, 2) * happens(random, 0.75)
-        longest_pause = 10 if is_mostly_sounds or happens(random, 0.2) else 2.5
+        pauses = (0.1, 10 if is_mostly_sounds or happens(random, 0.2) else 2.5)
+        if has_company and not is_late and happens(random, 0.35):  # the caller listens to an answer
+            pauses = (3, 12)
         direct_db = _caller_directness(random, has_company)
         place = _other_place(random, direct_db) if has_company else _NOWHERE
-        caller = call.caller(start, direct_db, longest_pause, unusual, place)
+        caller = call.caller(start, direct_db, pauses, unusual, place)
 
         other = Voice(np.zeros(LENGTH, np.float32), np.zeros(_HOPS, bool), caller.direct_db)
         snr_db = random_snr_db(random, unusual)
