@@ -144,7 +144,7 @@ class _Call:
         change = random.uniform(start + 2, start + 12)
         # Where nobody else is heard, a softer voice must have the benefit of the doubt.
         is_alone = other == _NOWHERE
-        if change > 17 or not happens(random, 0.42 if is_alone else 0.3):
+        if change > 17 or not happens(random, 0.5 if is_alone else 0.3):
             return first
         moved_db = random.uniform(-5, 5)
         level_db = random.uniform(-14 if is_alone else -10, 7)

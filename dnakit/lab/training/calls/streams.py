@@ -49,7 +49,7 @@ def _known_before(random: Random, scene: MixedCall, energies: np.ndarray) -> np.
     level = np.log(powers + powers.max() * 1e-4).mean() + random.normal(0, 0.3)
     has_company = scene.labels[caller.OTHER_VOICE].any()
     direct = scene.labels[caller.DIRECTNESS, speaks[0]]
-    if not has_company and happens(random, 0.3):  # the caller has leant back since
+    if not has_company and happens(random, 0.38):  # the caller has leant back since
         is_near = direct >= directness(np.array(ARMS_LENGTH_DB))
         level += random.uniform(0, 4 if is_near else 1.5)
         direct = min(direct + random.uniform(0, 0.35 if is_near else 0.2), 1)
