@@ -30,11 +30,11 @@ _RECENT_FRAMES = 80
 _DIRECTNESS_FRAMES = 250
 _SETTLED_FRAMES = 800
 _FRAMES_TO_TRUST = 30
-# Between these probabilities a frame goes from counting not at all to counting in full.
-_DOUBTFUL = 0.5
-_SURE = 0.9
-# In company both move so far towards 1. Else one slip draws the memory to the other voice, which brings the next slip.
-_WARINESS = 0.8
+# A frame counts less as its probability falls short of 1, and not at all from this much on. So a lone voice has the
+# benefit of the doubt. In company a slip would draw the memory to the other voice, which would bring the next slip.
+_DOUBT_ALONE = 0.8
+_DOUBT_IN_COMPANY = 0.1
+_HARMLESS_DOUBT = 0.2  # the share of that up to which it counts in full
 _FULL_COMPANY = 0.45
 
 
@@ -83,9 +83,9 @@ def follow(
         place[0] = (place[0] + 1) % DELAY_FRAMES
         for figure in range(NUM_FIGURES):
             known[figure] = last[figure]
-        wariness = _WARINESS * min(known[COMPANY] / _FULL_COMPANY, 1.0) ** 2
-        probability = 1 - (1 - voices[CALLER, t]) / (1 - wariness)
-        weight = min((probability - _DOUBTFUL) / (_SURE - _DOUBTFUL), 1.0)
+        company = min(known[COMPANY] / _FULL_COMPANY, 1.0)
+        most_doubt = _DOUBT_ALONE + (_DOUBT_IN_COMPANY - _DOUBT_ALONE) * company
+        weight = min((1 - (1 - voices[CALLER, t]) / most_doubt) / (1 - _HARMLESS_DOUBT), 1.0)
         if weight <= 0:
             continue
         frames = known[FRAMES] = min(known[FRAMES] + weight, _SETTLED_FRAMES)
@@ -94,4 +94,6 @@ def follow(
         known[SETTLED_LEVEL] += weight / frames * (level - known[SETTLED_LEVEL])
         step = weight / min(frames, _DIRECTNESS_FRAMES)
         known[HELD_DIRECTNESS] += step * (voices[DIRECTNESS, t] - known[HELD_DIRECTNESS])
-        known[COMPANY] += step * (voices[OTHER_VOICE, t] - known[COMPANY])
+        # The least probability that both speak. Doubt whose a single voice is does not count as company.
+        both = max(voices[CALLER, t] + voices[OTHER_VOICE, t] - 1, 0.0)
+        known[COMPANY] += step * (both - known[COMPANY])

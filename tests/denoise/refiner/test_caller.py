@@ -28,12 +28,13 @@ def test_the_memory_against_its_definition():
 
     energies = np.exp(planes[OVER_PEAK].astype(float) / SCALE) * gains[caller.NEAREST_GAINS] ** (2 / COMPRESSION)
     levels = peaks + np.log(energies[:, :64].mean(axis=1))
-    values = np.column_stack([levels, levels, voices[caller.DIRECTNESS], voices[caller.OTHER_VOICE]])
+    both = np.maximum(voices[caller.CALLER] + voices[caller.OTHER_VOICE] - 1, 0)
+    values = np.column_stack([levels, levels, voices[caller.DIRECTNESS], both])
     frames = 0.0
     means = np.zeros(4)
     for probability, value in zip(voices[caller.CALLER], values, strict=True):
-        room_for_doubt = 1 - 0.8 * min(means[3] / 0.45, 1) ** 2
-        weight = np.interp(1 - probability, [0.1 * room_for_doubt, 0.5 * room_for_doubt], [1, 0])
+        most_doubt = np.interp(means[3], [0, 0.45], [0.8, 0.1])
+        weight = np.interp(1 - probability, [0.2 * most_doubt, most_doubt], [1, 0])
         frames = min(frames + weight, 800)
         if weight:
             means += weight / np.minimum(frames, [80, 800, 250, 250]) * (value - means)
