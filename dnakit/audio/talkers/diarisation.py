@@ -40,6 +40,7 @@ _IDLE_SHARE = 0.3
 # A talker is faintly heard with so many times the share that they have in silence, and so much more.
 _OVER_IDLE = 1.5
 _FAINT_SHARE = 0.04
+_LEAST_FAINT_FRAMES = 8  # the edge of another talker's word gives as much for fewer
 _SURE_SHARE = 0.45
 _LEAST_ALONE_FRAMES = 25
 _LEAST_SURE_FRAMES = 12
@@ -151,7 +152,8 @@ def _least_heard(share: np.ndarray) -> float:
 
 def _turns(meeting: Meeting, talker: str, first: int, share: np.ndarray) -> Iterator[Turn]:
     """Where the talker is heard, around some frames in which that is sure. `share` starts at frame `first`."""
-    is_heard = share > _least_heard(share)
+    is_faintly_heard = ndimage.binary_opening(share > _least_heard(share), np.ones(_LEAST_FAINT_FRAMES))
+    is_heard = is_faintly_heard | (share > _HEARD_SHARE)
     for start, stop in _stretches(meeting, is_heard, _STRETCH_PAUSE_SECONDS):
         if np.count_nonzero(share[start:stop] > _SURE_SHARE) >= _LEAST_SURE_FRAMES:
             for begins, ends in _stretches(meeting, is_heard[start:stop], SHORTEST_PAUSE_SECONDS):

@@ -1,12 +1,14 @@
 """Speech that any channel holds is in some utterance, in random meetings, calls and guides. All is synthetic."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from echo_scenes import RATE, hiss, late
 from pystoi import stoi
 
 from dnakit import DnakitError, separate_talkers
-from dnakit.audio.talkers.diarisation import _least_heard
+from dnakit.audio.talkers.diarisation import _least_heard, _turns
 from dnakit.audio.talkers.directions import direction_weights
 
 SECONDS = 14
@@ -63,6 +65,15 @@ def test_an_answer_ends_the_askers_turn(prompt, answer):
     heard = as_a_call(turns, [prompt[3200:], answer[64000:140000]], np.random.default_rng(0))
     utterances = sorted(separate_talkers(heard, RATE), key=lambda utterance: utterance.start)
     assert [utterance.talker for utterance in utterances] == ["1", "2", "1", "2"]
+
+
+@pytest.mark.parametrize(("faint_frames", "count"), [(3, 2), (15, 1)])
+def test_a_faint_share_carries_a_turn_on_only_if_it_lasts(faint_frames, count):
+    clock = SimpleNamespace(frames=SimpleNamespace(per_second=60), time_of=lambda frame: frame / 60, length=4, rate=1)
+    share = np.full(200, 0.005)
+    share[20:60] = share[105:145] = 0.9
+    share[75 : 75 + faint_frames] = 0.1
+    assert len(list(_turns(clock, "ann", 0, share))) == count
 
 
 def test_times_are_those_of_the_first_channel(prompt):
