@@ -30,7 +30,7 @@ class TrainingOptions(Options):
 class CallTrainingOptions(Options):
     """The options of `dnakit train-call-refiner`."""
 
-    steps: int = option(50000, "Batches in all", 1)
+    steps: int = option(58000, "Batches in all", 1)
     short_steps: int = option(25500, "The first so many hold 1 s of 20 calls, and the later ones 4 s of 10", 0)
     learning_rate: float = option(0.002, "Peak of the learning rate, which falls to nothing in the last 30%", 0, 1)
     rooms: str = option("", "Folder of measured impulse responses, a folder for each room; else all are synthetic")
