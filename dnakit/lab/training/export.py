@@ -16,7 +16,8 @@ from dnakit.denoise.refiner.onnx_bytes import STORED, weights_in
 from dnakit.lab.training.network import Memory, Network
 
 if TYPE_CHECKING:
-    from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
+    from dnakit.lab.training.calls.hindsight import HindsightNetwork
+    from dnakit.lab.training.calls.network import CallNetwork
 
 # ONNX Runtime has a quicker convolution for inputs with a multiple of so many channels.
 _CHANNEL_BLOCK = 16

@@ -31,12 +31,15 @@ class CallTrainingOptions(Options):
     """The options of `dnakit train-call-refiner`."""
 
     steps: int = option(58000, "Batches in all", 1)
-    short_steps: int = option(25500, "The first so many hold 1 s of 20 calls, and the later ones 4 s of 10", 0)
+    short_steps: int = option(25500, "The first so many hold 1 s of 20 calls", 0)
+    calls: int = option(10, "In each of the later batches", 1, 1024)
+    segments: int = option(4, "Of 0.96 s, that those hold of each call; the gradient runs back through all", 1, 20)
+    listener: str = option("", "A Whisper, on the hub or in a folder, whose encoder judges those batches too")
+    init: str = option("", "A refiner that this training wrote, whose weights a new run begins with")
     learning_rate: float = option(0.002, "Peak of the learning rate, which falls to nothing in the last 30%", 0, 1)
     rooms: str = option("", "Folder of measured impulse responses, a folder for each room; else all are synthetic")
     resume_from: str = option("", "A refiner that this training wrote, to go on from where FOLDER has no checkpoint")
     device: str = option("cpu", "Where it trains; cuda needs a build of PyTorch that has it", choices=("cpu", "cuda"))
-    batch_factor: int = option(1, "Makes each batch so many times larger, as a GPU needs", 1, 256)
     workers: int = option(1, "Processes that mix calls beside the training; 0 mixes them in its own", 0, 256)
     check_every: int = option(500, "Steps between checkpoints", 1)
     seed: int = option(0, "Seed of the weights and the calls", 0)

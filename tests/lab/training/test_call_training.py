@@ -7,14 +7,15 @@ import numpy as np
 import pytest
 
 import dnakit
-from dnakit.denoise.refiner.files import load_refiner, save_refiner
+from dnakit.denoise.refiner.files import load_refiner, save_refiner, shipped_call_refiner
 from dnakit.denoise.refiner.model import Hindsight
 from dnakit.io.audio_output import write_audio
 
 torch = pytest.importorskip("torch")
 
 
-def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, here, speech, prompt, answer, noisy):
+@pytest.fixture
+def material(cli, here, speech, prompt, answer, noisy):
     Path("data").mkdir()
     Path("rooms/hall").mkdir(parents=True)
     random = np.random.default_rng(0)
@@ -29,6 +30,9 @@ def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, here, speech, pro
     )
     cli("pack-speech", "data", "material")
     cli("pack-sounds", "--config=sounds.yaml", ".", "material")
+
+
+def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, material, noisy):
     for steps in (2, 4):
         options = [f"--steps={steps}", "--short-steps=3", "--check-every=2", "--rooms=rooms"]
         cli("train-call-refiner", *options, "material", "exp")
@@ -40,14 +44,51 @@ def test_it_trains_resumes_and_writes_a_refiner_that_runs(cli, here, speech, pro
     assert np.isfinite(outputs).all() and not np.array_equal(*outputs)
 
 
+def test_a_second_run_begins_with_a_refiners_weights_and_a_listener(cli, material):
+    pytest.importorskip("transformers", reason="needs the hf extra")
+    from dnakit.lab.training.export import weights_of
+
+    first = shipped_call_refiner()
+    save_refiner(first, "first.refiner")
+    options = ["--init=first.refiner", "--steps=1", "--short-steps=0", "--calls=2", "--workers=0"]
+    assert "must divide" in cli.fails("train-call-refiner", *options, "--segments=3", "material", "exp")
+    assert "as a Whisper" in cli.fails("train-call-refiner", *options, "--listener=data", "material", "exp")
+    done = cli("train-call-refiner", *options, "--segments=2", "--listener=openai/whisper-tiny", "material", "exp")
+    assert "nearest as heard in files" in done.err
+    second = load_refiner("exp/final.refiner")
+    assert second.steps == 1
+    for before, after in ((first, second), (first.hindsight, second.hindsight)):
+        learnt = weights_of(after)
+        for name, weights in weights_of(before).items():
+            np.testing.assert_allclose(learnt[name], weights, atol=3e-3, err_msg=name)
+
+
+def test_the_listener_hears_in_our_bands_what_whisper_hears_in_the_samples(noisy):
+    transformers = pytest.importorskip("transformers", reason="needs the hf extra")
+    from dnakit.lab.training.calls.listener import Listener
+    from dnakit.lab.training.views import talker_level, view
+
+    energies = view(np.random.default_rng(0), noisy, [], 16000, 200, feature_share=0).energies
+    ours = Listener("openai/whisper-tiny", 200).features(torch.tensor(energies / talker_level(energies)).float()[None])
+    samples = 0.05 * noisy / noisy.std()
+    theirs = transformers.WhisperFeatureExtractor()(samples, sampling_rate=16000).input_features[0, :, :200]
+    error_db = 40 * (ours[0].numpy() - theirs)
+    assert abs(error_db.mean()) < 6  # the level is nominal
+    assert np.median(abs(error_db - error_db.mean())) < 2
+
+
 @pytest.fixture(scope="module")
 def networks():
     """Untrained, with the refiner that holds both."""
-    from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
+    from dnakit.lab.training.calls.hindsight import HindsightNetwork
+    from dnakit.lab.training.calls.network import CallNetwork
     from dnakit.lab.training.export import export, export_hindsight
 
     torch.manual_seed(0)
     causal, hindsight = CallNetwork(), HindsightNetwork()
+    for weights in hindsight.parameters():
+        if not weights.any():  # or what lies before it would not show
+            torch.nn.init.normal_(weights, std=0.02)
     return causal, hindsight, replace(export(causal, "balanced"), hindsight=export_hindsight(hindsight))
 
 

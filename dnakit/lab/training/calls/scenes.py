@@ -36,6 +36,7 @@ LENGTH = 20 * RATE
 _HOP = RATE // 100
 _HOPS = LENGTH // _HOP
 _FADE = np.linspace(0, 1, _HOP, dtype=np.float32)
+_MOVE_HOPS = 20
 _SPEECH_BELOW_LEVEL = 10 ** (23 / 10)
 _CLOSED_GAP = np.ones(13, bool)  # hops. A stop consonant's silence is a part of the speech
 # Of directness, which the network gives from 0 to 1.
@@ -45,7 +46,7 @@ ARMS_LENGTH_DB = 3.5  # the least of a caller who has leant back, in a bare room
 _NOISE_OPTIONS = MixtureOptions(recorded_share=0.5, babble_share=0.17)
 
 # Shares of the calls.
-_WITH_OTHER_VOICES = 0.58
+_WITH_OTHER_VOICES = 0.52
 _MOSTLY_SOUNDS = 0.11
 _KNOWN_CALLER = 0.4
 
@@ -146,6 +147,9 @@ class _Call:
         is_alone = other == _NOWHERE
         if change > 17 or not happens(random, 0.5 if is_alone else 0.3):
             return first
+        silent = np.flatnonzero(~ndimage.maximum_filter1d(first.speaks, _MOVE_HOPS)[int(change * 100) : 1700])
+        if len(silent) and happens(random, 0.5):  # in the next pause, where another voice would begin too
+            change += silent[0] / 100
         moved_db = random.uniform(-5, 5)
         level_db = random.uniform(-14 if is_alone else -10, 7)
         if happens(random, 0.3):
@@ -155,12 +159,14 @@ class _Call:
             at_arms_length = random.uniform(ARMS_LENGTH_DB, 10) - direct_db
             moved_db = min(at_arms_length, 0) if happens(random, 0.55) else -random.uniform(0, 11)
             level_db = -random.uniform(3, 20 if is_alone else 13)
+            if happens(random, 0.6):  # the mouth no longer faces the microphone
+                colour = self._colour()
         least_direct_db = min(direct_db, ARMS_LENGTH_DB if is_alone else max(5, other.direct_db + 4))
         least_level_db = min(0, other.level_db + 3)
         second = self._voice(dry, max(direct_db + moved_db, least_direct_db), colour)
         second = second.scaled(max(level_db, least_level_db))
         hop = int(change * 100)
-        share = np.clip((np.arange(LENGTH, dtype=np.float32) - hop * _HOP) / (20 * _HOP), 0, 1)
+        share = np.clip((np.arange(LENGTH, dtype=np.float32) - hop * _HOP) / (_MOVE_HOPS * _HOP), 0, 1)
         speaks, directness_db = (np.r_[old[:hop], new[hop:]] for old, new in zip(first[1:], second[1:], strict=True))
         return Voice(first.samples + (second.samples - first.samples) * share, speaks, directness_db)
 
@@ -224,7 +230,7 @@ def _caller_directness(random: Random, has_company: bool) -> float:
 def _other_place(random: Random, caller_db: float) -> Place:
     """The less another voice differs from the caller in directness, the more it does in level."""
     if happens(random, 0.06):
-        return Place(caller_db - random.uniform(-2, 5), -random.uniform(15, 32))
+        return Place(caller_db - random.uniform(-2, 5), -random.uniform(17, 32))
     direct_db = min(caller_db - random.uniform(4, 9), random.uniform(-7, 10))
     if caller_db - direct_db > 12 and happens(random, 0.12):
         return Place(direct_db, random.uniform(-3, 7))

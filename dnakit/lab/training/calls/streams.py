@@ -1,22 +1,22 @@
-"""Calls under way, a second at a step. Each is mixed when it is needed and heard once."""
+"""Calls under way, a second at a time. Each is mixed when it is needed and heard once."""
 
-from collections import deque
+import os
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import contextmanager
-from functools import cache, partial
 from itertools import count
-from multiprocessing import get_context
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import torch
+from torch import Tensor
+from torch.utils.data import DataLoader, Dataset
 
 from dnakit.denoise.refiner import caller
-from dnakit.denoise.refiner.inputs import COMPRESSION
+from dnakit.denoise.refiner.inputs import COMPRESSION, NUM_BANDS, NUM_PLANES, OVER_PEAK
 from dnakit.lab.training.calls.material import load_material
 from dnakit.lab.training.calls.scenes import ARMS_LENGTH_DB, CallMixer, MixedCall, directness
 from dnakit.lab.training.mixer import happens
+from dnakit.lab.training.network import Memory
 from dnakit.lab.training.recordings import load_rooms
 from dnakit.lab.training.synthetic import Random
 from dnakit.lab.training.views import View, talker_level, view
@@ -25,18 +25,30 @@ SEGMENT = caller.DELAY_FRAMES
 SEGMENTS = 20
 FRAMES = SEGMENTS * SEGMENT
 _FEATURE_SHARE = 0.1
-_AHEAD = 12  # calls that wait, for each worker
+_UNINTERRUPTED = 0.25  # share of calls in which the network finds its state from the call before
 
 
-class Call(NamedTuple):
-    """A scene in the refiner's bands. The targets are for all voices, and then for the nearest."""
+class Calls(NamedTuple):
+    """N scenes of T frames in the refiner's bands. The targets are for all voices, and then for the nearest."""
 
-    planes: np.ndarray  # (FRAMES, bands, planes)
-    peaks: np.ndarray  # (FRAMES,) the level that OVER_PEAK is measured from, less the caller's
-    gains: np.ndarray  # (2, FRAMES, bands) the compressed gains that give the targets' energies
-    coherence: np.ndarray  # (2, FRAMES, bands) of the mixture with them
-    labels: np.ndarray  # (NUM_VOICE_OUTPUTS, FRAMES)
-    known: np.ndarray  # (NUM_FIGURES,) of the caller at the start
+    planes: Tensor  # (N, planes, T, bands)
+    peaks: Tensor  # (N, T) the level that OVER_PEAK is measured from, less the caller's
+    gains: Tensor  # (N, 2, T, bands) the compressed gains that give the targets' energies
+    coherence: Tensor  # (N, 2, T, bands) of the mixture with them
+    labels: Tensor  # (N, NUM_VOICE_OUTPUTS, T)
+    lone: Tensor  # (N, T) whether a caller speaks who has no company in the whole call
+    known: Tensor  # (N, NUM_FIGURES) of the caller at the start
+
+    def during(self, span: slice) -> "Calls":
+        return Calls(
+            planes=self.planes[:, :, span].float(),
+            peaks=self.peaks[:, span].float(),
+            gains=self.gains[:, :, span].float(),
+            coherence=self.coherence[:, :, span].float(),
+            labels=self.labels[:, :, span],
+            lone=self.lone[:, span],
+            known=self.known,
+        )
 
 
 def _known_before(random: Random, scene: MixedCall, energies: np.ndarray) -> np.ndarray:
@@ -63,87 +75,95 @@ def _known_before(random: Random, scene: MixedCall, energies: np.ndarray) -> np.
     return known
 
 
-def _as_call(random: Random, scene: MixedCall, seen: View) -> Call:
+def _as_call(random: Random, scene: MixedCall, seen: View) -> Calls:
+    """Without the axis N."""
     voices = seen.parts[0]
     nearest = seen.parts[-1]
     level = talker_level(nearest.energies[np.argmax(scene.caller_speaks[:FRAMES]) :])
     power_gains = np.minimum(np.stack([voices.energies, nearest.energies]) / seen.energies, 1).astype(np.float32)
     # A frame of audio ends with its hop, and one of features begins with it.
     labels = scene.labels[:, :FRAMES] if seen.lead else scene.labels[:, 1 : FRAMES + 1]
-    return Call(
-        planes=np.ascontiguousarray(seen.planes.transpose(1, 2, 0), np.float16),
-        peaks=seen.peaks - np.log(level),
-        gains=(power_gains ** (COMPRESSION / 2)).astype(np.float16),
-        coherence=np.stack([voices.coherence, nearest.coherence]).astype(np.float16),
-        labels=labels,
-        known=_known_before(random, scene, nearest.energies / level),
+    return Calls(
+        planes=torch.from_numpy(seen.planes).half(),
+        peaks=torch.from_numpy(seen.peaks - np.log(level)),
+        gains=torch.from_numpy(power_gains ** (COMPRESSION / 2)).half(),
+        coherence=torch.from_numpy(np.stack([voices.coherence, nearest.coherence])).half(),
+        labels=torch.from_numpy(labels),
+        lone=torch.from_numpy(labels[caller.CALLER] * (1 - labels[caller.OTHER_VOICE].max())),
+        known=torch.from_numpy(_known_before(random, scene, nearest.energies / level)),
     )
 
 
-@cache
-def _mixer(material: Path, rooms: str) -> CallMixer:
-    return CallMixer(load_material([material]), load_rooms(Path(rooms)) if rooms else None)
+class _Endless(Dataset[Calls]):
+    """A call depends on its seed alone."""
+
+    def __init__(self, material: Path, rooms: str) -> None:
+        self._mixer = CallMixer(load_material([material]), load_rooms(Path(rooms)) if rooms else None)
+
+    def __getitem__(self, seed: Sequence[int]) -> Calls:
+        random = np.random.default_rng(seed)
+        scene = self._mixer.scene(random)
+        return _as_call(random, scene, view(random, scene.noisy, scene.parts, scene.rate, FRAMES, _FEATURE_SHARE))
 
 
-def mix_call(material: Path, rooms: str, seed: Sequence[int]) -> Call:
-    """It depends on the seed alone."""
-    random = np.random.default_rng(seed)
-    scene = _mixer(material, rooms).scene(random)
-    return _as_call(random, scene, view(random, scene.noisy, scene.parts, scene.rate, FRAMES, _FEATURE_SHARE))
+def _give_way(_: int) -> None:
+    os.nice(5)  # the training waits for no mixer's turn
 
 
-@contextmanager
-def new_calls(material: Path, rooms: str, seed: Sequence[int], workers: int) -> Iterator[Iterator[Call]]:
-    """Calls without end. Without `workers` they are mixed in this process."""
-    mix = partial(mix_call, material, rooms)
+def new_calls(material: Path, rooms: str, seed: Sequence[int], size: int, workers: int, pin: bool) -> Iterator[Calls]:
+    """So many at a time, without end. Without `workers` they are mixed in this process."""
     seeds = ([*seed, number] for number in count())
-    _mixer(material, rooms)  # refuses bad material here, with its own message
-    if not workers:
-        yield map(mix, seeds)
-        return
-    pool = ProcessPoolExecutor(workers, get_context("spawn"))
-
-    def in_order() -> Iterator[Call]:
-        waiting = deque(pool.submit(mix, next(seeds)) for _ in range(_AHEAD * workers))
-        for following in seeds:
-            waiting.append(pool.submit(mix, following))
-            yield waiting.popleft().result()
-
-    try:
-        yield in_order()
-    finally:
-        pool.shutdown(cancel_futures=True)
+    calls = _Endless(material, rooms)
+    return iter(DataLoader(calls, size, sampler=seeds, num_workers=workers, worker_init_fn=_give_way, pin_memory=pin))
 
 
-class Stream:
-    """One call after another, with the memory of its caller."""
+class Streams:
+    """One batch of calls after another, with the network's state in them and the memory of their callers."""
 
-    def __init__(self, calls: Iterator[Call], first_segments: int) -> None:
-        self._calls = calls
+    def __init__(self, batches: Iterator[Calls], first_segments: int, random: Random, device: torch.device) -> None:
+        self._batches = batches
+        self._random = random
+        self._device = device
+        self._past: list[Tensor] = []
         self._begin()
-        self._end = first_segments * SEGMENT  # so that streams do not all change their calls at once
+        self._end = first_segments * SEGMENT  # so that not all streams of a training begin a call at once
 
     def _begin(self) -> None:
-        self.call = next(self._calls)
-        self.memory = caller.initial_state()
-        self.memory["caller"][:] = self.call.known
-        self.span = slice(0, SEGMENT)
+        calls = next(self._batches)
+        self._calls = Calls(*(field.to(self._device, non_blocking=True) for field in calls))
+        self._peaks = calls.peaks.numpy()
+        self._callers = [caller.initial_state() for _ in calls.known]
+        for state, known in zip(self._callers, calls.known, strict=True):
+            state["caller"][:] = known.numpy()
+        goes_on = torch.tensor(self._random.random(len(calls.known)) < _UNINTERRUPTED, device=self._device)
+        self._past = [past * goes_on.view(-1, *[1] * (past.ndim - 1)) for past in self._past]
+        self._span = slice(0, SEGMENT)
         self._end = FRAMES
 
-    def planes(self) -> np.ndarray:
-        """Of the present segment, with the caller's: (planes, SEGMENT, bands), laid out with the planes last."""
-        heard = self.call.planes[self.span]
-        planes = np.empty((*heard.shape[:2], heard.shape[2] + caller.NUM_FIGURES), np.float32)
-        planes[..., : heard.shape[2]] = heard
-        ring, place = self.memory.values()
-        caller.show(ring, place, self.call.peaks[self.span], planes.transpose(2, 0, 1))
-        return planes
-
-    def advance(self, planes: np.ndarray, gains: np.ndarray, voices: np.ndarray) -> bool:
-        """Take in what the network made of the segment. Returns whether a new call begins."""
-        caller.follow(planes, self.call.peaks[self.span], gains, voices, *self.memory.values())
-        if self.span.stop == self._end:
+    def next_batch(self, segments: int) -> Calls:
+        """What the next so many segments hold. No gradient runs back further."""
+        self._past = [past.detach() for past in self._past]
+        if self._span.start == self._end:
             self._begin()
-            return True
-        self.span = slice(self.span.stop, self.span.stop + SEGMENT)
-        return False
+        return self._calls.during(slice(self._span.start, self._span.start + segments * SEGMENT))
+
+    def segment(self) -> tuple[Tensor, Memory]:
+        """The present one's planes, with the caller's: (N, planes, SEGMENT, bands), and the network's state."""
+        shown = np.empty((NUM_PLANES + caller.NUM_FIGURES, SEGMENT, NUM_BANDS), np.float32)
+        figures = np.empty((len(self._callers), caller.NUM_FIGURES, SEGMENT, 1), np.float32)
+        for number, state in enumerate(self._callers):
+            caller.show(state["caller"], state["caller_place"], self._peaks[number, self._span], shown)
+            figures[number] = shown[NUM_PLANES:, :, :1]
+        remembered = torch.from_numpy(figures).to(self._device).expand(-1, -1, -1, NUM_BANDS)
+        planes = torch.cat([self._calls.planes[:, :, self._span].float(), remembered], dim=1)
+        return planes.contiguous(memory_format=torch.channels_last), Memory(self._past)
+
+    def advance(self, planes: Tensor, gains: Tensor, voices: Tensor, memory: Memory) -> None:
+        """Take in what the network made of the segment."""
+        outputs = planes[:, : OVER_PEAK + 1], gains, voices.sigmoid()
+        energies, kept, heard = (each.detach().contiguous().cpu().numpy() for each in outputs)
+        for n, state in enumerate(self._callers):
+            peaks = self._peaks[n, self._span]
+            caller.follow(energies[n], peaks, kept[n], heard[n], state["caller"], state["caller_place"])
+        self._past = memory.kept
+        self._span = slice(self._span.stop, self._span.stop + SEGMENT)

@@ -6,8 +6,8 @@ from collections import defaultdict
 from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import replace
+from itertools import cycle
 from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import torch
@@ -16,68 +16,26 @@ from torch import Tensor, nn
 from dnakit.denoise.refiner.files import load_refiner, save_refiner
 from dnakit.denoise.refiner.model import RefinerModel
 from dnakit.errors import DnakitError
-from dnakit.lab.training.calls.loss import CallBatch, losses
-from dnakit.lab.training.calls.network import CallNetwork, HindsightNetwork
-from dnakit.lab.training.calls.streams import SEGMENTS, Call, Stream, new_calls
+from dnakit.lab.training.calls.hindsight import HindsightNetwork
+from dnakit.lab.training.calls.listener import Listener
+from dnakit.lab.training.calls.loss import Judge
+from dnakit.lab.training.calls.network import CallNetwork
+from dnakit.lab.training.calls.streams import SEGMENT, SEGMENTS, Streams, new_calls
 from dnakit.lab.training.checkpoints import load_checkpoint, save_checkpoint
 from dnakit.lab.training.export import export, export_hindsight, weights_of
-from dnakit.lab.training.network import Memory, start_from
+from dnakit.lab.training.network import start_from
 from dnakit.lab.training.optimiser import Optimiser
 from dnakit.lab.training.options import CallTrainingOptions
 from dnakit.lab.training.train import has_bfloat16, without_denormals
 
 _CALLS_UNDER_WAY = 160  # in groups that take turns, so that one step is unlike the last
-_UNINTERRUPTED = 0.25  # share of calls in which the network finds its state from the call before
+_SHORT_CALLS = 20
+_PIECES = (1, 1, 2, 1, 1, 4, 2)  # in which hindsight hears a batch, in turn, since files are often short
 _WARM_UP_STEPS = 200
 _STEADY = 0.7  # share of the run, after which the learning rate falls linearly
 # What is saved is a running mean of the weights. It is about as good as a run that ended there.
 _AVERAGED_STEPS = 300
 log = logging.getLogger("dnakit")
-
-
-class _Shape(NamedTuple):
-    """Of a batch. The gradient runs back through all its segments."""
-
-    streams: int
-    segments: int
-
-
-_SHORT = _Shape(20, 1)
-_LONG = _Shape(10, 4)
-_WITH_HINDSIGHT = slice(None, None, 2)  # of the streams. That network is smaller, and learns enough from half
-
-
-class _Group:
-    """Streams that are one batch, and the network's state in them."""
-
-    def __init__(self, calls: Iterator[Call], size: int, segments: int, random: np.random.Generator) -> None:
-        # No call ends inside a batch, where hindsight would hear the next.
-        first_batches = random.integers(SEGMENTS // segments, size=size) + 1
-        self._streams = [Stream(calls, int(count) * segments) for count in first_batches]
-        self._random = random
-        self.past: list[Tensor] = []
-
-    def batch(self) -> CallBatch:
-        def stacked(parts: Iterator[np.ndarray]) -> Tensor:
-            return torch.from_numpy(np.stack(list(parts))).float()
-
-        streams = self._streams
-        return CallBatch(
-            planes=stacked(stream.planes() for stream in streams).permute(0, 3, 1, 2),
-            peaks=stacked(stream.call.peaks[stream.span] for stream in streams),
-            gains=stacked(stream.call.gains[:, stream.span] for stream in streams),
-            coherence=stacked(stream.call.coherence[:, stream.span] for stream in streams),
-            labels=stacked(stream.call.labels[:, stream.span] for stream in streams),
-        )
-
-    def advance(self, planes: Tensor, gains: Tensor, voices: Tensor, memory: Memory) -> None:
-        goes_on = planes.new_ones(len(self._streams))
-        # The caller's memory reads the planes of the energies alone.
-        heard = (tensor.detach().cpu().contiguous().numpy() for tensor in (planes[:, :2], gains, voices.sigmoid()))
-        for number, (stream, *outputs) in enumerate(zip(self._streams, *heard, strict=True)):
-            if stream.advance(*outputs) and self._random.random() > _UNINTERRUPTED:
-                goes_on[number] = 0
-        self.past = [kept * goes_on.view(-1, *[1] * (kept.ndim - 1)) for kept in memory.kept]
 
 
 class _Networks(nn.Module):
@@ -95,11 +53,16 @@ class _Trainer:
     def __init__(self, options: CallTrainingOptions) -> None:
         if options.device == "cuda" and not torch.cuda.is_available():
             raise DnakitError(f"--device=cuda: PyTorch {torch.__version__} finds no GPU")
+        if SEGMENTS % options.segments:
+            raise DnakitError(f"--segments={options.segments}: must divide the {SEGMENTS} of a call")
         torch.manual_seed(options.seed)
+        torch.backends.cuda.matmul.allow_tf32 = True
         self._options = options
         self._device = torch.device(options.device)
         self._network = _Networks().to(self._device, memory_format=torch.channels_last)  # type: ignore[call-overload,unused-ignore]
         self._average = deepcopy(self._network)
+        frames = options.segments * SEGMENT
+        self._listener = Listener(options.listener, frames).to(self._device) if options.listener else None
         self._halved = has_bfloat16(options.device)
         self._optimiser = Optimiser(self._network, torch.bfloat16 if self._halved else torch.float32)
         self.step = 0
@@ -119,42 +82,43 @@ class _Trainer:
                 mean.lerp_(present, share)
 
     @property
-    def shape(self) -> _Shape:
-        return _SHORT if self.step < self._options.short_steps else _LONG
+    def in_short_steps(self) -> bool:
+        return self.step < self._options.short_steps
 
-    def _losses(self, group: _Group) -> dict[str, Tensor]:
-        batches = []
+    def _with_hindsight(self, activations: Tensor) -> tuple[Tensor, Tensor]:
+        pieces = _PIECES[self.step % len(_PIECES)]
+        with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
+            gains, voices = self._network.hindsight(torch.cat(activations.chunk(pieces, dim=1)))
+        return torch.cat(gains.chunk(pieces), dim=2), torch.cat(voices.chunk(pieces), dim=2)
+
+    def _losses(self, streams: Streams) -> dict[str, Tensor]:
+        segments = 1 if self.in_short_steps else self._options.segments
+        judge = Judge(streams.next_batch(segments), None if self.in_short_steps else self._listener)
         outputs = []
-        for _ in range(self.shape.segments):
-            batch = CallBatch(*(field.to(self._device) for field in group.batch()))
-            memory = Memory(group.past)
+        for _ in range(segments):
+            planes, memory = streams.segment()
             with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
-                gains, voices, activations = self._network.causal.hear(batch.planes, memory)
-            group.advance(batch.planes, gains, voices, memory)
-            batches.append(batch)
-            outputs.append((gains, voices, activations[_WITH_HINDSIGHT]))
-        group.past = [past.detach() for past in group.past]
-        batch = CallBatch.concatenate(batches)
+                gains, voices, activations = self._network.causal.hear(planes, memory)
+            streams.advance(planes, gains, voices, memory)
+            outputs.append((gains, voices, activations))
         gains, voices, activations = map(torch.cat, zip(*outputs, strict=True), (2, 2, 1))
-        parts = losses(gains, voices, batch)
-        if self.shape == _LONG:
-            with torch.autocast("cpu", torch.bfloat16, enabled=self._halved):
-                gains, voices = self._network.hindsight(activations)
-            in_files = losses(gains, voices, CallBatch(*(field[_WITH_HINDSIGHT] for field in batch)))
+        parts = judge.losses(gains, voices)
+        if not self.in_short_steps:
+            in_files = judge.losses(*self._with_hindsight(activations))
             parts |= {f"{name} in files": value for name, value in in_files.items()}
         return parts
 
-    def learn(self, group: _Group) -> dict[str, float]:
+    def learn(self, streams: Streams) -> dict[str, float]:
         """Take one step, and return the parts of its loss."""
         began = time.process_time()
-        if self.step == self._options.short_steps:
+        if self.step == self._options.short_steps and not self._options.init:
             self._network.begin_long_steps()
             self._average.load_state_dict(self._network.state_dict())
         # The statistics of ten calls would blur the levels by which voices are told apart, so those stay fixed.
         for norm in self._network.modules():
             if isinstance(norm, nn.BatchNorm2d):
-                norm.train(self.shape == _SHORT)
-        parts = self._losses(group)
+                norm.train(self.in_short_steps)
+        parts = self._losses(streams)
         self.step += 1
         self._optimiser.descend(torch.stack(list(parts.values())).sum(), self._rate())
         self._follow_weights()
@@ -185,8 +149,8 @@ class _Trainer:
         self._optimiser.load_state_dict(saved["optimiser"])
         self.step, self.seconds, self._optimiser_began = saved["progress"]
 
-    def resume_from_refiner(self, name: str) -> None:
-        """It has no state of the optimiser, so the learning rate warms up again."""
+    def take_weights(self, name: str, goes_on: bool) -> None:
+        """A refiner has no state of the optimiser, so the learning rate warms up again."""
         model = load_refiner(name)
         if not model.steps:
             raise DnakitError(f"{name}: not from train-call-refiner")
@@ -194,7 +158,7 @@ class _Trainer:
             start_from(network.causal, weights_of(model))
             if model.hindsight:
                 start_from(network.hindsight, weights_of(model.hindsight))
-        self.step = self._optimiser_began = model.steps
+        self.step = self._optimiser_began = model.steps if goes_on else 0
         self.seconds = model.hours * 3600
 
 
@@ -208,6 +172,20 @@ def _check(trainer: _Trainer, recent: dict[str, list[float]], steps: int, folder
     log.info("step %d of %d: %s; %.2f hours of a core so far", trainer.step, steps, figures, trainer.seconds / 3600)
 
 
+def _turns(material: Path, options: CallTrainingOptions, step: int) -> Iterator[Streams]:
+    """The streams for each step from this one on, while the batches keep their shape."""
+    size, segments = (_SHORT_CALLS, 1) if step < options.short_steps else (options.calls, options.segments)
+    # With the step in it, a run that goes on hears none of the calls that it has heard.
+    seed = [options.seed, step]
+    random = np.random.default_rng(seed)
+    batches = new_calls(material, options.rooms, seed, size, options.workers, pin=options.device == "cuda")
+    # No call ends inside a batch, where hindsight would hear the next.
+    first_batches = random.integers(SEGMENTS // segments, size=max(_CALLS_UNDER_WAY // size, 1)) + 1
+    return cycle(
+        Streams(batches, int(count) * segments, random, torch.device(options.device)) for count in first_batches
+    )
+
+
 @without_denormals()
 def train(material: Path, options: CallTrainingOptions, folder: Path) -> None:
     """Write folder/steps/STEP.refiner at every checkpoint, and folder/final.refiner at the end."""
@@ -215,26 +193,18 @@ def train(material: Path, options: CallTrainingOptions, folder: Path) -> None:
     (folder / "steps").mkdir(parents=True, exist_ok=True)
     if (folder / "checkpoint.pt").exists():
         trainer.resume(folder / "checkpoint.pt")
-    elif options.resume_from:
-        trainer.resume_from_refiner(options.resume_from)
+    elif options.resume_from or options.init:
+        trainer.take_weights(options.resume_from or options.init, goes_on=bool(options.resume_from))
     if trainer.step:
         log.info("going on from step %d", trainer.step)
-    # With the step in it, a run that goes on hears none of the calls that it has heard.
-    seed = [options.seed, trainer.step]
-    random = np.random.default_rng(seed)
     recent: dict[str, list[float]] = defaultdict(list)
-    groups: dict[int, _Group] = {}
-    with new_calls(material, options.rooms, seed, options.workers) as calls:
-        while trainer.step < options.steps:
-            shape = trainer.shape
-            turn = trainer.step % (_CALLS_UNDER_WAY // shape.streams)
-            if trainer.step == options.short_steps:
-                groups.clear()
-            if turn not in groups:
-                groups[turn] = _Group(calls, shape.streams * options.batch_factor, shape.segments, random)
-            for name, value in trainer.learn(groups[turn]).items():
-                recent[name].append(value)
-            if trainer.step % options.check_every == 0 or trainer.step == options.steps:
-                _check(trainer, recent, options.steps, folder)
-                recent.clear()
+    turns = None
+    while trainer.step < options.steps:
+        if turns is None or trainer.step == options.short_steps:
+            turns = _turns(material, options, trainer.step)
+        for name, value in trainer.learn(next(turns)).items():
+            recent[name].append(value)
+        if trainer.step % options.check_every == 0 or trainer.step == options.steps:
+            _check(trainer, recent, options.steps, folder)
+            recent.clear()
     save_refiner(trainer.model(), folder / "final.refiner")
