@@ -1,7 +1,8 @@
-# The second run begins with the first one's weights. It takes 20 minutes of an H100 with 16 cores, or days without.
-steps: 6000
+# The second run begins with the first one's weights. It takes 23 minutes with `device: cuda` and
+# `workers: 15` on an H200, and days without.
+steps: 3535
 short-steps: 0
-calls: 24
+calls: 40
 segments: 10
 listener: openai/whisper-tiny
 learning-rate: 0.002
