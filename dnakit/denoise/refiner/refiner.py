@@ -21,7 +21,7 @@ _CONTEXT = 60
 _SCOUTED = 6000  # frames in which a file's caller is sought, before any is denoised
 _NATS_PER_DB = float(np.log(10) / 10)
 _FRAME_SECONDS = 0.01
-_VOICE_SHARE = 0.1  # of other voices stays while the caller speaks, since a recogniser minds holes more
+_VOICE_SHARE = 0.03  # of other voices stays while the caller speaks, since a recogniser minds holes more
 
 
 class Refined(NamedTuple):
