@@ -228,6 +228,7 @@ def test_a_file_that_was_saved_with_its_estimates_gone_gives_none_twice(noisy):
 THIRD_REFINER = {"refiner": STORED / "v3.refiner", "keep": "nearest"}
 LATEST_STATES = {
     "v5_audio": lambda: dnakit.create_audio_denoiser(8000, **THIRD_REFINER),
+    "v5_default_audio": lambda: dnakit.create_audio_denoiser(8000, keep="nearest"),
     "v3_fixed_delay": lambda: dnakit.FixedDelay(dnakit.create_audio_denoiser(8000)),
     "v2_playback_stream": lambda: dnakit.create_audio_denoiser(8000, playback=True),
     "v2_refined": lambda: dnakit.create_denoiser(**THIRD_REFINER),

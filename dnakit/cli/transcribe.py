@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from dnakit.asr.transcription.formats import WRITERS, format_of
 from dnakit.asr.transcription.models import RecogniserOptions
-from dnakit.audio.activity.options import SegmentOptions
+from dnakit.audio.activity.options import CuttingOptions
 from dnakit.audio.talkers.options import SeparationOptions
 from dnakit.batch.inputs import is_data_dir, open_inputs
 from dnakit.batch.playbacks import PlaybackSource
@@ -48,7 +48,7 @@ def _format(source: str, target: str, asked: str) -> str:
 
 @command(
     "IN OUT",
-    more=lambda settings: [RecogniserOptions(), SeparationOptions(), SegmentOptions(), *audio_help(settings)],
+    more=lambda settings: [RecogniserOptions(), SeparationOptions(), CuttingOptions(), *audio_help(settings)],
     example="meeting.flac meeting.vtt",
     first=("recogniser", "language", "keep", "playback", "num_talkers"),
     varying=SET_BY_PRESETS,

@@ -10,7 +10,7 @@ import numpy as np
 from dnakit.asr.recognisers.pieces import RATE
 from dnakit.asr.transcription.cues import Cue, TimedTurn, cues_of, shown_name
 from dnakit.asr.transcription.models import RecogniserOptions, load_model
-from dnakit.audio.activity.options import SegmentOptions
+from dnakit.audio.activity.options import CuttingOptions
 from dnakit.audio.activity.segments import Segmenter
 from dnakit.audio.builder.chain import AudioSetup
 from dnakit.audio.builder.playback import Playback
@@ -78,16 +78,16 @@ class Transcriber(NamedTuple):
     language: str
     audio: AudioSetup
     separation: SeparationSetup
-    cutting: SegmentOptions
+    cutting: CuttingOptions
     wants_one_voice: bool  # of several channels, which are otherwise parted into talkers
 
     @classmethod
     def check(cls, method: str, prior: Prior | Name | None, settings: Settings, is_fed: bool) -> "Transcriber":
         """Check the options and load the recogniser, before any work is done."""
         chosen = RecogniserOptions.from_mapping(settings.only(RecogniserOptions.names()))
-        cutting = SegmentOptions.from_mapping(settings.only(SegmentOptions.names()))
+        cutting = CuttingOptions.from_mapping(settings.only(CuttingOptions.names()))
         rest = Settings({"preset": "classic"} if chosen.name().startswith(_CLEAN_TRAINED) else {})
-        rest.merge(settings.without([*RecogniserOptions.names(), *SegmentOptions.names()]))
+        rest.merge(settings.without([*RecogniserOptions.names(), *CuttingOptions.names()]))
         # Separation keeps every talker, which is not what `keep=nearest` asks for.
         wants_one_voice = (
             BeamformOptions.from_mapping(rest.only(["beamform"])).beamform

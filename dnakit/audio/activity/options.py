@@ -21,3 +21,10 @@ class SegmentOptions(EventOptions):
 
     padding: float = option(0.3, "Seconds that are added before and after the speech", 0, 60)
     max_segment: float = option(30.0, "A longer segment is cut where speech is least likely; Whisper takes 30 s", 1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CuttingOptions(SegmentOptions):
+    """For a transcript, which nobody can mend where words were cut out."""
+
+    threshold: float = option(0.8, "The probability at which a frame is taken for speech", 0.01, 0.999)
