@@ -3,5 +3,5 @@ defaults:
   decode: {lm: exp/lm/lm.arpa, lexicon: data/an4/lexicon.txt}
 systems:
   none: {}
-  default: {audio: {method: dna, preset: classic}}
-  causal: {audio: {method: dna, preset: classic, offline: false}}
+  classic: {audio: {method: dna, preset: classic}}
+  classic_causal: {audio: {method: dna, preset: classic, offline: false}}

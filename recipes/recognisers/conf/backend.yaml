@@ -4,7 +4,7 @@ defaults:
 systems:
   none: {}
   rnnoise: {audio: {method: rnnoise, dry-mix: [0, 0.05, 0.15], cache: exp/peer_cache}, retrain: true}
-  default: {audio: {method: dna, preset: classic}, retrain: true}
+  classic: {audio: {method: dna, preset: classic}, retrain: true}
   plain_floor: {audio: {method: dna, preset: classic, gain-floor: -60}, retrain: true}
   features: {denoise: {method: dna, preset: classic}, retrain: true}
   dna_features: {denoise: {method: dna, refine: false}}

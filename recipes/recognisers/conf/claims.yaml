@@ -1,26 +1,28 @@
 claims:
-  - {claim: "PocketSphinx: over RNNoise", expected: 12%, system: pocketsphinx/default, baseline: pocketsphinx/rnnoise}
-  - {claim: "PocketSphinx: causal over RNNoise", expected: 0%, system: pocketsphinx/causal, baseline: pocketsphinx/rnnoise}
-  - {claim: "PocketSphinx: over GTCRN", system: pocketsphinx/default, baseline: pocketsphinx/gtcrn}
-  - {claim: "PocketSphinx: over DeepFilterNet3", system: pocketsphinx/default, baseline: pocketsphinx/deepfilternet}
-  - {claim: "PocketSphinx: over UL-UNAS", system: pocketsphinx/default, baseline: ulunas_an4/pocketsphinx}
-  - {claim: "PocketSphinx: over DNA alone", system: pocketsphinx/default, baseline: pocketsphinx/dna_alone}
-  - {claim: "PocketSphinx: over RNNoise, car", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [car]}
-  - {claim: "PocketSphinx: over RNNoise, highway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [highway]}
-  - {claim: "PocketSphinx: over RNNoise, passing_cars", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [passing_cars]}
-  - {claim: "PocketSphinx: over RNNoise, rain", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [rain]}
-  - {claim: "PocketSphinx: over RNNoise, restaurant", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [restaurant]}
-  - {claim: "PocketSphinx: over RNNoise, subway", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [subway]}
-  - {claim: "PocketSphinx: over RNNoise, train", system: pocketsphinx/default, baseline: pocketsphinx/rnnoise, noises: [train]}
-  - {claim: "PocketSphinx: over none, clean", system: pocketsphinx/default, baseline: pocketsphinx/none, noises: [clean]}
-  - {claim: "PocketSphinx: blend over default", system: ulunas_an4/blend, baseline: pocketsphinx/default}
+  - {claim: "PocketSphinx: the default over none", expected: 38%, system: pocketsphinx/balanced, baseline: pocketsphinx/none}
+  - {claim: "PocketSphinx: its stream over none", expected: 38%, system: pocketsphinx/balanced_causal, baseline: pocketsphinx/none}
+  - {claim: "PocketSphinx: over RNNoise", expected: 12%, system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: causal over RNNoise", expected: 0%, system: pocketsphinx/classic_causal, baseline: pocketsphinx/rnnoise}
+  - {claim: "PocketSphinx: over GTCRN", system: pocketsphinx/classic, baseline: pocketsphinx/gtcrn}
+  - {claim: "PocketSphinx: over DeepFilterNet3", system: pocketsphinx/classic, baseline: pocketsphinx/deepfilternet}
+  - {claim: "PocketSphinx: over UL-UNAS", system: pocketsphinx/classic, baseline: ulunas_an4/pocketsphinx}
+  - {claim: "PocketSphinx: over DNA alone", system: pocketsphinx/classic, baseline: pocketsphinx/dna_alone}
+  - {claim: "PocketSphinx: over RNNoise, car", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [car]}
+  - {claim: "PocketSphinx: over RNNoise, highway", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [highway]}
+  - {claim: "PocketSphinx: over RNNoise, passing_cars", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [passing_cars]}
+  - {claim: "PocketSphinx: over RNNoise, rain", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [rain]}
+  - {claim: "PocketSphinx: over RNNoise, restaurant", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [restaurant]}
+  - {claim: "PocketSphinx: over RNNoise, subway", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [subway]}
+  - {claim: "PocketSphinx: over RNNoise, train", system: pocketsphinx/classic, baseline: pocketsphinx/rnnoise, noises: [train]}
+  - {claim: "PocketSphinx: over none, clean", system: pocketsphinx/classic, baseline: pocketsphinx/none, noises: [clean]}
+  - {claim: "PocketSphinx: blend over classic", system: ulunas_an4/blend, baseline: pocketsphinx/classic}
   - {claim: "PocketSphinx: blend over RNNoise", system: ulunas_an4/blend, baseline: pocketsphinx/rnnoise}
   - {claim: "PocketSphinx: causal blend over RNNoise", expected: 0%, system: ulunas_an4/blend_causal, baseline: pocketsphinx/rnnoise}
 
-  - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/default, baseline: backend/rnnoise}
+  - {claim: "Our back-end: over RNNoise", expected: 10%, system: backend/classic, baseline: backend/rnnoise}
   - {claim: "Our back-end: plain floor over RNNoise", system: backend/plain_floor, baseline: backend/rnnoise}
   - {claim: "Our back-end: features over RNNoise", system: backend/features, baseline: backend/rnnoise}
-  - {claim: "Our back-end: over none, clean", system: backend/default, baseline: backend/none, noises: [clean]}
+  - {claim: "Our back-end: over none, clean", system: backend/classic, baseline: backend/none, noises: [clean]}
 
   - {claim: "Moonshine: neural over none", expected: 15%, system: moonshine/neural, baseline: moonshine/none}
   - {claim: "Moonshine: neural_causal over none", expected: 10%, system: moonshine/neural_causal, baseline: moonshine/none}

@@ -6,6 +6,8 @@ systems:
   rnnoise: {audio: {method: rnnoise, dry-mix: &shares [0, 0.05, 0.15], cache: exp/peer_cache}}
   gtcrn: {audio: {method: gtcrn, dry-mix: *shares, cache: exp/peer_cache}}
   deepfilternet: {audio: {method: deepfilternet, dry-mix: *shares, cache: exp/peer_cache}}
-  default: {audio: {method: dna, preset: classic}}
-  causal: {audio: {method: dna, preset: classic, offline: false}}
+  balanced: {audio: dna}
+  balanced_causal: {audio: {method: dna, offline: false}}
+  classic: {audio: {method: dna, preset: classic}}
+  classic_causal: {audio: {method: dna, preset: classic, offline: false}}
   dna_alone: {audio: {method: dna, refine: false}}
