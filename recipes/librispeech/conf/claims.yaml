@@ -9,4 +9,4 @@ claims:
   - {claim: "DNA on top of fMPE and fMLLR", expected: 8%, system: fmpe/dna2011+fmllr, baseline: fmpe/fmllr}
   - {claim: "DNA on top of fMPE, subtraction and fMLLR", expected: 0%, system: fmpe/ss+dna2011+fmllr, baseline: fmpe/ss+fmllr}
   - {claim: "The same, below 6 dB", expected: 22%, system: fmpe/ss+dna2011+fmllr, baseline: fmpe/ss+fmllr, snrs: [5]}
-  - {claim: "Our default over dna2011, with fMPE", system: fmpe/default, baseline: fmpe/dna2011}
+  - {claim: "classic over dna2011, with fMPE", system: fmpe/classic, baseline: fmpe/dna2011}

@@ -10,4 +10,4 @@ systems:
   dna2011+fmllr: {denoise: dna2011, decode: {fmllr: online}}
   ss+fmllr: {denoise: specsub, decode: {fmllr: online}}
   ss+dna2011+fmllr: {denoise: [specsub, dna2011], decode: {fmllr: online}}
-  default: {audio: {method: dna, preset: classic}}
+  classic: {audio: {method: dna, preset: classic}}
