@@ -35,7 +35,7 @@ _FRAMES_TO_TRUST = 30
 _DOUBT_ALONE = 0.8
 _DOUBT_IN_COMPANY = 0.1
 _HARMLESS_DOUBT = 0.2  # the share of that up to which it counts in full
-_FULL_COMPANY = 0.45
+FULL_COMPANY = 0.45
 
 
 def initial_state() -> dict[str, np.ndarray]:
@@ -83,7 +83,7 @@ def follow(
         place[0] = (place[0] + 1) % DELAY_FRAMES
         for figure in range(NUM_FIGURES):
             known[figure] = last[figure]
-        company = min(known[COMPANY] / _FULL_COMPANY, 1.0)
+        company = min(known[COMPANY] / FULL_COMPANY, 1.0)
         most_doubt = _DOUBT_ALONE + (_DOUBT_IN_COMPANY - _DOUBT_ALONE) * company
         weight = min((1 - (1 - voices[CALLER, t]) / most_doubt) / (1 - _HARMLESS_DOUBT), 1.0)
         if weight <= 0:

@@ -8,6 +8,7 @@ from dnakit.denoise.base import SPEECH_PROBABILITY
 from dnakit.denoise.refiner import caller, singing
 from dnakit.denoise.refiner.inputs import NUM_PLANES, FromDna, fill_planes
 from dnakit.denoise.refiner.network_kernel import Ends, run_network
+from dnakit.denoise.refiner.pause import Pause, hold
 from dnakit.denoise.refiner.shaping import Shaper, shape_gains
 from dnakit.kernels.jit import pasted
 
@@ -24,6 +25,7 @@ class OnlineRefiner(NamedTuple):
     values: np.ndarray
     ring: np.ndarray
     place: np.ndarray
+    pause: Pause
     keeps_notes: bool
     singing: np.ndarray
     shaper: Shaper
@@ -58,6 +60,7 @@ def refine_frame(
     run_network(refiner.operations, refiner.weights, refiner.ends, refiner.values, planes, refiner.compressed, voices)
     if knows_callers:
         caller.follow(planes, peaks, refiner.compressed, voices, refiner.ring, refiner.place)
+        hold(refiner.pause, voices, refiner.ring, refiner.place, refiner.values)
     scalars[0, SPEECH_PROBABILITY] = voices[caller.CALLER if refiner.shaper.keeps_nearest else caller.ANY_VOICE, 0]
     openness[0] = 0
     shape_gains(refiner.shaper, refiner.compressed, voices, planes, note_floor, openness, refiner.scalars[2], gains)

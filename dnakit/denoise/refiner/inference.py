@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import pairwise
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -9,6 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from dnakit.denoise.refiner import caller
 from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES
 from dnakit.denoise.refiner.model import KernelRunner, RefinerModel
+from dnakit.denoise.refiner.pause import Pause, hold
 
 _KNOWN_FRAMES = 60  # of a voice, before its figures count
 _SPEAKS = 0.7  # a probability
@@ -26,38 +28,46 @@ _Outputs = tuple[np.ndarray, np.ndarray, np.ndarray | None]
 class Inference:
     """`ring` and `place` are the caller's memory, as `caller.initial_state` makes it. They are changed in place."""
 
-    def __init__(self, model: RefinerModel, ring: np.ndarray, place: np.ndarray, looks_ahead: bool) -> None:
+    def __init__(
+        self, model: RefinerModel, ring: np.ndarray, place: np.ndarray, pause: Pause, looks_ahead: bool
+    ) -> None:
         self.runner = model.runner()
         self._model = model
         self._hindsight = model.hindsight if looks_ahead else None
         self._ring = ring
         self._place = place
+        self._pause = pause
 
     @property
     def knows_caller(self) -> bool:
         return bool(self._ring[:, caller.FRAMES].max() >= _KNOWN_FRAMES)
 
     def _segments(self, planes: np.ndarray, peaks: np.ndarray, records: bool = False) -> Iterator[_Outputs]:
-        """The outputs for as many frames at a time as the memory is late."""
+        """The outputs for the frames up to each end of the ring, which is as long as the memory is late."""
         assert isinstance(self.runner, KernelRunner)
-        for start in range(0, planes.shape[1], caller.DELAY_FRAMES):
-            heard = planes[:, start : start + caller.DELAY_FRAMES]
-            its_peaks = peaks[start : start + heard.shape[1]]
+        ends = range(caller.DELAY_FRAMES - self._place[0], planes.shape[1], caller.DELAY_FRAMES)
+        for start, stop in pairwise([0, *ends, planes.shape[1]]):
+            its_peaks = peaks[start:stop]
             whole = np.empty((self._model.num_planes, len(its_peaks), NUM_BANDS), np.float32)
-            whole[:NUM_PLANES] = heard
+            whole[:NUM_PLANES] = planes[:, start:stop]
             caller.show(self._ring, self._place, its_peaks, whole)
             shape = len(its_peaks), len(self._model.kernel_plan.activations)
             activations = np.empty(shape, np.float32) if records else None
             gains, voices = self.runner.run(whole, activations)
             caller.follow(whole, its_peaks, gains, voices, self._ring, self._place)
+            hold(self._pause, voices, self._ring, self._place, self.runner.values)
             yield gains, voices, activations
 
     @contextmanager
     def _trial(self) -> Iterator[None]:
         """What is heard inside the block is forgotten."""
-        before = self.runner.memory, self._ring.copy(), self._place.copy()
+        memory = self.runner.memory
+        arrays = self._ring, self._place, self._pause.cell, self._pause.counts
+        before = [array.copy() for array in arrays]
         yield
-        self.runner.memory, self._ring[:], self._place[:] = before
+        self.runner.memory = memory
+        for array, values in zip(arrays, before, strict=True):
+            array[:] = values
 
     def hear(self, planes: np.ndarray, peaks: np.ndarray, first: int, stop: int) -> tuple[np.ndarray, np.ndarray]:
         """The compressed gains (gains, T, bands) from `first` to `stop`, and the voices (outputs, T) to the end.

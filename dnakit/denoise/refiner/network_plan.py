@@ -25,6 +25,7 @@ class KernelPlan(NamedTuple):
     values: np.ndarray  # as a stream starts with them
     memory: dict[str, np.ndarray]  # for each of the graph's memory inputs, in its shape: the places in `values`
     activations: np.ndarray  # the places of those that hindsight takes, in the order of `CallNetwork.hear`
+    cell: np.ndarray  # the places of the cell of the LSTM over the whole spectrum
 
 
 class _Map(NamedTuple):
@@ -129,6 +130,7 @@ class _Planner:
         # Its input stands just before its last output, so that one product gives the gates.
         both = self._constant(np.zeros(inputs + size))
         cell = self._constant(np.zeros(size))
+        self._cell = cell + np.arange(size)
         self._memory += [(place + np.arange(size)).reshape(1, 1, size) for place in (both + inputs, cell)]
         scale, bias = (self._constant(given[f"gather.1.{part}"].reshape(inputs)) for part in ("weight", "bias"))
         self._add(network_kernel.NORMALISE, source=gathered.place, start=scale, added=bias, target=both, width=inputs)
@@ -199,7 +201,8 @@ class _Planner:
         values = np.pad(self._values, (0, _LARGEST_MAP))
         dna_gain = planes.places()[DNA_GAIN :: planes.channels]
         activations = np.concatenate([dna_gain, *(each.places() for each in (fine, middle, coarse, summary))])
-        return KernelPlan(np.array(self._operations), to_lanes(self._weights), ends, values, memory, activations)
+        operations = np.array(self._operations)
+        return KernelPlan(operations, to_lanes(self._weights), ends, values, memory, activations, self._cell)
 
 
 def _require(condition: bool) -> None:

@@ -12,6 +12,7 @@ from dnakit.denoise.refiner.inference import Inference
 from dnakit.denoise.refiner.inputs import NUM_BANDS, NUM_PLANES, OVER_NOISE, RefinerInputs
 from dnakit.denoise.refiner.model import KernelRunner
 from dnakit.denoise.refiner.options import GainOptions, Refinement
+from dnakit.denoise.refiner.pause import Pause
 from dnakit.errors import DnakitError
 from dnakit.stage import Stage, State
 
@@ -95,7 +96,11 @@ class Refiner(Stage[Observed, Refined]):
 
     def _start(self) -> None:
         super()._start()
-        self._inference = Inference(self.model, self._state["caller"], self._state["caller_place"], not self.causal)
+        state = self._state
+        self._pause = Pause.at(self.model.kernel_plan.cell if self._keeps_nearest else np.zeros(0, np.int64))
+        if self._keeps_nearest:
+            state |= {"paused_cell": self._pause.cell, "pause": self._pause.counts}
+        self._inference = Inference(self.model, state["caller"], state["caller_place"], self._pause, not self.causal)
         # The planes that a block still needs, in pieces that are joined only when it is complete.
         self._held = [np.zeros((min(self.model.num_planes, NUM_PLANES), 0, NUM_BANDS), np.float32)]
 
@@ -160,7 +165,8 @@ class Refiner(Stage[Observed, Refined]):
         return OnlineRefiner(
             self._inputs.table, state["mean"], state["levels"],
             plan.operations, plan.weights, plan.ends, runner.values,
-            state["caller"], state["caller_place"], self._refinement.options.protect, state["singing"], self._shaper(),
+            state["caller"], state["caller_place"], self._pause,
+            self._refinement.options.protect, state["singing"], self._shaper(),
             peaks=np.zeros(1),
             compressed=np.zeros((self.model.rules.num_gains, 1, NUM_BANDS), np.float32),
             voices=np.zeros((self.model.rules.num_voice_outputs, 1), np.float32),

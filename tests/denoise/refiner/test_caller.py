@@ -92,6 +92,30 @@ def test_the_other_voice_goes_and_the_caller_stays(voices, offline):
     assert change_db(nearest, heard, 12, 16) > -2
 
 
+@pytest.fixture(scope="module")
+def long_pause(voice):
+    """The caller is silent from 8 s to 48 s, and the other voice never stops."""
+    near = voice(1898, "lecture/phone_hhp")
+    heard = np.r_[near[: 8 * RATE], np.zeros(40 * RATE), near[8 * RATE : 12 * RATE]]
+    return heard + np.resize(voice(6848, "lecture/binaural_0_1"), len(heard)) / 2.8
+
+
+@pytest.mark.parametrize("offline", [True, False])
+def test_the_caller_is_not_forgotten_in_a_long_pause(long_pause, offline):
+    output = dnakit.denoise_audio(long_pause, RATE, keep="nearest", offline=offline)
+    assert change_db(output, long_pause, 30, 47) < -15
+    assert change_db(output, long_pause, 48, 52) > -2
+
+
+def test_a_pause_outlasts_any_chunks_and_a_saved_state(long_pause):
+    whole, chunked, resumed = (dnakit.create_audio_denoiser(RATE, keep="nearest") for _ in range(3))
+    before, after = np.split(long_pause, [round(14.5 * RATE)])
+    first = [*map(chunked.process, np.array_split(before, 1500))]
+    resumed.load_state(chunked.save_state())
+    later = [*map(resumed.process, np.array_split(after, 7))]
+    np.testing.assert_allclose(np.concatenate([*first, *later]), whole.process(long_pause), atol=2)
+
+
 @pytest.mark.parametrize("offline", [True, False])
 @pytest.mark.parametrize("speaker", [1898, 6848])
 @pytest.mark.parametrize("response", ["office/binaural_0_3", "lecture/binaural_0_4", "stairway/binaural_1_3_45"])
