@@ -95,9 +95,9 @@ def test_the_other_voice_goes_and_the_caller_stays(voices, offline):
 @pytest.fixture(scope="module")
 def long_pause(voice):
     """The caller is silent from 8 s to 48 s, and the other voice never stops."""
-    near = voice(1898, "lecture/phone_hhp")
+    near = voice(1898, "kitchen/phone_hhp")
     heard = np.r_[near[: 8 * RATE], np.zeros(40 * RATE), near[8 * RATE : 12 * RATE]]
-    return heard + np.resize(voice(6848, "lecture/binaural_0_1"), len(heard)) / 2.8
+    return heard + np.resize(voice(3242, "booth/binaural_0_3"), len(heard)) / 2.8
 
 
 @pytest.mark.parametrize("offline", [True, False])
