@@ -8,7 +8,7 @@ import soundfile
 from scipy.signal import fftconvolve
 
 import dnakit
-from dnakit.denoise.refiner import caller
+from dnakit.denoise.refiner import caller, pause
 from dnakit.denoise.refiner.inputs import COMPRESSION, NUM_BANDS, NUM_PLANES, OVER_PEAK, SCALE
 from dnakit.io.audio_output import write_audio
 from dnakit.io.resampling import resample
@@ -105,6 +105,19 @@ def test_the_caller_is_not_forgotten_in_a_long_pause(long_pause, offline):
     output = dnakit.denoise_audio(long_pause, RATE, keep="nearest", offline=offline)
     assert change_db(output, long_pause, 30, 47) < -15
     assert change_db(output, long_pause, 48, 52) > -2
+
+
+@pytest.mark.parametrize(("probability", "returns"), [(0.05, [4, 7]), (0.4, []), (0.95, [])])
+@pytest.mark.parametrize("company", [0.1, 0.7])
+def test_the_lstm_returns_only_in_company_and_beyond_doubt(probability, returns, company):
+    ring, place = caller.initial_state().values()
+    ring[:, caller.COMPANY] = company
+    held = pause.Pause.at(np.arange(1))
+    voices = np.full((caller.NUM_VOICE_OUTPUTS, caller.DELAY_FRAMES), probability, np.float32)
+    cells = np.arange(9, dtype=np.float32)
+    for second in range(9):
+        pause.hold(held, voices, ring, place, cells[second : second + 1])
+    assert cells.tolist() == [1 if company > 0.5 and second in returns else second for second in range(9)]
 
 
 def test_a_pause_outlasts_any_chunks_and_a_saved_state(long_pause):
