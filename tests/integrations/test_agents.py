@@ -104,7 +104,8 @@ class TestPipecat:
 
         from dnakit.pipecat import DnakitFilter, DnakitPlayback, DnakitVADAnalyzer
 
-        heard = (echo_of(prompt, 2400) + answer + hiss(len(prompt)))[: 6 * RATE]
+        # At the answer's own level, Pipecat's min_volume starts the turn only in the first word's last chunks.
+        heard = (echo_of(prompt, 2400) + 1.4 * answer + hiss(len(prompt)))[: 6 * RATE]
         spoken = chunks(soxr.resample(prompt, RATE, 24000), 960)
 
         def before(number):
