@@ -40,8 +40,9 @@ class Calls(NamedTuple):
     known: Tensor  # (N, NUM_FIGURES) of the caller at the start
 
     def during(self, span: slice) -> "Calls":
+        """With the planes alone that the loss reads."""
         return Calls(
-            planes=self.planes[:, :, span].float(),
+            planes=self.planes[:, : OVER_PEAK + 1, span].float(),
             peaks=self.peaks[:, span].float(),
             gains=self.gains[:, :, span].float(),
             coherence=self.coherence[:, :, span].float(),
