@@ -18,7 +18,8 @@ _SPEAKS = 0.7  # a probability
 _SPAN_FRAMES = 200
 _CHECKED_FRAMES = 500
 _COMPANY = 0.5  # a lone voice in an echoing room seldom reaches it
-_NEARER = 2.3  # nats: 10 dB, of level and directness together
+# An earlier voice is another only if it is less direct by so much. A softer one may be the caller, who then spoke up.
+_FARTHER = 0.2
 # A voice is nearer by as much with 4 dB more of direct sound as with 4 dB more of level.
 _DIRECTNESS_IN_NATS = 9.2
 # Gains, voices, and the activations if they are recorded for hindsight.
@@ -108,9 +109,9 @@ class Inference:
         return bool(voices[caller.CALLER, frames - frames[0]].mean() > _SPEAKS)
 
     def scout(self, planes: np.ndarray, peaks: np.ndarray) -> None:
-        """Listen ahead. If these frames hold several voices, begin with a memory of the nearest.
+        """Listen ahead. If another voice runs beside the nearest or follows it, begin with a memory of the nearest.
 
-        A lone voice is left unknown, as in a stream: beside a memory that flattered it, it would seem to be another.
+        A lone voice is left unknown, as in a stream: beside a memory of its best moment, the rest would seem another's.
         """
         figures = self._figures(planes, peaks)
         frames = np.flatnonzero(figures[0] > _SPEAKS)
@@ -120,12 +121,19 @@ class Inference:
         levels, directness, company = sliding_window_view(figures[1:, frames], span, axis=1).mean(axis=2)
         nearness = levels + _DIRECTNESS_IN_NATS * directness
         nearest = np.argmax(nearness)
-        if company[nearest] < _COMPANY and nearness[nearest] < nearness[: nearest + 1].min() + _NEARER:
+        may_be_caller = directness > directness[nearest] - _FARTHER
+        turned_down = (figures[0] < 1 - _SPEAKS) & (figures[3] > _SPEAKS)
+        if company[nearest] >= _COMPANY:
+            may_be_caller &= company >= _COMPANY
+        elif turned_down.sum() < _KNOWN_FRAMES or may_be_caller[:nearest].all():
             return
+        # As the caller first sounds. The very first span may still hold the voice before.
+        first = np.argmax(may_be_caller)
+        first += np.argmax(nearness[first : first + span])
         before = self._ring.copy()
         self._ring[:, caller.FRAMES] = span
-        self._ring[:, [caller.RECENT_LEVEL, caller.SETTLED_LEVEL]] = levels[nearest]
-        self._ring[:, caller.HELD_DIRECTNESS] = directness[nearest]
-        self._ring[:, caller.COMPANY] = max(company[nearest], _COMPANY)
+        self._ring[:, [caller.RECENT_LEVEL, caller.SETTLED_LEVEL]] = levels[first]
+        self._ring[:, caller.HELD_DIRECTNESS] = directness[first]
+        self._ring[:, caller.COMPANY] = max(company[first], _COMPANY)
         if not self._keeps(planes, peaks, frames[nearest : nearest + span]):
             self._ring[:] = before

@@ -137,6 +137,15 @@ def test_a_lone_voice_stays_however_far_and_soft(voice, speaker, response, offli
     assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest", offline=offline), heard, 0, 7) > -4
 
 
+@pytest.mark.parametrize("speaker", [1898, 6848])
+@pytest.mark.parametrize("response", ["phone_hhp", "phone_hfrp", "binaural_0_3"])
+def test_a_lone_caller_who_speaks_up_or_comes_nearer_keeps_the_first_words(voice, speaker, response):
+    heard = np.r_[
+        voice(speaker, f"lecture/{response}")[: 6 * RATE] / 5, voice(speaker, "lecture/phone_hhp")[6 * RATE :]
+    ]
+    assert change_db(dnakit.denoise_audio(heard, RATE, keep="nearest"), heard, 0, 6) > -3
+
+
 def test_a_file_knows_its_caller_from_the_first_second(voice):
     near = np.r_[np.zeros(10 * RATE), voice(1898, "office/phone_hhp")[: 6 * RATE]]
     heard = near + voice(6848, "office/binaural_0_3") / 3
