@@ -8,6 +8,11 @@ class DnakitError(ValueError):
     """Bad input. The message is one line that names the file, the key or line, and the cause."""
 
 
+def first_line(error: Exception) -> str:
+    """What another library's error says, short enough to end one of ours."""
+    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+
+
 @contextmanager
 def located(where: object) -> Iterator[None]:
     """Prefix any DnakitError raised inside with `where`, so that numeric code need not know file names."""

@@ -8,7 +8,7 @@ import urllib.request
 from collections.abc import Iterable
 from pathlib import Path, PurePosixPath
 
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, first_line
 from dnakit.io.streams import atomic_file
 
 MAX_DOWNLOAD_BYTES = 1 << 30
@@ -71,7 +71,7 @@ def unpack_tar(archive: Path, folder: Path) -> None:
                 inside(folder, member.name)  # the filter would move an absolute name inside, in silence
             tar.extractall(folder, files, filter="data")
     except (tarfile.TarError, EOFError) as error:
-        raise DnakitError(f"not a whole tar archive: {str(error).splitlines()[0]}") from None
+        raise DnakitError(f"not a whole tar archive: {first_line(error)}") from None
 
 
 def fetch_tree(url: str, folder: Path, patterns: Iterable[str], sha256: str) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 
 import yaml
 
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, first_line
 from dnakit.io.streams import Name
 from dnakit.options import Settings
 
@@ -92,7 +92,7 @@ def parse_yaml(name: Name, lines: list[str]) -> Settings:
         TypeError,
         AttributeError,
     ) as error:  # as a value unlike its tag gives
-        raise DnakitError(f"{name}: not valid YAML: {str(error).splitlines()[0]}") from None
+        raise DnakitError(f"{name}: not valid YAML: {first_line(error)}") from None
     if not isinstance(settings, Settings | None):
         raise DnakitError(f"{name}:1: expected 'key: value' lines or --name=value lines")
     return settings or Settings()

@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, first_line
 
 TELEMETRY_OFF = "ORT_DISABLE_TELEMETRY"
 _FATAL_ONLY = 4
@@ -53,8 +53,7 @@ class OnnxModel:
         except (ImportError, MemoryError):
             raise
         except Exception as error:  # ONNX Runtime's errors have no narrower base
-            cause = str(error).strip().partition("\n")[0]
-            raise DnakitError(f"ONNX Runtime cannot run the {self.KIND}'s network: {cause}") from None
+            raise DnakitError(f"ONNX Runtime cannot run the {self.KIND}'s network: {first_line(error)}") from None
 
     @cached_property
     def session(self) -> Any:

@@ -11,7 +11,7 @@ import numpy as np
 from dnakit.asr.recognisers.identity import files_digest
 from dnakit.asr.recognisers.pieces import RATE, model_inputs
 from dnakit.asr.recognisers.whisper_beams import share_audio_between_beams
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, first_line
 from dnakit.util.optional import import_peer
 from dnakit.version import __version__
 
@@ -29,10 +29,6 @@ _ENGLISH_TOKENS_A_SECOND = 10
 _SPARE_TOKENS = 20
 _WINDOW_TOKENS = 444  # Whisper's 448, less its prompt
 _NEARLY = 3  # tokens, by which a text may shrink when it is encoded again
-
-
-def _first_line(error: Exception) -> str:
-    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
 
 
 def _cached_revision(name: str) -> str:
@@ -54,7 +50,7 @@ class HuggingFaceModel:
         try:
             self._pipeline = transformers.pipeline("automatic-speech-recognition", name, trust_remote_code=False)
         except Exception as error:  # the hub, the tokenisers and PyTorch each have their own kinds
-            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {_first_line(error)}") from None
+            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {first_line(error)}") from None
         rate = self._pipeline.feature_extractor.sampling_rate
         if rate != RATE:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
@@ -109,5 +105,5 @@ class HuggingFaceModel:
         try:
             texts = [self._text_of(piece) for piece in model_inputs(samples)]
         except ValueError as error:  # such as a language that it does not know
-            raise DnakitError(f"{self._name}: {_first_line(error)}") from None
+            raise DnakitError(f"{self._name}: {first_line(error)}") from None
         return " ".join(" ".join(texts).split())

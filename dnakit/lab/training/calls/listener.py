@@ -6,7 +6,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from dnakit.denoise.refiner.inputs import CENTRES, EMPHASIS, NUM_BANDS
-from dnakit.errors import DnakitError
+from dnakit.errors import DnakitError, first_line
 from dnakit.util.optional import import_peer
 
 _LEVEL = 2.0  # Whisper's power in a band where ours is 1: speech at about -26 dBFS
@@ -31,7 +31,7 @@ class Listener(nn.Module):
         try:
             encoder = transformers.WhisperModel.from_pretrained(name, dtype=torch.float32).encoder
         except (OSError, ValueError) as error:
-            raise DnakitError(f"{name}: cannot load it as a Whisper: {str(error).splitlines()[0]}") from None
+            raise DnakitError(f"{name}: cannot load it as a Whisper: {first_line(error)}") from None
         positions = encoder.config.max_source_positions = frames // _FRAMES_A_POSITION
         encoder.embed_positions = nn.Embedding.from_pretrained(encoder.embed_positions.weight[:positions])
         self._encoder = encoder.eval().requires_grad_(False)

@@ -115,7 +115,16 @@ def new_calls(material: Path, rooms: str, seed: Sequence[int], size: int, worker
     """So many at a time, without end. Without `workers` they are mixed in this process."""
     seeds = ([*seed, number] for number in count())
     calls = _Endless(material, rooms)
-    return iter(DataLoader(calls, size, sampler=seeds, num_workers=workers, worker_init_fn=_give_way, pin_memory=pin))
+    loader = DataLoader(
+        calls,
+        size,
+        sampler=seeds,
+        num_workers=workers,
+        multiprocessing_context="fork" if workers else None,  # otherwise each worker gets a copy of the material
+        worker_init_fn=_give_way,
+        pin_memory=pin,
+    )
+    return iter(loader)
 
 
 class Streams:

@@ -38,6 +38,11 @@ _AVERAGED_STEPS = 300
 log = logging.getLogger("dnakit")
 
 
+def _batch_shape(options: CallTrainingOptions, step: int) -> tuple[int, int]:
+    """The calls in this step's batch, and the segments of each."""
+    return (_SHORT_CALLS, 1) if step < options.short_steps else (options.calls, options.segments)
+
+
 class _Networks(nn.Module):
     def __init__(self) -> None:
         super().__init__()
@@ -92,7 +97,7 @@ class _Trainer:
         return torch.cat(gains.chunk(pieces), dim=2), torch.cat(voices.chunk(pieces), dim=2)
 
     def _losses(self, streams: Streams) -> dict[str, Tensor]:
-        segments = 1 if self.in_short_steps else self._options.segments
+        _, segments = _batch_shape(self._options, self.step)
         judge = Judge(streams.next_batch(segments), None if self.in_short_steps else self._listener)
         outputs = []
         for _ in range(segments):
@@ -174,7 +179,7 @@ def _check(trainer: _Trainer, recent: dict[str, list[float]], steps: int, folder
 
 def _turns(material: Path, options: CallTrainingOptions, step: int) -> Iterator[Streams]:
     """The streams for each step from this one on, while the batches keep their shape."""
-    size, segments = (_SHORT_CALLS, 1) if step < options.short_steps else (options.calls, options.segments)
+    size, segments = _batch_shape(options, step)
     # With the step in it, a run that goes on hears none of the calls that it has heard.
     seed = [options.seed, step]
     random = np.random.default_rng(seed)

@@ -1,0 +1,1 @@
+playback-channels: [1, 2]

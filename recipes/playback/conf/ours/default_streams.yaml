@@ -1,0 +1,2 @@
+playback-channels: [1, 2]
+offline: false
