@@ -96,7 +96,7 @@ class Claim(Options):
     noises: tuple[str, ...] = option((), "Noises to pool; by default all but the noise-free")
     snrs: tuple[float, ...] = option((), "SNRs to pool; by default all")
     expected: str = option("", "The error reduction that was published or aimed for")
-    margin: float = option(0.0, "Percent by which the system may be worse, and the claim still hold", 0)
+    margin: float = option(0.0, "Percent by which the system may be worse; below 0, by which it must be better", -100)
 
 
 @dataclass(frozen=True, kw_only=True)

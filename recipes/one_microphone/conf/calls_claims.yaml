@@ -1,15 +1,15 @@
 claims:
-  - {claim: "Moonshine: files, another voice", expected: 60%, system: calls_moonshine/nearest, baseline: calls_moonshine/none, noises: [voice_6dB, voice_12dB]}
-  - {claim: "Moonshine: files, a lone caller", expected: "-5%", system: calls_moonshine/nearest, baseline: calls_moonshine/none, noises: [alone_near, alone_far]}
-  - {claim: "Moonshine: streams, another voice", expected: 50%, system: calls_moonshine/stream, baseline: calls_moonshine/none, noises: [voice_6dB, voice_12dB]}
-  - {claim: "Moonshine: streams, a lone caller", expected: "-5%", system: calls_moonshine/stream, baseline: calls_moonshine/none, noises: [alone_near, alone_far]}
+  - {claim: "Moonshine: files, another voice", expected: 60%, margin: -60, system: calls_moonshine/nearest, baseline: calls_moonshine/none, noises: [voice_6dB, voice_12dB]}
+  - {claim: "Moonshine: files, a lone caller", expected: "-5%", margin: 5, system: calls_moonshine/nearest, baseline: calls_moonshine/none, noises: [alone_near, alone_far]}
+  - {claim: "Moonshine: streams, another voice", expected: 50%, margin: -50, system: calls_moonshine/stream, baseline: calls_moonshine/none, noises: [voice_6dB, voice_12dB]}
+  - {claim: "Moonshine: streams, a lone caller", expected: "-5%", margin: 5, system: calls_moonshine/stream, baseline: calls_moonshine/none, noises: [alone_near, alone_far]}
   - {claim: "Moonshine: streams over Hush, television", expected: 0%, system: calls_moonshine/stream, baseline: calls_moonshine/hush, noises: [television_6dB]}
   - {claim: "Moonshine: streams over Hush, two voices", expected: 0%, system: calls_moonshine/stream, baseline: calls_moonshine/hush, noises: [two_voices_6dB]}
   - {claim: "Moonshine: streams over Hush, telephone", expected: 0%, system: calls_moonshine/stream, baseline: calls_moonshine/hush, noises: [telephone_6dB]}
-  - {claim: "Whisper base: files, another voice", expected: 60%, system: calls_whisper/nearest, baseline: calls_whisper/none, noises: [voice_6dB, voice_12dB]}
-  - {claim: "Whisper base: files, a lone caller", expected: "-5%", system: calls_whisper/nearest, baseline: calls_whisper/none, noises: [alone_near, alone_far]}
-  - {claim: "Whisper base: streams, another voice", expected: 50%, system: calls_whisper/stream, baseline: calls_whisper/none, noises: [voice_6dB, voice_12dB]}
-  - {claim: "Whisper base: streams, a lone caller", expected: "-5%", system: calls_whisper/stream, baseline: calls_whisper/none, noises: [alone_near, alone_far]}
+  - {claim: "Whisper base: files, another voice", expected: 60%, margin: -60, system: calls_whisper/nearest, baseline: calls_whisper/none, noises: [voice_6dB, voice_12dB]}
+  - {claim: "Whisper base: files, a lone caller", expected: "-5%", margin: 5, system: calls_whisper/nearest, baseline: calls_whisper/none, noises: [alone_near, alone_far]}
+  - {claim: "Whisper base: streams, another voice", expected: 50%, margin: -50, system: calls_whisper/stream, baseline: calls_whisper/none, noises: [voice_6dB, voice_12dB]}
+  - {claim: "Whisper base: streams, a lone caller", expected: "-5%", margin: 5, system: calls_whisper/stream, baseline: calls_whisper/none, noises: [alone_near, alone_far]}
   - {claim: "Whisper base: streams over Hush, television", expected: 0%, system: calls_whisper/stream, baseline: calls_whisper/hush, noises: [television_6dB]}
   - {claim: "Whisper base: streams over Hush, two voices", expected: 0%, system: calls_whisper/stream, baseline: calls_whisper/hush, noises: [two_voices_6dB]}
   - {claim: "Whisper base: streams over Hush, telephone", expected: 0%, system: calls_whisper/stream, baseline: calls_whisper/hush, noises: [telephone_6dB]}

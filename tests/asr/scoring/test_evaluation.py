@@ -50,6 +50,12 @@ def test_reductions_are_paired_and_give_verdicts():
     assert [row[2] for row in table[1:]] == ["holds", "fails", "undecided"]
 
 
+def test_a_claim_may_demand_a_least_gain():
+    claims = Claims(claims=[Claim(system="a", baseline="b", margin=-least) for least in (30, 50, 70)])
+    table = compare_systems(scores("a", 0.1) + scores("b", 0.2), claims)
+    assert [row[2] for row in table[1:]] == ["holds", "undecided", "fails"]
+
+
 @pytest.mark.parametrize("name", ["=1+1", "@x", "-2", "'quoted", "<script>alert(1)</script>", "$\\bad{$"])
 def test_users_text_stays_text(here, name):
     results = summarise(scores("a", 0.2, noise=name))
