@@ -9,8 +9,8 @@ class DnakitError(ValueError):
 
 
 def first_line(error: Exception) -> str:
-    """What another library's error says, short enough to end one of ours."""
-    return str(error).strip().partition("\n")[0][:200] or type(error).__name__
+    """What another library's error says, to end one of ours. The line stays whole, since its cause may come last."""
+    return str(error).strip().partition("\n")[0] or type(error).__name__
 
 
 @contextmanager

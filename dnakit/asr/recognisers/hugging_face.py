@@ -29,6 +29,7 @@ _ENGLISH_TOKENS_A_SECOND = 10
 _SPARE_TOKENS = 20
 _WINDOW_TOKENS = 444  # Whisper's 448, less its prompt
 _NEARLY = 3  # tokens, by which a text may shrink when it is encoded again
+_CAUSE_CHARACTERS = 200  # its errors may list every model or language
 
 
 def _cached_revision(name: str) -> str:
@@ -50,7 +51,8 @@ class HuggingFaceModel:
         try:
             self._pipeline = transformers.pipeline("automatic-speech-recognition", name, trust_remote_code=False)
         except Exception as error:  # the hub, the tokenisers and PyTorch each have their own kinds
-            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {first_line(error)}") from None
+            cause = first_line(error)[:_CAUSE_CHARACTERS]
+            raise DnakitError(f"{name}: cannot load it as a speech recogniser: {cause}") from None
         rate = self._pipeline.feature_extractor.sampling_rate
         if rate != RATE:
             raise DnakitError(f"{name}: takes {rate} Hz, not {RATE}; call it through a command with {{scp}}")
@@ -105,5 +107,5 @@ class HuggingFaceModel:
         try:
             texts = [self._text_of(piece) for piece in model_inputs(samples)]
         except ValueError as error:  # such as a language that it does not know
-            raise DnakitError(f"{self._name}: {first_line(error)}") from None
+            raise DnakitError(f"{self._name}: {first_line(error)[:_CAUSE_CHARACTERS]}") from None
         return " ".join(" ".join(texts).split())
