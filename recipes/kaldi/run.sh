@@ -1,13 +1,13 @@
 #!/usr/bin/env bash
 # dnakit in front of a model that Kaldi's own programs trained on clean AN4, and that never changes.
 # Without --corpus and --noise-dir, both are downloaded.
-usage="[--corpus AN4] [--noise-dir NOISES] [--bands '23 40 80'] [options]"
+usage="[--corpus AN4] [--noise-dir NOISES] [--bands '23 40 80'] [--systems NAMES] [options]"
 corpus="" noise_dir="" bands="23 40 80"
+systems="untreated published alone classic_features classic_audio features own_prior audio"
 paths="corpus noise_dir"
-options="bands"
+options="bands systems"
 # shellcheck source=utils/recipe.sh
 source "$(dirname "$0")/../../utils/recipe.sh"
-systems=(untreated published alone features audio)
 
 # mfccs SYSTEM DATA: the MFCCs of whole recordings, as $config describes them. These are the lines to copy.
 mfccs() {
@@ -15,11 +15,12 @@ mfccs() {
   untreated) compute-mfcc-feats "$config" "scp:$2/wav.scp" ark:- ;;
   published) denoised "$2" --method=dna1r "--prior=$model/final.prior" ;;
   alone) denoised "$2" --refine=false ;;
-  features) denoised "$2" --preset=classic ;;
-  audio)
-    awk '{ print $1, "dnakit denoise-wav --preset=classic", $2, "- |" }' "$2/wav.scp" |
-      compute-mfcc-feats "$config" scp:- ark:-
-    ;;
+  classic_features) denoised "$2" --preset=classic ;;
+  classic_audio) denoised_audio "$2" classic ;;
+  features) denoised "$2" --preset=balanced ;;
+  own_prior) denoised "$2" --preset=balanced "--prior=$model/final.prior" ;;
+  audio) denoised_audio "$2" balanced ;;
+  *) die "--systems: $1 is not among those of $0" ;;
   esac
 }
 
@@ -28,6 +29,12 @@ denoised() {
   compute-fbank-feats "$config" "scp:$1/wav.scp" ark:- |
     dnakit denoise-feats "$config" "${@:2}" ark:- ark:- |
     dnakit fbank-to-mfcc "$config" ark:- ark:-
+}
+
+# denoised_audio DATA PRESET
+denoised_audio() {
+  awk -v "preset=--preset=$2" '{ print $1, "dnakit denoise-wav", preset, $2, "- |" }' "$1/wav.scp" |
+    compute-mfcc-feats "$config" scp:- ark:-
 }
 
 # use BANDS
@@ -71,7 +78,7 @@ fi
 if stage 4 "decoding"; then
   for count in $bands; do
     use "$count"
-    for system in "${systems[@]}"; do
+    for system in $systems; do
       for part in dev test; do
         folder=$model/$system/$part
         echo "  $folder"
@@ -86,7 +93,7 @@ if stage 5 "results"; then
   {
     echo "bands system clean noisy"
     for count in $bands; do
-      for system in "${systems[@]}"; do
+      for system in $systems; do
         folder=exp/mono_$count/$system
         rates=$(logged "$folder/score.log" local/kaldi_score.sh data exp/lang "$folder")
         echo "$count $system $rates"
@@ -95,5 +102,5 @@ if stage 5 "results"; then
   } >exp/wer.txt
   mv exp/wer.txt results.txt
   echo "WER in %, also in $PWD/results.txt:"
-  xargs printf '%-6s %-10s %6s %6s\n' <results.txt
+  xargs printf '%-6s %-16s %6s %6s\n' <results.txt
 fi

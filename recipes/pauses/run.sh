@@ -20,8 +20,12 @@ if stage 1 "data"; then
 fi
 
 if stage 2 "misses and false alarms"; then
-  table=$(dnakit score-detectors "${data}_detect")
-  echo "$table" | tee "detection_$part.md"
+  # Our default would sooner keep a pause than lose a word. On dev, 0.97 makes few mistakes of both kinds.
+  for threshold in 0.9 0.97; do
+    table=$(dnakit score-detectors --threshold=$threshold "${data}_detect")
+    echo "Ours at a threshold of $threshold:"
+    echo "$table" | tee "detection_${part}_$threshold.md"
+  done
 fi
 
 if stage 3 "cutting"; then

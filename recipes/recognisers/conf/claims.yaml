@@ -68,6 +68,10 @@ claims:
   - {claim: "Whisper small: blend over none", system: ulunas_small/blend, baseline: whisper_small/none}
   - {claim: "Whisper small: blend over ulunas", system: ulunas_small/blend, baseline: ulunas_small/ulunas}
 
+  - {claim: "Real recordings: moonshine, the default", system: voices/moonshine_balanced, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper, the default", system: voices/whisper_balanced, baseline: voices/whisper_none, noises: [as_recorded]}
+  - {claim: "Real recordings: moonshine, its stream", system: voices/moonshine_stream, baseline: voices/moonshine_none, noises: [as_recorded]}
+  - {claim: "Real recordings: whisper, its stream", system: voices/whisper_stream, baseline: voices/whisper_none, noises: [as_recorded]}
   - {claim: "Real recordings: moonshine", system: voices/moonshine_neural, baseline: voices/moonshine_none, noises: [as_recorded]}
   - {claim: "Real recordings: whisper", system: voices/whisper_neural, baseline: voices/whisper_none, noises: [as_recorded]}
   - {claim: "Real recordings: moonshine, causal", system: voices/moonshine_causal, baseline: voices/moonshine_none, noises: [as_recorded]}

@@ -76,7 +76,8 @@ def test_a_small_run_of_the_recipe(kaldi, shared, here):
             "max-speakers: 2\nconditions: [{noises: [clean, highway], snrs: [5]}]\n"
         )
     Path("conf/prior.yaml").write_text("num-gauss: 16\n")
-    run = f"'{RECIPE}/run.sh' --conf-dir conf --work-dir 'my work' --bands 23"
+    systems = "untreated published alone features audio"
+    run = f"'{RECIPE}/run.sh' --conf-dir conf --work-dir 'my work' --bands 23 --systems '{systems}'"
     kaldi(f"{run} --corpus '{shared}/data/an4' --noise-dir '{shared}/data/noise' --stop-stage 2")
     kaldi(f"""
         train='my work/data/an4/train'
