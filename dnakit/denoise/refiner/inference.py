@@ -114,15 +114,16 @@ class Inference:
         A lone voice is left unknown, as in a stream: beside a memory of its best moment, the rest would seem another's.
         """
         figures = self._figures(planes, peaks)
-        frames = np.flatnonzero(figures[0] > _SPEAKS)
+        kept_speaks, _, _, other_speaks = figures
+        frames = np.flatnonzero(kept_speaks > _SPEAKS)
         span = min(_SPAN_FRAMES, len(frames))
         if span < _KNOWN_FRAMES:
             return
-        levels, directness, company = sliding_window_view(figures[1:, frames], span, axis=1).mean(axis=2)
+        _, levels, directness, company = sliding_window_view(figures[:, frames], span, axis=1).mean(axis=2)
         nearness = levels + _DIRECTNESS_IN_NATS * directness
         nearest = np.argmax(nearness)
         may_be_caller = directness > directness[nearest] - _FARTHER
-        turned_down = (figures[0] < 1 - _SPEAKS) & (figures[3] > _SPEAKS)
+        turned_down = (kept_speaks < 1 - _SPEAKS) & (other_speaks > _SPEAKS)
         if company[nearest] >= _COMPANY:
             may_be_caller &= company >= _COMPANY
         elif turned_down.sum() < _KNOWN_FRAMES or may_be_caller[:nearest].all():
