@@ -32,6 +32,7 @@ if stage 3 "cutting"; then
   steps/find_speech.sh --peer none "${data}_words" "$exp/uncut"
   steps/find_speech.sh --peer silero --config conf/silero.yaml "${data}_words" "$exp/silero"
   steps/find_speech.sh "${data}_words" "$exp/find_speech"
+  steps/find_speech.sh --config conf/sentences.yaml "${data}_words" "$exp/sentences"
 fi
 
 if stage 4 "into Whisper base"; then

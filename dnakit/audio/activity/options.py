@@ -28,3 +28,5 @@ class CuttingOptions(SegmentOptions):
     """For a transcript, which nobody can mend where words were cut out."""
 
     threshold: float = option(0.8, "The probability at which a frame is taken for speech", 0.01, 0.999)
+    # A recogniser needs the rest of the sentence. A longer pause gains little more, and joins a question to its answer.
+    min_pause: float = option(1.0, "Seconds of the shortest pause that ends a turn", 0.01, 600)

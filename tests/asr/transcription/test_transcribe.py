@@ -58,6 +58,13 @@ def test_one_channel_has_no_names_unless_an_rttm_gives_them(cli, call):
     assert lines[0] == "[ann] About 3 seconds." and lines[1].startswith("[unnamed] ")
 
 
+@pytest.mark.parametrize(("pause", "turns"), [(0.7, 1), (1.6, 2)])
+def test_a_breath_does_not_part_a_sentence(prompt, pause, turns):
+    phrase = prompt[3200:43200]
+    speech = np.concatenate([np.zeros(RATE), phrase, np.zeros(round(pause * RATE)), phrase, np.zeros(RATE)])
+    assert dnakit.transcribe(speech + hiss(len(speech)), RATE)[-1].turn == turns
+
+
 def test_keeping_the_nearest_voice_is_the_same_for_a_call_that_was_saved_as_stereo(call):
     mono = call.sum(axis=1)
     stereo = np.column_stack([mono, mono])
