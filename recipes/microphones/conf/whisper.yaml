@@ -3,6 +3,6 @@ defaults:
   decode: {language: en}
 systems:
   none: {}  # the first microphone
-  one_channel: {audio: {method: dna, preset: neural}}
-  beamform: {audio: {method: dna, preset: neural, beamform: true}}
-  stream: {audio: {method: dna, preset: neural, beamform: true, offline: false}}
+  one_channel: {audio: dna}
+  beamform: {audio: {method: dna, beamform: true}}
+  stream: {audio: {method: dna, beamform: true, offline: false}}
